@@ -1,0 +1,1 @@
+"""Compression as arrays in and arrays out. Nothing here is public API."""

@@ -1,0 +1,39 @@
+"""Array types and the few numpy idioms that the whole codec shares."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+Bytes = NDArray[np.uint8]
+Ints = NDArray[np.int64]
+Ints32 = NDArray[np.int32]
+Table = NDArray[np.void]  # rows of a structured dtype
+
+SLACK = 128
+"""Spare bytes after a buffer that kernels read or write a whole vector at a time."""
+
+
+def offsets(counts: NDArray[np.integer]) -> Ints:
+    """Where each of several runs starts when they are laid end to end, then their total."""
+    result = np.zeros(counts.size + 1, np.int64)
+    np.cumsum(counts, out=result[1:])
+    return result
+
+
+def spread(starts: NDArray[np.integer], counts: NDArray[np.integer]) -> Ints:
+    """The ranges `start, start + 1, ... start + count - 1`, joined."""
+    at = offsets(counts)
+    return np.repeat(starts - at[:-1], counts) + np.arange(at[-1])
+
+
+def join_tables(tables: list[Table]) -> Table:
+    """Like `np.concatenate`, which is slow on structured arrays: it goes field by field."""
+    return np.concatenate([table.view(np.uint8) for table in tables]).view(tables[0].dtype)
+
+
+def zigzag(values: Ints) -> Ints:
+    """Map 0, -1, 1, -2 ... to 0, 1, 2, 3 ..."""
+    return (values << 1) ^ (values >> 63)
+
+
+def unzigzag(values: Ints) -> Ints:
+    return (values >> 1) ^ -(values & 1)

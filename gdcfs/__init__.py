@@ -1,0 +1,1 @@
+"""Genome collections, compressed and readable at any byte."""

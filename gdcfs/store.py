@@ -1,0 +1,139 @@
+"""The reader interface that both archive formats offer.
+
+The members, laid end to end, make one stream of bytes, and their letters one stream of letters.
+A format supplies the layout of the first, in pages, and any range of the second. All methods are
+thread-safe, and any of them may raise `CorruptArchive`, `OSError` or `cache.Cold`.
+"""
+
+import functools
+from abc import ABC, abstractmethod
+from bisect import bisect_right
+from collections.abc import Callable, Hashable, Iterator
+from pathlib import Path
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+
+from gdcfs.cache import Cache, V
+from gdcfs.codec.arrays import SLACK, Bytes
+from gdcfs.codec.layout import Layout
+from gdcfs.errors import NotFound
+from gdcfs.records import Records, Row, rows_of
+
+
+class Member(NamedTuple):
+    name: str  # a safe relative path; bytes that are not UTF-8 are escaped as by os.fsdecode
+    size: int
+    mtime_ns: int
+    crc: int | None  # CRC-32 of its bytes, where the format has one
+    fai_size: int
+    dict_size: int
+    unindexable: str  # why samtools could not index it, or ""
+
+
+def fill_lines(
+    layout: Layout, start: int, out: Bytes, letters: Callable[[int, Bytes], None], first: int
+) -> None:
+    """Fill `out` with a layout's bytes from `start` on. Its letters start at letter `first`."""
+    lines = _lines()
+    low, high = lines.letter_range(layout.rows, start, start + out.size)
+    buffer = np.empty(high - low + SLACK, np.uint8)
+    if high > low:
+        letters(first + low, buffer[: high - low])
+    lines.wrap(layout.rows, layout.text, start, buffer, out)
+
+
+@functools.cache
+def _lines() -> Any:
+    from gdcfs.codec import lines  # late, so that listing needs no numba
+
+    return lines
+
+
+class Store(ABC):
+    """An open archive. Members are numbered from 0 in stored order."""
+
+    names: list[str]
+    reference: int | None  # which member is the reference
+    member_starts: list[int]  # in the byte stream, then its size
+    page_starts: list[int]  # the same for layout pages, none of which is empty
+    page_letters: list[int]  # where each page starts in the letter stream, then its size
+
+    def __init__(self, path: Path, cache: Cache) -> None:
+        self.path = path
+        self.cache = cache
+        self._token = object()  # keeps our entries apart in a shared cache
+
+    @abstractmethod
+    def member(self, number: int) -> Member:
+        """Quick, and needs no numba."""
+
+    @abstractmethod
+    def layout(self, page: int) -> Layout: ...
+
+    @abstractmethod
+    def letters(self, start: int, out: Bytes) -> None:
+        """Fill `out`, and nothing beyond it, from the letter stream."""
+
+    @abstractmethod
+    def info(self) -> dict[str, Any]:
+        """Facts for `gdcfs info`: at least `format`, and `parts`, the bytes spent on each thing."""
+
+    @abstractmethod
+    def damage(self) -> Iterator[str]:
+        """Check what reading every member would not, and describe each fault."""
+
+    @abstractmethod
+    def warm_up(self) -> None:
+        """Compile or load every kernel that `letters` can need."""
+
+    @abstractmethod
+    def close(self) -> None: ...
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def cached(self, key: Hashable, load: Callable[..., V], *arguments: Any) -> V:
+        return self.cache.get((self._token, key), load, *arguments)
+
+    @functools.cached_property
+    def numbers(self) -> dict[str, int]:
+        return {name: number for number, name in enumerate(self.names)}
+
+    def find(self, name: str) -> int:
+        if name not in self.numbers:
+            raise NotFound(f"{self.path}: no member is named {name!r}; `gdcfs ls` lists them")
+        return self.numbers[name]
+
+    def read(self, number: int, offset: int, size: int) -> Bytes:
+        """A member's bytes: `size` of them, or fewer only where the member ends."""
+        start = self.member_starts[number] + offset
+        out = np.empty(max(min(size, self.member_starts[number + 1] - start), 0), np.uint8)
+        self.fill(start, out)
+        return out
+
+    def fill(self, start: int, out: Bytes) -> None:
+        """Fill `out` from the byte stream."""
+        done = 0
+        while done < out.size:
+            page = bisect_right(self.page_starts, start + done) - 1
+            stop = min(self.page_starts[page + 1] - start, out.size)
+            at = start + done - self.page_starts[page]
+            fill_lines(self.layout(page), at, out[done:stop], self.letters, self.page_letters[page])
+            done = stop
+
+    def rows(self, number: int) -> Iterator[Row]:
+        start, stop = self.member_starts[number : number + 2]
+        while start < stop:
+            page = bisect_right(self.page_starts, start) - 1
+            origin = self.page_starts[page]
+            yield from rows_of(
+                self.layout(page), start - origin, stop - origin, self.page_letters[page]
+            )
+            start = self.page_starts[page + 1]
+
+    def records(self, number: int) -> Records:
+        return self.cached(("records", number), lambda: Records(self.rows(number)))

@@ -1,0 +1,1 @@
+"""Writing archives, and measuring them. Nothing here is public API."""
