@@ -1,0 +1,5 @@
+"""`python -m gdcfs` is the `gdcfs` command."""
+
+from gdcfs.cli import main
+
+main()

@@ -1,0 +1,123 @@
+"""Whole members in order, rendered ahead on several threads and checked against their CRCs."""
+
+import os
+from collections import deque
+from collections.abc import Iterator, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor
+from dataclasses import dataclass
+from itertools import cycle, groupby
+from typing import Self
+
+import numpy as np
+from isal.isal_zlib import crc32, crc32_combine
+
+from gdcfs.codec.arrays import Bytes
+from gdcfs.errors import CorruptArchive
+from gdcfs.store import Store
+
+_BATCH_BYTES = 2 << 20
+_BATCH_SLICES = 1024
+_MOST_THREADS = 8  # more would only queue for the GIL and the writer
+
+
+@dataclass(slots=True)
+class _Slice:
+    """Part of one member. A batch is slices that are adjacent in the archive's byte stream."""
+
+    turn: int  # the member's place among those asked for
+    start: int  # in the byte stream
+    size: int
+    data: memoryview = memoryview(b"")  # noqa: RUF009
+    crc: int = 0
+    fault: CorruptArchive | OSError | None = None
+
+
+class Contents:
+    """Iterates over (member number, its chunks). A chunk is valid until the next is asked for.
+
+    The chunks of a damaged member end in `CorruptArchive`; the members after it still come.
+    """
+
+    def __init__(self, store: Store, numbers: Sequence[int]) -> None:
+        self._store, self._numbers = store, numbers
+        self._threads = min(_cores(), _MOST_THREADS)
+        self._pool = ThreadPoolExecutor(self._threads)
+        self._turn = 0  # earlier members are no longer wanted
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._pool.shutdown(cancel_futures=True)
+
+    def __iter__(self) -> Iterator[tuple[int, Iterator[memoryview]]]:
+        for turn, slices in groupby(self._slices(), lambda part: part.turn):
+            yield self._numbers[turn], self._checked(self._numbers[turn], slices)  # noqa: B031
+            self._turn = turn + 1
+
+    def _checked(self, number: int, slices: Iterator[_Slice]) -> Iterator[memoryview]:
+        member = self._store.member(number)
+        crc = done = 0
+        for part in slices:
+            if part.fault:
+                raise part.fault
+            crc = crc32_combine(crc, part.crc, part.size) if done else part.crc
+            done += part.size
+            if done == member.size and member.crc not in (None, crc):
+                raise CorruptArchive(
+                    f"{self._store.path}: {member.name} decodes to CRC {crc:08x}, not the stored "
+                    f"{member.crc:08x}; restore the archive from a copy"
+                )
+            yield part.data
+            if done == member.size:
+                return
+
+    def _slices(self) -> Iterator[_Slice]:
+        buffers = [np.empty(_BATCH_BYTES, np.uint8) for _ in range(2 * self._threads)]
+        pending: deque[Future[list[_Slice]]] = deque()
+        for batch, buffer in zip(self._batches(), cycle(buffers)):
+            pending.append(self._pool.submit(self._render, batch, buffer))
+            if len(pending) == len(buffers):
+                yield from pending.popleft().result()
+        while pending:
+            yield from pending.popleft().result()
+
+    def _batches(self) -> Iterator[list[_Slice]]:
+        batch: list[_Slice] = []
+        room = end = 0
+        for turn, number in enumerate(self._numbers):
+            start, stop = self._store.member_starts[number : number + 2]
+            while turn >= self._turn:
+                if not room or start != end or len(batch) == _BATCH_SLICES:
+                    if batch:
+                        yield batch
+                    batch, room = [], _BATCH_BYTES
+                size = min(stop - start, room)
+                batch.append(_Slice(turn, start, size))
+                room -= size
+                start = end = start + size
+                if start == stop:
+                    break
+        if batch:
+            yield batch
+
+    def _render(self, batch: list[_Slice], buffer: Bytes) -> list[_Slice]:
+        """Runs on a worker, which owns the batch and the buffer until it returns."""
+        origin = batch[0].start
+        try:
+            self._store.fill(origin, buffer[: batch[-1].start + batch[-1].size - origin])
+        except (CorruptArchive, OSError) as fault:
+            if len(batch) == 1:
+                batch[0].fault = fault
+            else:  # find out which members it hits
+                for part in batch:
+                    self._render([part], buffer[part.start - origin :])
+            return batch
+        for part in batch:
+            part.data = buffer.data[part.start - origin :][: part.size]
+            part.crc = crc32(part.data)
+        return batch
+
+
+def _cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1

@@ -1,0 +1,1 @@
+"""Ways to read across the collection, which the mount shows under `.gdcfs/`."""
