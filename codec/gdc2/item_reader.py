@@ -1,0 +1,292 @@
+"""Decoding the members' stream into pieces: bounded stretches of one member's tokens.
+
+A piece's *L-sequence* is its list of tokens. Its *D-sequence* is the same list with each copy left
+as two words: minus the number of tokens, and the address on the tape of the entry before them.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from gdcfs.codec.arrays import Bytes, Ints, Ints32, Table
+from gdcfs.codec.errors import require
+from gdcfs.codec.gdc2 import items
+from gdcfs.codec.gdc2.range_reader import RangeReader, has_input, read_symbol
+from gdcfs.codec.gdc2.tape import Tape, first_reaching, word_at
+from gdcfs.codec.gdc2.tokens import (
+    MAX_SPAN,
+    RUN,
+    end_of,
+    make_token,
+    no_tokens,
+    weight_of,
+    what_of,
+)
+from gdcfs.codec.jit import helper, inline, kernel
+
+PIECE_TOKENS = 1 << 14
+
+_FAULTS = (
+    "",
+    "a token has an impossible length",
+    "a match lies outside the reference",
+    "a copy names a member that cannot be its source",
+    "a copy lies outside its source",
+    "its tokens weigh more than its stored weight",
+    "its tokens give too many letters",
+)
+_BAD_SPAN, _BAD_MATCH, _BAD_SOURCE, _BAD_COPY, _TOO_HEAVY, _TOO_LONG = range(1, 7)
+
+_STATE = np.dtype(
+    [
+        (name, np.int64)
+        for name in (
+            "reference",  # its letters
+            "member",
+            "letters",  # that the member should have
+            "longest",  # ... and may have, with its surplus
+            "weight",  # still to come
+            "position",  # in the member's text
+            "expected",  # place of the next match
+            "kinds",  # the last two, in base 3
+            "letter_context",
+            "copy_from",  # what is left of a copy: the address before its next token
+            "copy_count",
+            "tokens",  # entries in the piece's L-sequence
+            "words",  # ... and in its D-sequence
+        )
+    ]
+)
+_SOURCE = np.dtype(
+    [
+        ("first", np.int64),  # the address of its token list's opening entry
+        ("last", np.int64),  # ... and of its last token
+        ("used_by", np.int64),  # the member that last copied from it, which the rest describes
+        ("anchor", np.int64),  # the address before that copy
+        ("lead", np.int64),  # its position in the source, less its position in that member
+    ]
+)
+
+
+class Piece(NamedTuple):
+    l_sequence: Ints
+    d_sequence: Ints
+
+
+class ItemReader:
+    """Call `begin` for each member in turn, then `piece` until the member has `ended`.
+
+    The caller puts the token lists of the first `sources` members on a tape, and says where.
+    """
+
+    def __init__(self, stream: RangeReader, members: int, sources: int, reference: int) -> None:
+        self._stream = stream
+        self._models = items.item_models(members)
+        self._sources = np.zeros(sources, _SOURCE)
+        self._states = np.zeros(1, _STATE)
+        self._state = self._states[0]
+        self._state["reference"] = reference
+        self._tokens, self._words = np.empty((2, 2 * PIECE_TOKENS + 1), np.int64)
+
+    def begin(self, member: int, letters: int, surplus: int, weight: int) -> None:
+        state = self._state
+        state["member"], state["weight"] = member, weight
+        state["letters"], state["longest"] = letters, letters + surplus
+        state["position"] = state["expected"] = state["kinds"] = 0
+
+    @property
+    def position(self) -> int:
+        return int(self._state["position"])
+
+    @property
+    def ended(self) -> bool:
+        return not (self._state["weight"] or self._state["copy_count"])
+
+    def piece(self, tape: Tape) -> Piece:
+        """The arrays are overwritten by the next call."""
+        stream, state = self._stream, self._state
+        window = stream.window()
+        fault = _read_items(
+            stream.coder,
+            window,
+            self._models,
+            self._states,
+            self._sources,
+            tape,
+            self._tokens,
+            self._words,
+        )
+        require(not fault, _FAULTS[fault])
+        stream.window()  # which notices a read past the end
+        return Piece(self._tokens[: state["tokens"]], self._words[: state["words"]])
+
+    def add_source(self, member: int, first: int, last: int) -> None:
+        self._sources[member] = first, last, -1, 0, 0
+
+
+@helper
+def _read_field(coder: Ints, window: Bytes, models: Ints32, field: int) -> tuple[int, int]:
+    """A class, and the number that its digits make."""
+    size_class = read_symbol(coder, window, models, field)
+    number = 0
+    for digit in range(items.DIGITS[field, size_class, 1]):
+        model = items.DIGITS[field, size_class, 0] + digit
+        number |= read_symbol(coder, window, models, model) << 8 * digit
+    return size_class, number
+
+
+@inline
+def _read_match(coder: Ints, window: Bytes, models: Ints32, expected: int) -> tuple[int, int]:
+    """What a match or run is, or 0 if it is impossible, and its span."""
+    span_class, span = _read_field(coder, window, models, np.int64(items.SPAN))
+    span += items.SPAN_BASES[span_class]
+    place_class, back = _read_field(coder, window, models, np.int64(items.PLACE))
+    if place_class == items.NEAR:
+        if back >= items.UPPER_RUN:
+            return -RUN - (ord("N") if back == items.UPPER_RUN else ord("n")), span
+        back = back + 1 if back < items.NEAR_REACH else back - 2 * items.NEAR_REACH
+    return max(what_of(expected - back), 0), span
+
+
+@inline
+def _predict(tape: Tape, anchor: int, last: int, position: int) -> int:
+    """The token border nearest to `position`, from `anchor` on. Ties go forward."""
+    after = first_reaching(tape, anchor, last, position)
+    if after == anchor:
+        return after
+    before = end_of(word_at(tape, after - 1))
+    return after - (end_of(word_at(tape, after)) - position > position - before)
+
+
+@inline
+def _read_copy(
+    coder: Ints, window: Bytes, models: Ints32, states: Table, sources: Table, tape: Tape
+) -> int:
+    """Set the state's copy. Returns a fault, or 0."""
+    state = states[0]
+    group = read_symbol(coder, window, models, np.int64(items.GROUP_MODEL))
+    slot = read_symbol(coder, window, models, items.GROUP_MODEL + group)
+    number = (group - 1) * items.GROUP + slot
+    if group == 0 or number >= min(state.member, sources.size):
+        return _BAD_SOURCE
+    source = sources[number]
+    if source.used_by != state.member:
+        source.used_by, source.anchor, source.lead = state.member, source.first, 0
+    start = _predict(tape, source.anchor, source.last, state.position + source.lead)
+    shift_class, shift = _read_field(coder, window, models, np.int64(items.SHIFT))
+    shift += items.SHIFT_BASES[shift_class]
+    start += shift if shift_class & 1 else -shift
+    if start < source.first:
+        return _BAD_COPY
+
+    stop, weight = start, 0
+    while weight < items.LEAST_COPY and stop < source.last:
+        stop += 1
+        weight += weight_of(what_of(word_at(tape, stop)))
+    count_class, more = _read_field(coder, window, models, np.int64(items.COUNT))
+    stop += more + items.COUNT_BASES[count_class]
+    if weight < items.LEAST_COPY or stop > source.last:
+        return _BAD_COPY
+    source.anchor, source.lead = start, end_of(word_at(tape, start)) - state.position
+    state.copy_from, state.copy_count = start, stop - start
+    return 0
+
+
+@inline
+def _add_token(states: Table, tokens: Ints, what: int, span: int) -> int:
+    """Returns a fault, or 0. Only surplus letters may lie past the end of the reference."""
+    state = states[0]
+    wanted = min(span, state.letters - state.position)
+    if (what > 0) & (wanted > 0) & (what - 1 + wanted > state.reference):
+        return _BAD_MATCH
+    state.position += span
+    state.weight -= weight_of(what)
+    tokens[state.tokens] = make_token(state.position, what)
+    state.tokens += 1
+    return _TOO_HEAVY if state.weight < 0 else _TOO_LONG if state.position > state.longest else 0
+
+
+@kernel
+def _read_items(
+    coder: Ints,
+    window: Bytes,
+    models: Ints32,
+    states: Table,
+    sources: Table,
+    tape: Tape,
+    tokens: Ints,
+    words: Ints,
+) -> int:
+    """Read to the end of the piece, the member or the window. Returns a fault, or 0."""
+    state = states[0]
+    tokens[0] = words[0] = make_token(state.position, 0)
+    state.tokens = state.words = 1
+    fault = 0
+    while not fault and state.tokens <= PIECE_TOKENS:
+        if state.copy_count:
+            count = min(state.copy_count, PIECE_TOKENS + 1 - state.tokens)
+            words[state.words], words[state.words + 1] = -count, state.copy_from
+            state.words += 2
+            start = end_of(word_at(tape, state.copy_from))
+            for address in range(state.copy_from + 1, state.copy_from + 1 + count):
+                token = word_at(tape, address)
+                what, span, start = what_of(token), end_of(token) - start, end_of(token)
+                state.expected = items.expected_after_copying(state.expected, what, span)
+                fault = _add_token(states, tokens, what, span)
+                if fault:
+                    break
+            state.copy_from += count
+            state.copy_count -= count
+            continue
+        if state.weight == 0 or not has_input(coder, window):
+            break
+
+        kind = read_symbol(coder, window, models, items.KIND_MODELS + state.kinds)
+        state.kinds = state.kinds % 3 * 3 + kind
+        if kind == items.COPY:
+            fault = _read_copy(coder, window, models, states, sources, tape)
+            continue
+        if kind == items.LETTER:
+            model = items.LETTER_MODELS + state.letter_context
+            letter = items.FIRST_LETTER + read_symbol(coder, window, models, model)
+            state.letter_context = items.LETTER_CONTEXTS[letter]
+            what, span = -letter, 1
+        else:
+            what, span = _read_match(coder, window, models, state.expected)
+            if what == 0:
+                return _BAD_MATCH
+            if not 1 <= span <= MAX_SPAN:
+                return _BAD_SPAN
+        state.expected = (what if what > 0 else state.expected) + span
+        fault = _add_token(states, tokens, what, span)
+        words[state.words] = tokens[state.tokens - 1]
+        state.words += 1
+    return fault
+
+
+def resolve(tape: Tape, address: int, words: int, start: int, tokens: int) -> Ints:
+    """The L-sequence of a piece, whose D- or L-sequence has `words` words from `address` on."""
+    resolved = no_tokens(start, tokens)
+    require(_resolve(tape, address, address + words, resolved), "a piece lost some of its tokens")
+    return resolved
+
+
+@kernel
+def _resolve(tape: Tape, address: int, stop: int, tokens: Ints) -> bool:
+    done = 1
+    while address < stop and done < tokens.size:
+        word = word_at(tape, address)
+        address += 1
+        if word >= 0:
+            tokens[done] = word
+            done += 1
+            continue
+        before, count = word_at(tape, address), -word
+        address += 1
+        if not 0 < count <= tokens.size - done or not 0 <= before < tape.words - count:
+            return False
+        move = make_token(end_of(tokens[done - 1]) - end_of(word_at(tape, before)), 0)
+        for index in range(count):
+            tokens[done + index] = word_at(tape, before + 1 + index) + move
+        done += count
+    return address == stop and done == tokens.size

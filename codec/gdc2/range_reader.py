@@ -1,0 +1,97 @@
+"""Reading a range-coded stream, a window of bytes at a time.
+
+Kernels keep their place in a `coder`, three integers: the value, the range and an index into the
+window. Any bytes decode to some symbols, so damage shows only in what those say, or at the end.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from gdcfs.codec.arrays import Bytes, Ints, Ints32
+from gdcfs.codec.errors import require
+from gdcfs.codec.gdc2.models import BITS, STARTS, symbol_at, tally
+from gdcfs.codec.jit import inline
+
+_VALUE, _RANGE, _AT = range(3)
+_BOTTOM = 1 << 23
+_MARGIN = 64  # more bytes than any item takes
+_WINDOW = 1 << 20
+
+
+class RangeReader:
+    """`read(offset, count)` gives bytes of the stream, which has `size` of them, at least 5."""
+
+    def __init__(self, read: Callable[[int, int], bytes], size: int) -> None:
+        self._read, self._size = read, size
+        self._origin = 0
+        self.coder = np.array([read(1, 1)[0] >> 1, 128, 1])
+        self._window = np.empty(0, np.uint8)
+
+    def window(self) -> Bytes:
+        """Bytes to go on from. A kernel may read an item whenever it `has_input`."""
+        at = int(self.coder[_AT])
+        require(self._origin + at < self._size, "the coded stream ends too soon")
+        if at + _MARGIN >= self._window.size:
+            self._origin += at
+            self.coder[_AT] = 0
+            left = self._size - self._origin
+            padding = bytes(_MARGIN if left <= _WINDOW else 0)
+            data = bytearray(self._read(self._origin, min(left, _WINDOW)) + padding)
+            self._window = np.frombuffer(data, np.uint8)
+        return self._window
+
+    def finish(self) -> None:
+        """Check that the stream ends here, as a writer would have ended it."""
+        _widen(self.coder, self.window())
+        ended = self._origin + self.coder[_AT] == self._size - 1
+        require(ended and self.coder[_VALUE] <= _BOTTOM, "the coded stream does not end properly")
+
+
+@inline
+def has_input(coder: Ints, window: Bytes) -> bool:
+    return bool(coder[_AT] + _MARGIN < window.size)
+
+
+@inline
+def _widen(coder: Ints, window: Bytes) -> None:
+    """The value runs one bit behind the byte borders."""
+    while coder[_RANGE] <= _BOTTOM:
+        at = coder[_AT]
+        byte = (np.int64(window[at]) & 1) << 7 | np.int64(window[at + 1]) >> 1
+        coder[_VALUE] = coder[_VALUE] << 8 | byte
+        coder[_RANGE] <<= 8
+        coder[_AT] = at + 1
+
+
+@inline
+def _point(coder: Ints, window: Bytes, bits: int) -> int:
+    """Where the value lies in a total of 2**bits."""
+    _widen(coder, window)
+    point = np.uint32(coder[_VALUE]) // np.uint32(coder[_RANGE] >> bits)
+    return int(min(np.int64(point), (1 << bits) - 1))
+
+
+@inline
+def _narrow(coder: Ints, bits: int, start: int, stop: int) -> None:
+    """Keep a slice of the range. The last slice also gets what rounding leaves over."""
+    unit = coder[_RANGE] >> bits
+    coder[_VALUE] -= unit * start
+    coder[_RANGE] = (unit * stop if stop < 1 << bits else coder[_RANGE]) - unit * start
+
+
+@inline
+def read_byte(coder: Ints, window: Bytes) -> int:
+    byte = _point(coder, window, 8)
+    _narrow(coder, 8, byte, byte + 1)
+    return byte
+
+
+@inline
+def read_symbol(coder: Ints, window: Bytes, models: Ints32, model: int) -> int:
+    at = np.int64(models[model])
+    bits = np.int64(models[at + BITS])
+    symbol = symbol_at(models, at, _point(coder, window, bits))
+    _narrow(coder, bits, models[at + STARTS + symbol], models[at + STARTS + symbol + 1])
+    tally(models, at, symbol)
+    return symbol

@@ -1,0 +1,69 @@
+"""How kernels read an array of words that may be mostly in a file.
+
+A copy can point anywhere in any earlier member, and the decoder must look there before it can
+read on. That happens too often to return to Python for, and a mapped file would put no bound on
+resident memory. So kernels fetch pages themselves, into a fixed number of frames.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from numba import types
+
+from gdcfs.codec.arrays import Ints, Ints32
+from gdcfs.codec.gdc2.tokens import end_of
+from gdcfs.codec.jit import helper, inline
+
+PAGE_BITS = 9
+PAGE = 1 << PAGE_BITS  # words
+
+_pread = types.ExternalFunction(
+    "pread", types.intp(types.intc, types.uintp, types.intp, types.int64)
+)
+
+
+class Tape(NamedTuple):
+    frames: Ints  # a power of two of pages; page p belongs in frame p modulo their number
+    pages: Ints  # which page each frame holds, or -1
+    marks: Ints32  # the high half of every page's first word
+    failed: Ints  # one flag, set when the file cannot be read
+    descriptor: int
+    words: int
+
+
+@helper
+def _fetch(frames: Ints, frame: int, descriptor: int, page: int, words: int) -> bool:
+    size = 8 * min(PAGE, words - page * PAGE)
+    address = np.uintp(frames.ctypes.data) + np.uintp(8 * PAGE * frame)
+    return bool(_pread(np.intc(descriptor), address, size, 8 * PAGE * page) == size)
+
+
+@inline
+def word_at(tape: Tape, address: int) -> int:
+    page = address >> PAGE_BITS
+    frame = page & (tape.pages.size - 1)
+    if tape.pages[frame] != page:
+        tape.pages[frame] = page
+        if not _fetch(tape.frames, frame, tape.descriptor, page, tape.words):
+            tape.failed[0] = 1
+    return int(tape.frames[frame * PAGE + (address & (PAGE - 1))])
+
+
+@inline
+def first_reaching(tape: Tape, low: int, high: int, position: int) -> int:
+    """The first token from `low` to `high` that ends at or after `position`, or else `high`.
+
+    The marks narrow the search to one page before any is read.
+    """
+    while low < high:
+        middle = (low + high) >> 1
+        border = middle & -PAGE if middle & -PAGE >= low else (high - 1) & -PAGE
+        if border >= low:
+            middle, end = border, np.int64(tape.marks[border >> PAGE_BITS])
+        else:
+            end = end_of(word_at(tape, middle))
+        if end < position:
+            low = middle + 1
+        else:
+            high = middle
+    return low

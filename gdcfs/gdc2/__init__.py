@@ -1,0 +1,1 @@
+"""Reading the three-file archives of the original GDC 2."""

@@ -1,0 +1,154 @@
+"""The layout data of an archive: every file's name, line format, headers and letter counts.
+
+The reference is entry 0, and the coded members follow. Parsing needs no numba.
+"""
+
+import gzip
+import io
+import re
+import zlib
+from collections.abc import Iterator
+
+import numpy as np
+
+from gdcfs.codec.arrays import Ints, offsets
+from gdcfs.codec.layout import CR, CRLF, END_SIZES, LF, NO_END, ROW, Layout
+from gdcfs.errors import GdcfsError
+from gdcfs.gdc2.files import File, damaged
+from gdcfs.records import Row
+
+MAX_MEMBERS = 4_000_000  # the model of source groups has room for little more
+MAX_LETTERS = 2_000_000_000  # in one file; the original counts in 31 bits
+MAX_LAYOUT = 1 << 28  # bytes of layout data, in either file
+MAX_SURPLUS = 16  # letters that a member's tokens may give beyond its text
+
+LINE_ENDS = {10: LF, 13: CR, 255: CRLF}
+FIELDS = np.dtype([("weight", "<u4"), ("line_end", "u1"), ("flag", "u1"), ("width", "<u4")])
+"""Of a member. `flag` says whether the file ends with a line end."""
+
+_END_SIZES = END_SIZES.tolist()
+_RECORD = re.compile(rb"[^\0]*+\0.{4}", re.DOTALL)  # a header and its letter count
+_REFERENCE = re.compile(
+    rb"([^\0]*+)\0(.)(.{4})([^\0]*+\0.{4}(?:[^\0]++\0.{4})*+)\0",
+    re.DOTALL,
+)
+_RECORDS_AT_ONCE = 1 << 16
+
+
+class Catalog:
+    def __init__(self, ref: File, desc: File) -> None:
+        found = _match_reference(ref)
+        self.reference_stream_at = found.end()
+        self.records = sum(1 for _ in _RECORD.finditer(found[4]))
+        self.stored_names, self._records = [found[1]], [found[4]]
+        fields = [bytes(4) + found[2] + b"\1" + found[3]]
+
+        data = _unzip(desc)
+        if not data or not 1 <= data[0] <= 10:
+            raise damaged(desc.path, "it does not start with a level from 1 to 10")
+        self.level = data[0]
+        entry = re.compile(
+            rb"([^\0]*+)\0(.{10})((?:%s){%d}+)\x01" % (_RECORD.pattern, self.records), re.DOTALL
+        )
+        at = 1
+        while at < len(data):
+            member = entry.match(data, at)
+            if not member:
+                raise damaged(
+                    desc.path,
+                    f"entry {len(fields)} does not have the {self.records} records of {ref.path}",
+                )
+            if len(fields) > MAX_MEMBERS:
+                raise _over_limit(desc, f"{MAX_MEMBERS:,} members")
+            self.stored_names.append(member[1])
+            fields.append(member[2])
+            self._records.append(member[3])
+            at = member.end()
+
+        self.fields = np.frombuffer(b"".join(fields), FIELDS)
+        step = max(_RECORDS_AT_ONCE // self.records, 1)
+        measures = [self._measure(first, first + step) for first in range(0, len(fields), step)]
+        self.letters, self.sizes = np.concatenate(measures, axis=1)
+        self._check(ref, desc)
+
+    def _measure(self, first: int, stop: int) -> Ints:
+        """The letters and the bytes of some files."""
+        data, fields = b"".join(self._records[first:stop]), self.fields[first:stop]
+        lengths = np.fromiter(map(len, _RECORD.findall(data)), np.int64)
+        numbers = np.ndarray(len(data) - 3, "<u4", data, strides=1)
+        counts = numbers[offsets(lengths)[1:] - 4].astype(np.int64).reshape(-1, self.records)
+        width = np.where(fields["width"], fields["width"].astype(np.int64), 1 << 32)[:, None]
+        lines = (1 - (-counts // width)).sum(1) - (fields["flag"] == 0)
+        end_size = np.where(fields["line_end"] == 255, 2, 1)
+        headers = (lengths - 4).reshape(counts.shape).sum(1)  # ">" in place of the 0 byte
+        return np.array([counts.sum(1), counts.sum(1) + headers + lines * end_size])
+
+    def _check(self, ref: File, desc: File) -> None:
+        fields = self.fields
+        faults = {
+            "an unknown line end": ~np.isin(fields["line_end"], list(LINE_ENDS)),
+            "a flag other than 0 or 1": fields["flag"] > 1,
+            "too great a weight for its letters": fields["weight"]
+            > 7 * (self.letters + MAX_SURPLUS),
+        }
+        for fault, entries in faults.items():
+            if entries.any():
+                entry = int(entries.argmax())
+                raise damaged((desc if entry else ref).path, f"entry {entry} has {fault}")
+        if self.letters.max() > MAX_LETTERS:
+            file = desc if self.letters.argmax() else ref
+            raise _over_limit(file, f"{MAX_LETTERS:,} letters in one file")
+
+    def rows(self, entry: int, first_letter: int) -> Iterator[Row]:
+        """A row for each record. A last line that has no line end is a row of its own."""
+        _, code, flag, file_width = self.fields[entry].item()
+        end, data = LINE_ENDS[code], self._records[entry]
+        end_size = _END_SIZES[end]
+        for record in _RECORD.finditer(data):
+            line, letters = b">" + record[0][:-5], int.from_bytes(record[0][-4:], "little")
+            width = file_width or max(letters, 1)
+            header_end, unended = end, 0
+            if not flag and record.end() == len(data):
+                header_end, unended = (end, (letters - 1) % width + 1) if letters else (NO_END, 0)
+                letters -= unended
+            size = len(line) + _END_SIZES[header_end] + letters + -(-letters // width) * end_size
+            yield line, size, first_letter, letters, width, 0, 0, header_end, end
+            first_letter += letters
+            if unended:
+                yield b"", unended, first_letter, unended, unended, 0, 0, NO_END, NO_END
+
+    def layout(self, entry: int) -> Layout:
+        rows = list(self.rows(entry, 0))
+        table = [
+            (0, 0, 0, letters, width, len(line), blanks, hidden, header_end, end)
+            for line, _, _, letters, width, blanks, hidden, header_end, end in rows
+        ]
+        return Layout.of(np.array(table, ROW), b"".join(row[0] + b"\n" for row in rows if row[0]))
+
+
+def _over_limit(file: File, limit: str) -> GdcfsError:
+    return GdcfsError(f"{file.path}: past the limit of {limit}; check that it is a GDC 2 file")
+
+
+def _match_reference(ref: File) -> re.Match[bytes]:
+    """Nothing says how long the layout is, so read more until it ends."""
+    size = 1 << 16
+    while not (found := _REFERENCE.match(ref.read(0, size))):
+        if size >= ref.size:
+            raise damaged(ref.path, "it ends inside the reference's layout")
+        if size >= MAX_LAYOUT:
+            raise _over_limit(ref, f"{MAX_LAYOUT >> 20} MiB of names and headers")
+        size *= 4
+    return found
+
+
+def _unzip(desc: File) -> bytes:
+    data = b""
+    if desc.size <= MAX_LAYOUT:
+        try:
+            data = gzip.GzipFile(fileobj=io.BytesIO(desc.read(0, desc.size))).read(MAX_LAYOUT + 1)
+        except (gzip.BadGzipFile, EOFError, zlib.error) as error:
+            raise damaged(desc.path, f"its gzip data is not sound ({error})") from None
+    if max(desc.size, len(data)) > MAX_LAYOUT:
+        raise _over_limit(desc, f"{MAX_LAYOUT >> 20} MiB of names and headers")
+    return data
