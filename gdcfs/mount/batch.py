@@ -1,0 +1,77 @@
+"""`gdcfs run`: a mount that lasts as long as one command."""
+
+import logging
+import os
+import signal
+import tempfile
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager, suppress
+
+from gdcfs.console import printable
+from gdcfs.errors import GdcfsError
+from gdcfs.mount import control
+from gdcfs.mount.daemon import Daemon
+from gdcfs.mount.options import parse
+
+log = logging.getLogger("gdcfs")
+
+_FROM_KEYBOARD = {signal.SIGINT, signal.SIGQUIT}
+_PASSED_ON = {*_FROM_KEYBOARD, signal.SIGHUP, signal.SIGTERM, signal.SIGUSR1, signal.SIGUSR2}
+_IGNORED_BY_PYTHON = (signal.SIGPIPE, signal.SIGXFSZ)
+_SI_KERNEL = 0x80
+
+
+def run(archive: str, command: list[str], *, cache: int, scratch: str | None) -> int:
+    """Run `command`, with `{}` standing for the mountpoint, and return its status as sh would."""
+    with ExitStack() as stack:
+        signal.signal(signal.SIGCHLD, signal.SIG_DFL)  # if ignored, it takes the status with it
+        stack.enter_context(_sigterm_as_exit())
+        mountpoint = tempfile.mkdtemp(prefix="gdcfs-")
+        stack.callback(_remove, mountpoint)
+        daemon = Daemon(parse(archive, mountpoint, cache, scratch, []), tied=True)
+        if status := daemon.wait_until_ready():
+            return status
+        stack.callback(daemon.stop)
+        return _supervise([word.replace("{}", mountpoint) for word in command])
+
+
+@contextmanager
+def _sigterm_as_exit() -> Iterator[None]:
+    """So that a job cancelled while it is mounting still cleans up."""
+
+    def leave(number: int, _: object) -> None:
+        raise SystemExit(128 + number)
+
+    before = signal.signal(signal.SIGTERM, leave)
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGTERM, before)
+
+
+def _supervise(command: list[str]) -> int:
+    """Signals stay blocked afterwards, so that none can cut the unmounting short."""
+    awaited = {*_PASSED_ON, signal.SIGCHLD}
+    mask = signal.pthread_sigmask(signal.SIG_BLOCK, awaited)
+    try:
+        pid = os.posix_spawnp(
+            command[0], command, os.environ, setsigmask=mask, setsigdef=_IGNORED_BY_PYTHON
+        )
+    except OSError as error:
+        log.error("%s: %s; check the command and PATH", printable(command[0]), error.strerror)
+        return 127 if isinstance(error, FileNotFoundError) else 126
+    while True:
+        received = signal.sigwaitinfo(awaited)
+        if received.si_signo == signal.SIGCHLD:
+            ended, status = os.waitpid(pid, os.WNOHANG)
+            if ended:
+                code = os.waitstatus_to_exitcode(status)
+                return code if code >= 0 else 128 - code
+        elif not (received.si_signo in _FROM_KEYBOARD and received.si_code == _SI_KERNEL):
+            os.kill(pid, received.si_signo)  # what the terminal sends, the command has had
+
+
+def _remove(mountpoint: str) -> None:
+    with suppress(GdcfsError):  # there is a mount left only if the daemon was killed
+        control.unmount(mountpoint)
+    os.rmdir(mountpoint)

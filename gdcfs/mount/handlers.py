@@ -1,0 +1,305 @@
+"""FUSE requests that only read, translated into calls on nodes.
+
+All state here belongs to the trio thread. A call on a node is tried on that thread first, where
+anything slow raises `Cold`, and is then repeated in a worker.
+"""
+
+import errno
+import functools
+import logging
+import os
+from collections import deque
+from collections.abc import Callable, Coroutine, Iterable, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, field
+from itertools import count, islice
+from typing import Any, TypeVar, cast
+
+import pyfuse3
+import trio
+from pyfuse3 import EntryAttributes, FileHandleT, FileInfo, FUSEError, InodeT, RequestContext
+
+from gdcfs.cache import Cache, Cold
+from gdcfs.codec.errors import CorruptData
+from gdcfs.errors import GdcfsError
+from gdcfs.mount.inodes import Inodes, Place, Stale
+from gdcfs.mount.nodes import NAME_MAX, Directory, Entry, File, Node, Refusal, join
+from gdcfs.mount.tuning import WORKERS
+
+T = TypeVar("T")
+Handler = TypeVar("Handler", bound=Callable[..., Coroutine[Any, Any, Any]])
+
+log = logging.getLogger("gdcfs")
+_LONG, _SHORT = 3600, 0.1  # seconds for which the kernel may rely on an answer
+_BLOCK = 4096
+_BATCH = 128  # entries made at a time
+_DOTS = ".", ".."
+
+
+class _Reloaded(Exception):
+    """The tree was replaced while a worker looked into it."""
+
+
+def guarded(handler: Handler) -> Handler:
+    """Whatever goes wrong fails one request, not the mount. The first argument says on what."""
+
+    @functools.wraps(handler)
+    async def guard(self: "Handlers", *arguments: Any) -> Any:
+        while True:
+            try:
+                return await handler(self, *arguments)
+            except _Reloaded:
+                continue
+            except (Refusal, FUSEError) as refusal:
+                raise FUSEError(refusal.errno) from None
+            except Exception as error:
+                self.report(handler.__name__, arguments, error)
+                raise FUSEError(errno.EIO) from None
+
+    return cast(Handler, guard)
+
+
+@dataclass(slots=True)
+class Opened:
+    """An open file. Its handle, like a listing's, is drawn from the unused inode numbers."""
+
+    inode: int
+    path: str
+    file: File
+
+
+@dataclass(slots=True)
+class _Listing:
+    place: Place
+    directory: Directory | None = None
+    root: Directory | None = None  # of the tree that `directory` is from
+    position: int = 0  # of the first entry `ahead`
+    ahead: deque[tuple[int, Entry]] = field(default_factory=deque)
+
+
+class Handlers(pyfuse3.Operations):
+    supports_dot_lookup = False
+    writable = False
+
+    def __init__(self, root: Directory, cache: Cache, total_bytes: int) -> None:
+        super().__init__()
+        self.greeted = trio.Event()
+        self._root, self._cache, self._total_bytes = root, cache, total_bytes
+        self._inodes = Inodes(root)
+        self._files: dict[int, Opened] = {}
+        self._listings: dict[int, _Listing] = {}
+        self._workers = trio.CapacityLimiter(WORKERS)
+        self._uid, self._gid = os.geteuid(), os.getegid()
+        cache.count("read_errors", 0)
+
+    def init(self) -> None:
+        self.greeted.set()
+
+    async def replace(self, root: Directory, total_bytes: int) -> None:
+        """Serve another tree. Files that are open go on reading from the old one."""
+        self._root, self._total_bytes = root, total_bytes
+        paths = {opened.path for opened in self._files.values() if opened.file.settled}
+        names = [(self._inodes.parent_of(path), os.path.basename(path)) for path in paths]
+        await trio.to_thread.run_sync(_invalidate, self._inodes.reload(), names)
+
+    def report(self, request: str, arguments: tuple[Any, ...], error: Exception) -> None:
+        """Many readers take a failed read for the end of the file, so be loud."""
+        self._cache.count("read_errors")
+        subject = self._path_of(arguments[0])
+        if request == "read":
+            request = f"read of {arguments[2]} bytes at {arguments[1]}"
+        elif request == "lookup":
+            subject = join(subject, os.fsdecode(arguments[1]))
+        expected = isinstance(error, GdcfsError | CorruptData | OSError)
+        log.error("%s: %s failed: %s", subject or ".", request, error, exc_info=not expected)
+
+    def _path_of(self, number: int) -> str:
+        """The path of a handle or an inode, as far as it is known without asking a node."""
+        if number in self._files:
+            return self._files[number].path
+        if number in self._listings:
+            return self._listings[number].place.path
+        with suppress(Stale, TypeError):
+            return self._inodes.locate(number)[0].path
+        return ""
+
+    async def _ask(self, function: Callable[..., T], *arguments: Any) -> T:
+        with suppress(Cold):
+            return function(*arguments)
+        return await self._in_worker(function, *arguments)
+
+    async def _in_worker(self, function: Callable[..., T], *arguments: Any) -> T:
+        """Only unmounting cancels this, and then the worker is abandoned."""
+        return await trio.to_thread.run_sync(
+            function, *arguments, limiter=self._workers, abandon_on_cancel=True
+        )
+
+    async def _look(self, function: Callable[..., T], *arguments: Any) -> T:
+        """Like `_ask`, but starts the request again if the answer is from a replaced tree."""
+        root = self._root
+        answer = await self._ask(function, *arguments)
+        if root is not self._root:
+            raise _Reloaded
+        return answer
+
+    async def _node_of(self, place: Place) -> Node:
+        if place.node is None or not place.node.settled:
+            node = await self._look(self._root.resolve, place.path)
+            if node is None or not place.fits(node):
+                raise Stale
+            place.node = node
+        return place.node
+
+    async def _directory(self, inode: int) -> tuple[Place, Directory]:
+        place, _ = self._inodes.locate(inode)
+        return place, cast(Directory, await self._node_of(place))
+
+    async def _resolve(self, inode: int) -> tuple[str, Node]:
+        """The path of an inode, and its node with size and time up to date."""
+        place, slot = self._inodes.locate(inode)
+        path, node = place.path, await self._node_of(place)
+        if slot is not None:
+            entry = await self._look(cast(Directory, node).at, slot)
+            if entry is None:
+                raise Stale
+            path, node = join(path, entry.name), entry.node
+        return path, await self._look(node.measure)
+
+    def _attributes(self, inode: int, node: Node) -> EntryAttributes:
+        mode, timeout = node.mode, _LONG if node.settled else _SHORT
+        if self.writable and node.writable:
+            mode |= 0o200
+            timeout = timeout if isinstance(node, Directory) else _SHORT
+        attributes = EntryAttributes()
+        attributes.st_ino = inode
+        attributes.st_mode = mode
+        attributes.st_uid, attributes.st_gid = self._uid, self._gid
+        attributes.st_size, attributes.st_blocks = node.size, (node.size + 511) >> 9
+        attributes.st_atime_ns = attributes.st_ctime_ns = attributes.st_mtime_ns = node.mtime_ns
+        attributes.entry_timeout = timeout
+        attributes.attr_timeout = timeout if node.sized else 0  # so `getattr` gets to measure it
+        return attributes
+
+    @guarded
+    async def lookup(self, parent_inode: InodeT, name: bytes, ctx: RequestContext) -> Any:
+        if len(name) > NAME_MAX:
+            raise Refusal(errno.ENAMETOOLONG)
+        place, directory = await self._directory(parent_inode)
+        entry = await self._look(directory.find, os.fsdecode(name))
+        if entry is None:
+            raise Refusal(errno.ENOENT)
+        return self._attributes(self._inodes.tell(place, entry), entry.node)
+
+    @guarded
+    async def getattr(self, inode: InodeT, ctx: RequestContext | None) -> EntryAttributes:
+        try:
+            _, node = await self._resolve(inode)
+        except Stale:
+            node = await self._ask(self._file_open_as(inode).measure)
+        return self._attributes(inode, node)
+
+    def _file_open_as(self, inode: int) -> File:
+        """A file that has lost its path lives on while it is open."""
+        for opened in self._files.values():
+            if opened.inode == inode:
+                return opened.file
+        raise Stale
+
+    async def forget(self, inode_list: Sequence[tuple[InodeT, int]]) -> None:
+        for inode, lookups in inode_list:
+            self._inodes.forget(inode, lookups)
+
+    @guarded
+    async def statfs(self, ctx: RequestContext) -> pyfuse3.StatvfsData:
+        data = pyfuse3.StatvfsData()
+        data.f_bsize = data.f_frsize = _BLOCK
+        data.f_blocks = -(-self._total_bytes // _BLOCK)
+        data.f_namemax = NAME_MAX
+        return data
+
+    @guarded
+    async def open(self, inode: InodeT, flags: int, ctx: RequestContext) -> FileInfo:
+        path, node = await self._resolve(inode)
+        return self._hand_out(inode, path, await self._open(path, cast(File, node), flags))
+
+    async def _open(self, path: str, file: File, flags: int) -> File:
+        return await self._look(file.open)  # the kernel has refused any flag that writes
+
+    def _hand_out(self, inode: int, path: str, file: File) -> FileInfo:
+        handle = self._inodes.unused()
+        self._files[handle] = Opened(inode, path, file)
+        return FileInfo(handle, not file.sized_ahead, file.settled)
+
+    @guarded
+    async def read(self, fh: FileHandleT, off: int, size: int) -> Any:
+        file = self._files[fh].file
+        try:  # `_ask`, spelled out for speed
+            data = file.read(off, size)
+        except Cold:
+            data = await self._in_worker(file.read, off, size)
+        if file.settled and len(data) < min(size, file.size - off):
+            # The kernel would take it for the end of the file.
+            raise AssertionError(f"only {len(data)} bytes came")
+        return data
+
+    @guarded
+    async def release(self, fh: FileHandleT) -> None:
+        await self._ask(self._files.pop(fh).file.close)
+
+    @guarded
+    async def opendir(self, inode: InodeT, ctx: RequestContext) -> FileHandleT:
+        place, _ = await self._directory(inode)
+        handle = self._inodes.unused()
+        self._listings[handle] = _Listing(place)
+        return handle
+
+    @guarded
+    async def readdir(self, fh: FileHandleT, start_id: int, token: pyfuse3.ReaddirToken) -> None:
+        listing = self._listings[fh]
+        place, ahead, inodes = listing.place, listing.ahead, self._inodes
+        if listing.directory is None or start_id == 0:
+            directory = cast(Directory, await self._node_of(place))
+            listing.directory, listing.root = await self._look(directory.open), self._root
+        if not ahead or start_id != listing.position or start_id == 0:
+            ahead.clear()
+            ahead.extend(await self._ask(_batch, listing.directory, start_id))
+            listing.position = start_id
+        while ahead:
+            position, entry = ahead[0]
+            if position <= len(_DOTS):  # the kernel takes no note of these
+                inode = place.inode if entry.name == "." else inodes.parent_of(place.path)
+                attributes, told = self._attributes(inode, entry.node), 0
+            elif listing.root is self._root:
+                told = inodes.tell(place, entry)
+                attributes = self._attributes(told, entry.node)
+            else:  # a listing that began before a reload gives names, and nothing to rely on
+                attributes, told = self._attributes(inodes.unused(), entry.node), 0
+                attributes.entry_timeout = attributes.attr_timeout = 0
+            if not pyfuse3.readdir_reply(token, os.fsencode(entry.name), attributes, position):
+                inodes.forget(told, 1)
+                return
+            listing.position = ahead.popleft()[0]
+
+    @guarded
+    async def releasedir(self, fh: FileHandleT) -> None:
+        del self._listings[fh]
+
+
+def _batch(directory: Directory, position: int) -> list[tuple[int, Entry]]:
+    """Entries from a position on, each with the position after it."""
+    dots = list(zip(count(1), (Entry(name, directory) for name in _DOTS)))
+    entries = islice(directory.entries(max(position - len(_DOTS), 0)), _BATCH)
+    return dots[position:] + [(slot + len(_DOTS), entry) for slot, entry in entries]
+
+
+def _invalidate(inodes: Iterable[int], open_names: list[tuple[int, str]]) -> None:
+    """Have the kernel ask again, and so learn what is stale. It may wait for the trio thread.
+
+    An open file is not stale, so there it is the name that must go.
+    """
+    for parent, name in open_names:
+        with suppress(FileNotFoundError):
+            pyfuse3.invalidate_entry(parent, os.fsencode(name))
+    for inode in inodes:
+        with suppress(FileNotFoundError):
+            pyfuse3.invalidate_inode(inode, attr_only=True)

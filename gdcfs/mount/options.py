@@ -1,0 +1,84 @@
+"""What a mount is asked to be: the command's flags and `-o` options, checked and in one place."""
+
+import argparse
+import os
+from dataclasses import dataclass
+from pathlib import Path
+from urllib.parse import quote
+
+from gdcfs.console import parse_size
+from gdcfs.errors import GdcfsError
+
+SUBTYPE = "gdcfs"
+
+_FOR_FUSE = {"ro", "allow_other", "allow_root", "auto_unmount", "noexec", "noatime"}
+# mount(8) adds these, or fstab lines hold them by habit. A mount is always nosuid and nodev.
+_IGNORED = {
+    *("rw", "defaults", "exec", "suid", "nosuid", "dev", "nodev", "default_permissions"),
+    *("atime", "relatime", "norelatime", "strictatime", "nodiratime", "lazytime", "async"),
+    *("auto", "noauto", "nofail", "user", "users", "nouser", "_netdev"),
+}
+
+
+@dataclass(frozen=True)
+class Settings:
+    """Paths are absolute, because a daemon leaves its working directory."""
+
+    archive: Path  # may be a link, which each reload follows anew
+    mountpoint: Path
+    cache: int
+    scratch: Path | None
+    log: Path | None
+    flags: frozenset[str]
+
+    def fuse_options(self) -> set[str]:
+        # libfuse takes only ASCII, and gives commas and backslashes a meaning.
+        source = quote(os.fsencode(self.archive), safe="/ +=:@()")
+        options = {f"fsname={source}", f"subtype={SUBTYPE}", "default_permissions", *self.flags}
+        return options if self.scratch else options | {"ro"}
+
+
+def parse(
+    archive: str, mountpoint: str, cache: int, scratch: str | None, options: list[str]
+) -> Settings:
+    """`options` holds the text of each `-o`, and overrides `cache` and `scratch`."""
+    flags, log = set(), None
+    for option in filter(None, ",".join(options).split(",")):
+        name, _, value = option.partition("=")
+        if name == "cache" and value:
+            try:
+                cache = parse_size(value)
+            except argparse.ArgumentTypeError as error:
+                raise GdcfsError(f"-o cache: {error}") from None
+        elif name == "scratch" and value:
+            scratch = value
+        elif name == "log" and value:
+            log = value
+        elif option in _FOR_FUSE:
+            flags.add(option)
+        elif option not in _IGNORED and not option.startswith(("x-", "comment=")):
+            known = ", ".join(["cache=SIZE", "scratch=DIR", "log=FILE", *sorted(_FOR_FUSE)])
+            raise GdcfsError(f"-o {option}: unknown option; choose from {known}")
+    settings = Settings(
+        Path(archive).absolute(),
+        real_path(mountpoint),
+        cache,
+        real_path(scratch) if scratch else None,
+        real_path(log) if log else None,
+        frozenset(flags),
+    )
+    _check_apart(settings.mountpoint, settings.scratch)
+    return settings
+
+
+def real_path(path: str) -> Path:
+    return Path(os.path.realpath(path))  # unlike Path.resolve, it accepts a dead mount
+
+
+def _check_apart(mountpoint: Path, scratch: Path | None) -> None:
+    """A daemon that reached into its own mount would wait for itself."""
+    if scratch and (scratch.is_relative_to(mountpoint) or mountpoint.is_relative_to(scratch)):
+        raise GdcfsError(
+            f"{scratch}: the scratch directory and the mountpoint {mountpoint} lie one inside "
+            "the other; choose separate directories"
+        )
