@@ -11,8 +11,9 @@ import numpy as np
 from gdcfs.codec.arrays import Bytes, Ints, Ints32, Table
 from gdcfs.codec.errors import require
 from gdcfs.codec.gdc2 import items
+from gdcfs.codec.gdc2.models import wide
 from gdcfs.codec.gdc2.range_reader import RangeReader, has_input, read_symbol
-from gdcfs.codec.gdc2.tape import Tape, first_reaching, word_at
+from gdcfs.codec.gdc2.tape import Tape, word_at
 from gdcfs.codec.gdc2.tokens import (
     MAX_SPAN,
     RUN,
@@ -57,15 +58,6 @@ _STATE = np.dtype(
         )
     ]
 )
-_SOURCE = np.dtype(
-    [
-        ("first", np.int64),  # the address of its token list's opening entry
-        ("last", np.int64),  # ... and of its last token
-        ("used_by", np.int64),  # the member that last copied from it, which the rest describes
-        ("anchor", np.int64),  # the address before that copy
-        ("lead", np.int64),  # its position in the source, less its position in that member
-    ]
-)
 
 
 class Piece(NamedTuple):
@@ -82,7 +74,7 @@ class ItemReader:
     def __init__(self, stream: RangeReader, members: int, sources: int, reference: int) -> None:
         self._stream = stream
         self._models = items.item_models(members)
-        self._sources = np.zeros(sources, _SOURCE)
+        self._sources = np.zeros(sources, items.SOURCE)
         self._states = np.zeros(1, _STATE)
         self._state = self._states[0]
         self._state["reference"] = reference
@@ -138,9 +130,9 @@ def _read_field(coder: Ints, window: Bytes, models: Ints32, field: int) -> tuple
 @inline
 def _read_match(coder: Ints, window: Bytes, models: Ints32, expected: int) -> tuple[int, int]:
     """What a match or run is, or 0 if it is impossible, and its span."""
-    span_class, span = _read_field(coder, window, models, np.int64(items.SPAN))
+    span_class, span = _read_field(coder, window, models, wide(items.SPAN))
     span += items.SPAN_BASES[span_class]
-    place_class, back = _read_field(coder, window, models, np.int64(items.PLACE))
+    place_class, back = _read_field(coder, window, models, wide(items.PLACE))
     if place_class == items.NEAR:
         if back >= items.UPPER_RUN:
             return -RUN - (ord("N") if back == items.UPPER_RUN else ord("n")), span
@@ -149,31 +141,19 @@ def _read_match(coder: Ints, window: Bytes, models: Ints32, expected: int) -> tu
 
 
 @inline
-def _predict(tape: Tape, anchor: int, last: int, position: int) -> int:
-    """The token border nearest to `position`, from `anchor` on. Ties go forward."""
-    after = first_reaching(tape, anchor, last, position)
-    if after == anchor:
-        return after
-    before = end_of(word_at(tape, after - 1))
-    return after - (end_of(word_at(tape, after)) - position > position - before)
-
-
-@inline
 def _read_copy(
     coder: Ints, window: Bytes, models: Ints32, states: Table, sources: Table, tape: Tape
 ) -> int:
     """Set the state's copy. Returns a fault, or 0."""
     state = states[0]
-    group = read_symbol(coder, window, models, np.int64(items.GROUP_MODEL))
+    group = read_symbol(coder, window, models, wide(items.GROUP_MODEL))
     slot = read_symbol(coder, window, models, items.GROUP_MODEL + group)
     number = (group - 1) * items.GROUP + slot
     if group == 0 or number >= min(state.member, sources.size):
         return _BAD_SOURCE
     source = sources[number]
-    if source.used_by != state.member:
-        source.used_by, source.anchor, source.lead = state.member, source.first, 0
-    start = _predict(tape, source.anchor, source.last, state.position + source.lead)
-    shift_class, shift = _read_field(coder, window, models, np.int64(items.SHIFT))
+    start = items.predict(tape, sources, number, state.member, state.position)
+    shift_class, shift = _read_field(coder, window, models, wide(items.SHIFT))
     shift += items.SHIFT_BASES[shift_class]
     start += shift if shift_class & 1 else -shift
     if start < source.first:
@@ -183,11 +163,11 @@ def _read_copy(
     while weight < items.LEAST_COPY and stop < source.last:
         stop += 1
         weight += weight_of(what_of(word_at(tape, stop)))
-    count_class, more = _read_field(coder, window, models, np.int64(items.COUNT))
+    count_class, more = _read_field(coder, window, models, wide(items.COUNT))
     stop += more + items.COUNT_BASES[count_class]
     if weight < items.LEAST_COPY or stop > source.last:
         return _BAD_COPY
-    source.anchor, source.lead = start, end_of(word_at(tape, start)) - state.position
+    items.set_anchor(tape, sources, number, state.member, state.position, start)
     state.copy_from, state.copy_count = start, stop - start
     return 0
 

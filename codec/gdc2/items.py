@@ -7,9 +7,10 @@ lowest first.
 
 import numpy as np
 
-from gdcfs.codec.arrays import Ints32
+from gdcfs.codec.arrays import Ints32, Table
 from gdcfs.codec.gdc2.models import new_models
-from gdcfs.codec.gdc2.tokens import RUN, is_letter
+from gdcfs.codec.gdc2.tape import Tape, first_reaching, word_at
+from gdcfs.codec.gdc2.tokens import RUN, end_of, is_letter
 from gdcfs.codec.jit import inline
 
 COPY, LETTER, MATCH = range(3)  # the kinds of item
@@ -55,6 +56,16 @@ RUN_PLACE = (1 << 31) - 1  # where a copied run of N leaves the expected place; 
 LETTER_CONTEXTS = np.zeros(128, np.int64)
 LETTER_CONTEXTS[list(b"ACGTacgt")] = 1, 2, 3, 4, 1, 2, 3, 4
 
+SOURCE = np.dtype(
+    [
+        ("first", np.int64),  # the address of its token list's opening entry
+        ("last", np.int64),  # ... and of its last token
+        ("used_by", np.int64),  # the member that last copied from it, which the rest describes
+        ("anchor", np.int64),  # the address before that copy
+        ("lead", np.int64),  # its position in the source, less its position in that member
+    ]
+)
+
 
 def item_models(members: int) -> Ints32:
     groups = -(-members // GROUP)
@@ -67,3 +78,29 @@ def expected_after_copying(expected: int, what: int, span: int) -> int:
     if is_letter(what):
         return expected + 1
     return (what if what > 0 else RUN_PLACE - (what == -RUN - ord("n"))) + span
+
+
+@inline
+def predict(tape: Tape, sources: Table, number: int, member: int, position: int) -> int:
+    """Where a copy is expected to start, as the address before its first token.
+
+    That is the token border nearest to where the member's last copy from this source leads.
+    """
+    source = sources[number]
+    anchor = source.first
+    if source.used_by == member:
+        anchor, position = source.anchor, position + source.lead
+    after = first_reaching(tape, anchor, source.last, position)
+    if after == anchor:
+        return after
+    before = end_of(word_at(tape, after - 1))
+    return after - (end_of(word_at(tape, after)) - position > position - before)
+
+
+@inline
+def set_anchor(
+    tape: Tape, sources: Table, number: int, member: int, position: int, start: int
+) -> None:
+    source = sources[number]
+    source.used_by, source.anchor = member, start
+    source.lead = end_of(word_at(tape, start)) - position

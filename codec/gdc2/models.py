@@ -1,18 +1,22 @@
 """Adaptive models: frequencies that stay frozen for a period, while new tallies are gathered.
 
 A set of models is one int32 array. It opens with each model's offset. At that offset are the
-fields named below; then `starts`, where each symbol's slice of the total begins, and the total;
-then a tally for each symbol; then `guide`, the symbol at every 2**GUIDE_SHIFT-th point of the total.
+fields named below; then, from STARTS on, where each symbol's slice begins, and the total; then a
+tally for each symbol; then a guide for searches: the symbol at evenly spaced points of the total.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from typing import Any, cast
 
 import numpy as np
 
 from gdcfs.codec.arrays import Ints32, offsets
 from gdcfs.codec.jit import helper, inline, kernel
 
-SYMBOLS, BITS, GUIDE_SHIFT, _CAP, _PERIOD, _LEFT, _STEP, _BONUSES, STARTS = range(9)
+_SYMBOLS, BITS, _GUIDE_SHIFT, _CAP, _PERIOD, _LEFT, _STEP, _BONUSES, STARTS = range(9)
+
+wide = cast(Callable[[Any], int], np.int64)
+"""A plain int64. numba compiles a helper anew for each narrower type and each constant."""
 
 
 def new_models(shapes: Sequence[tuple[int, int]], bits: int) -> Ints32:
@@ -22,8 +26,8 @@ def new_models(shapes: Sequence[tuple[int, int]], bits: int) -> Ints32:
     ends = len(shapes) + offsets(STARTS + 2 * symbols + 1 + (1 << guide_bits))
     models, at = np.zeros(ends[-1], np.int32), ends[:-1]
     models[: len(shapes)] = at
-    models[at + SYMBOLS], models[at + BITS], models[at + _CAP] = symbols, bits, caps
-    models[at + GUIDE_SHIFT], models[at + _PERIOD] = bits - guide_bits, symbols // 16 | 2
+    models[at + _SYMBOLS], models[at + BITS], models[at + _CAP] = symbols, bits, caps
+    models[at + _GUIDE_SHIFT], models[at + _PERIOD] = bits - guide_bits, symbols // 16 | 2
     _start(models, len(shapes))
     return models
 
@@ -31,8 +35,8 @@ def new_models(shapes: Sequence[tuple[int, int]], bits: int) -> Ints32:
 @kernel
 def _start(models: Ints32, count: int) -> None:
     for model in range(count):
-        at = np.int64(models[model])
-        symbols = models[at + SYMBOLS]
+        at = wide(models[model])
+        symbols = models[at + _SYMBOLS]
         share, rest = divmod(1 << models[at + BITS], symbols)
         for symbol in range(symbols):
             models[at + STARTS + symbols + 1 + symbol] = share + (symbol < rest)
@@ -42,7 +46,7 @@ def _start(models: Ints32, count: int) -> None:
 @helper
 def _refresh(models: Ints32, at: int) -> None:
     """Freeze the tallies as frequencies, halve them, and start a longer period."""
-    symbols, shift = models[at + SYMBOLS], models[at + GUIDE_SHIFT]
+    symbols, shift = models[at + _SYMBOLS], models[at + _GUIDE_SHIFT]
     tallies = at + STARTS + symbols + 1
     guide = tallies + symbols
     total = kept = guided = 0
@@ -64,11 +68,11 @@ def _refresh(models: Ints32, at: int) -> None:
 @inline
 def symbol_at(models: Ints32, at: int, point: int) -> int:
     """The symbol whose slice holds `point`, which is below the total."""
-    guide = at + STARTS + 2 * models[at + SYMBOLS] + 1
-    symbol = np.int64(models[guide + (point >> models[at + GUIDE_SHIFT])])
+    guide = at + STARTS + 2 * models[at + _SYMBOLS] + 1
+    symbol = wide(models[guide + (point >> models[at + _GUIDE_SHIFT])])
     while models[at + STARTS + symbol + 1] <= point:
         symbol += 1
-    return int(symbol)
+    return symbol
 
 
 @inline
@@ -77,5 +81,5 @@ def tally(models: Ints32, at: int, symbol: int) -> None:
     if models[at + _LEFT] == 0:
         _refresh(models, at)
     step = models[at + _STEP] + (models[at + _LEFT] <= models[at + _BONUSES])
-    models[at + STARTS + models[at + SYMBOLS] + 1 + symbol] += step
+    models[at + STARTS + models[at + _SYMBOLS] + 1 + symbol] += step
     models[at + _LEFT] -= 1

@@ -10,12 +10,12 @@ import numpy as np
 
 from gdcfs.codec.arrays import Bytes, Ints, Ints32
 from gdcfs.codec.errors import require
-from gdcfs.codec.gdc2.models import BITS, STARTS, symbol_at, tally
+from gdcfs.codec.gdc2.models import BITS, STARTS, symbol_at, tally, wide
 from gdcfs.codec.jit import inline
 
 _VALUE, _RANGE, _AT = range(3)
-_BOTTOM = 1 << 23
-_MARGIN = 64  # more bytes than any item takes
+BOTTOM = 1 << 23  # the range is widened by a byte whenever it falls to this
+MARGIN = 64  # more bytes than any item takes
 _WINDOW = 1 << 20
 
 
@@ -32,11 +32,11 @@ class RangeReader:
         """Bytes to go on from. A kernel may read an item whenever it `has_input`."""
         at = int(self.coder[_AT])
         require(self._origin + at < self._size, "the coded stream ends too soon")
-        if at + _MARGIN >= self._window.size:
+        if at + MARGIN >= self._window.size:
             self._origin += at
             self.coder[_AT] = 0
             left = self._size - self._origin
-            padding = bytes(_MARGIN if left <= _WINDOW else 0)
+            padding = bytes(MARGIN if left <= _WINDOW else 0)
             data = bytearray(self._read(self._origin, min(left, _WINDOW)) + padding)
             self._window = np.frombuffer(data, np.uint8)
         return self._window
@@ -45,20 +45,20 @@ class RangeReader:
         """Check that the stream ends here, as a writer would have ended it."""
         _widen(self.coder, self.window())
         ended = self._origin + self.coder[_AT] == self._size - 1
-        require(ended and self.coder[_VALUE] <= _BOTTOM, "the coded stream does not end properly")
+        require(ended and self.coder[_VALUE] <= BOTTOM, "the coded stream does not end properly")
 
 
 @inline
 def has_input(coder: Ints, window: Bytes) -> bool:
-    return bool(coder[_AT] + _MARGIN < window.size)
+    return bool(coder[_AT] + MARGIN < window.size)
 
 
 @inline
 def _widen(coder: Ints, window: Bytes) -> None:
     """The value runs one bit behind the byte borders."""
-    while coder[_RANGE] <= _BOTTOM:
+    while coder[_RANGE] <= BOTTOM:
         at = coder[_AT]
-        byte = (np.int64(window[at]) & 1) << 7 | np.int64(window[at + 1]) >> 1
+        byte = (wide(window[at]) & 1) << 7 | wide(window[at + 1]) >> 1
         coder[_VALUE] = coder[_VALUE] << 8 | byte
         coder[_RANGE] <<= 8
         coder[_AT] = at + 1
@@ -69,7 +69,7 @@ def _point(coder: Ints, window: Bytes, bits: int) -> int:
     """Where the value lies in a total of 2**bits."""
     _widen(coder, window)
     point = np.uint32(coder[_VALUE]) // np.uint32(coder[_RANGE] >> bits)
-    return int(min(np.int64(point), (1 << bits) - 1))
+    return min(wide(point), (1 << bits) - 1)
 
 
 @inline
@@ -82,16 +82,17 @@ def _narrow(coder: Ints, bits: int, start: int, stop: int) -> None:
 
 @inline
 def read_byte(coder: Ints, window: Bytes) -> int:
-    byte = _point(coder, window, 8)
-    _narrow(coder, 8, byte, byte + 1)
+    byte = _point(coder, window, wide(8))
+    _narrow(coder, wide(8), byte, byte + 1)
     return byte
 
 
 @inline
 def read_symbol(coder: Ints, window: Bytes, models: Ints32, model: int) -> int:
-    at = np.int64(models[model])
-    bits = np.int64(models[at + BITS])
+    at = wide(models[model])
+    bits = wide(models[at + BITS])
     symbol = symbol_at(models, at, _point(coder, window, bits))
-    _narrow(coder, bits, models[at + STARTS + symbol], models[at + STARTS + symbol + 1])
+    start, stop = wide(models[at + STARTS + symbol]), wide(models[at + STARTS + symbol + 1])
+    _narrow(coder, bits, start, stop)
     tally(models, at, symbol)
     return symbol

@@ -11,6 +11,7 @@ import numpy as np
 from numba import types
 
 from gdcfs.codec.arrays import Ints, Ints32
+from gdcfs.codec.gdc2.models import wide
 from gdcfs.codec.gdc2.tokens import end_of
 from gdcfs.codec.jit import helper, inline
 
@@ -59,7 +60,7 @@ def first_reaching(tape: Tape, low: int, high: int, position: int) -> int:
         middle = (low + high) >> 1
         border = middle & -PAGE if middle & -PAGE >= low else (high - 1) & -PAGE
         if border >= low:
-            middle, end = border, np.int64(tape.marks[border >> PAGE_BITS])
+            middle, end = border, wide(tape.marks[border >> PAGE_BITS])
         else:
             end = end_of(word_at(tape, middle))
         if end < position:

@@ -42,6 +42,16 @@ def weight_of(what: int) -> int:
     return 1 if is_letter(what) else LONG_WEIGHT
 
 
+@inline
+def run_length(text: Bytes, at: int, stop: int) -> int:
+    """The length of the run of N, or of n, that starts at `at`; 0 at any other letter."""
+    end = at
+    if text[at] | 32 == ord("n"):
+        while end < stop and text[end] == text[at]:
+            end += 1
+    return end - at
+
+
 def spell(tokens: Ints, reference: Bytes, start: int, out: Bytes) -> None:
     """Fill `out` with the text from `start` on."""
     require(_spell(tokens, reference, start, out) == out.size, "tokens do not cover the text")

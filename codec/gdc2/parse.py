@@ -1,0 +1,226 @@
+"""Level 1: a member's text to tokens.
+
+The native level 1 does not serve here. This format matches the reference's own bytes, with their
+case and N runs, on one strand only. Each choice depends on nearby letters alone, so that one
+variant gives the same tokens in every member, for level 2 to copy.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from gdcfs.codec.arrays import SLACK, Bytes, Ints, Ints32
+from gdcfs.codec.gdc2.items import FIRST_LETTER, NEAR_REACH
+from gdcfs.codec.gdc2.models import wide
+from gdcfs.codec.gdc2.tokens import (
+    MAX_SPAN,
+    RUN,
+    end_of,
+    is_letter,
+    make_token,
+    no_tokens,
+    run_length,
+    what_of,
+)
+from gdcfs.codec.index import SCRAMBLE
+from gdcfs.codec.jit import helper, inline, kernel
+from gdcfs.codec.simd import count_ones, differ32, load_word, shift_right, trailing_zeros
+
+_SEED = 16  # letters hashed in the index
+_MAX_CHAIN = 32
+_LOOKAHEAD = 4096  # no choice depends on letters further on
+_LEAST_RUN = 8
+_LEAST_FAR = 32  # a shorter match does not pay for a jump
+_ROOM = 2 * NEAR_REACH  # more tokens than one step adds
+
+_TOKENS, _TO, _MISSED, _STRANGER = range(4)  # a parser's state
+
+
+class Unspellable(Exception):
+    """The text has a byte that is neither a possible letter token nor in the reference."""
+
+    def __init__(self, byte: int) -> None:
+        self.byte = byte
+
+
+class Reference(NamedTuple):
+    """Sample n, counted from 1, is the seed at `(n - 1) * step`."""
+
+    text: Bytes  # followed by SLACK
+    size: int
+    heads: Ints32  # for each hash, its last sample, or 0
+    chain: Ints32  # for each sample, the one before it with the same hash
+    step: int
+    places: Ints  # for each byte, somewhere it occurs, counted from 1; or 0
+
+
+def index_reference(text: Bytes, size: int) -> Reference:
+    """`text` needs SLACK beyond `size`."""
+    step = max(8, size >> 25)
+    samples = size // step + 2
+    heads, chain = np.zeros(1 << samples.bit_length() - 1, np.int32), np.zeros(samples, np.int32)
+    reference = Reference(text, size, heads, chain, step, np.zeros(256, np.int64))
+    _index(reference)
+    return reference
+
+
+class Parser:
+    """Turns one text, fed in chunks of any size, into tokens."""
+
+    def __init__(self, reference: Reference) -> None:
+        self._reference = reference
+        self._state = np.array([1, 0, 0, -1])
+        self._tokens = no_tokens(0, 1 << 14)
+        self._held = np.empty(0, np.uint8)
+
+    def feed(self, letters: Bytes) -> None:
+        self._parse(letters, _LOOKAHEAD)
+
+    def finish(self) -> Ints:
+        self._parse(np.empty(0, np.uint8), 0)
+        return self._tokens[: self._state[_TOKENS]]
+
+    def _parse(self, letters: Bytes, lookahead: int) -> None:
+        text = np.concatenate([self._held, letters, np.zeros(SLACK, np.uint8)])
+        at, size = 0, text.size - SLACK
+        while at < size - lookahead:
+            if self._state[_TOKENS] + _ROOM >= self._tokens.size:
+                self._tokens = np.concatenate([self._tokens, np.empty_like(self._tokens)])
+            at = _parse(
+                text, at, size - lookahead, size, self._reference, self._state, self._tokens
+            )
+            if self._state[_STRANGER] >= 0:
+                raise Unspellable(int(self._state[_STRANGER]))
+        self._held = text[at:size].copy()
+
+
+@inline
+def _slot(text: Bytes, at: int, slots: int) -> int:
+    mixed = (load_word(text, at) * SCRAMBLE + (load_word(text, at + 8) >> 1)) * SCRAMBLE
+    return shift_right(mixed ^ load_word(text, at) >> 29, 32) * slots >> 32
+
+
+@kernel
+def _index(reference: Reference) -> None:
+    for sample in range((reference.size - _SEED) // reference.step + 1):
+        slot = _slot(reference.text, sample * reference.step, reference.heads.size)
+        reference.chain[sample + 1] = reference.heads[slot]
+        reference.heads[slot] = sample + 1
+    for at in range(reference.size):
+        if reference.text[at] < FIRST_LETTER:
+            reference.places[reference.text[at]] = at + 1
+
+
+@inline
+def _common(text: Bytes, at: int, reference: Bytes, to: int, limit: int) -> int:
+    """How many letters agree, up to `limit`."""
+    for done in range(0, limit, 32):
+        wrong = differ32(text, at + done, reference, to + done)
+        if wrong:
+            return min(done + trailing_zeros(wrong), limit)
+    return max(limit, 0)
+
+
+@inline
+def _score(text: Bytes, at: int, reference: Bytes, to: int, limit: int) -> int:
+    """The worth, in letters, of following a diagonal through its substitutions."""
+    total = 0
+    for done in range(0, min(limit, 256), 32):
+        span = min(limit - done, 32)
+        wrong = differ32(text, at + done, reference, to + done) & (1 << span) - 1
+        gain, exact = span - 3 * count_ones(wrong), min(trailing_zeros(wrong), span)
+        total += max(gain, exact)
+        if gain <= 0:
+            break
+    return total
+
+
+@helper
+def _resume(
+    text: Bytes, at: int, size: int, reference: Reference, to: int, missed: int
+) -> tuple[int, int]:
+    """After a mismatch: how many letters to spell out, and where in the reference to go on."""
+    letters, left, room = reference.text, size - at, reference.size - to
+    if _common(text, at + 1, letters, to + 1, min(left - 1, room - 1, 32)) == 32:
+        return 1, to + 1
+    best, spelled, place = _score(text, at + 1, letters, to + 1, min(left, room) - 1), 1, to + 1
+    if missed < 4:
+        for step in range(2, 2 * NEAR_REACH + 2):
+            inserted, deleted = (step >> 1, 0) if step & 1 else (0, step >> 1)
+            limit = min(left - inserted, room - deleted)
+            if _common(text, at + inserted, letters, to + deleted, min(limit, 4)) == 4:
+                worth = (
+                    _score(text, at + inserted, letters, to + deleted, limit) - 3 - inserted // 4
+                )
+                if worth > max(best, 16):
+                    best, spelled, place = worth, inserted, to + deleted
+    if best < 2 * _LEAST_FAR and left >= _SEED:
+        best = max(best, _LEAST_FAR - reference.step)
+        sample = wide(reference.heads[_slot(text, at, reference.heads.size)])
+        for _ in range(_MAX_CHAIN):
+            if not sample:
+                break
+            far = (sample - 1) * reference.step
+            length = _common(text, at, letters, far, min(left, reference.size - far, _LOOKAHEAD))
+            if length > best or (
+                length == best and not spelled and abs(far - to) < abs(place - to)
+            ):
+                best, spelled, place = length, 0, far
+            sample = wide(reference.chain[sample])
+    return spelled, place
+
+
+@inline
+def _append(tokens: Ints, count: int, what: int, span: int) -> int:
+    """Add a match or run, to the last token if it continues that. Returns the new count."""
+    end = end_of(tokens[count - 1])
+    if count > 1:
+        last, last_span = what_of(tokens[count - 1]), end - end_of(tokens[count - 2])
+        if what == (last + last_span if last > 0 else last) and last_span + span <= MAX_SPAN:
+            tokens[count - 1] = make_token(end + span, last)
+            return count
+    tokens[count] = make_token(end + span, what)
+    return count + 1
+
+
+@kernel
+def _parse(
+    text: Bytes, at: int, stop: int, size: int, reference: Reference, state: Ints, tokens: Ints
+) -> int:
+    """Parse until `stop` is passed or `tokens` is nearly full. Returns the place reached."""
+    letters = reference.text
+    count, to, missed = state[_TOKENS], state[_TO], state[_MISSED]
+    jumped = False
+    while at < stop and count + _ROOM < tokens.size:
+        limit = min(size - at, reference.size - to, MAX_SPAN - _LOOKAHEAD)
+        span = _common(text, at, letters, to, limit)
+        worth = span if span >= 12 or span < 3 else _score(text, at, letters, to, limit)
+        if span and (worth >= 12 or jumped or not missed):
+            at, to = at + span, to + span
+            # The index is sampled, so the match may have begun among the last letters.
+            for _ in range(min(missed, to - span, _LOOKAHEAD)):
+                last = what_of(tokens[count - 1])
+                if not is_letter(last) or -last != letters[to - span - 1]:
+                    break
+                count, span = count - 1, span + 1
+            count, missed, jumped = _append(tokens, count, to - span + 1, span), 0, False
+            continue
+
+        run, what = run_length(text, at, min(size, at + MAX_SPAN)), -RUN - wide(text[at])
+        if run >= _LEAST_RUN or (run and what_of(tokens[count - 1]) == what):
+            count, missed = _append(tokens, count, what, run), 1
+            at, to = at + run, to + run
+            continue
+
+        spelled, place = _resume(text, at, size, reference, to, missed)
+        jumped, to = place != to + spelled, place
+        for letter in text[at : at + spelled]:
+            what = -wide(letter) if letter >> 6 == 1 else reference.places[letter]
+            if what == 0:
+                state[_STRANGER] = letter
+                return at
+            tokens[count] = make_token(end_of(tokens[count - 1]) + 1, what)
+            count += 1
+        at, missed = at + spelled, missed + spelled
+    state[_TOKENS], state[_TO], state[_MISSED] = count, to, missed
+    return at
