@@ -210,7 +210,10 @@ def toggle_case32(e: _Emitter, letters: Any, at: Any, mask: Any) -> None:
 @_operation
 def flip32(e: _Emitter, letters: Any, left: Any, right: Any) -> None:
     """Exchange two stretches of 32 letters, reversing and complementing both."""
-    for vector, to in (e.read(_VECTOR, letters, left), right), (e.read(_VECTOR, letters, right), left):
+    for vector, to in (
+        (e.read(_VECTOR, letters, left), right),
+        (e.read(_VECTOR, letters, right), left),
+    ):
         change = e.select(e.among(vector, b"CG"), _bytes(ord("C") ^ ord("G")), _bytes(0))
         change = e.select(e.among(vector, b"AT"), _bytes(ord("A") ^ ord("T")), change)
         e.write(e.shuffle(e.xor(vector, change), list(range(31, -1, -1))), letters, to)

@@ -54,6 +54,8 @@ def run(program: str, command: Callable[[], int | None]) -> NoReturn:
 
 def describe(error: Exception) -> str:
     if isinstance(error, OSError) and error.strerror:
-        where = f"{os.fsdecode(error.filename)}: " if isinstance(error.filename, str | bytes) else ""
+        where = (
+            f"{os.fsdecode(error.filename)}: " if isinstance(error.filename, str | bytes) else ""
+        )
         return f"{where}{error.strerror}; check the path, its permissions and the free space"
     return str(error)

@@ -1,0 +1,169 @@
+"""The coding of every section: columns of numbers and of bytes, each under zstd.
+
+A number becomes a byte for its size class, four to an octave, and raw low bits. All the numbers
+of a section go through numpy together, so that opening an archive needs no numba.
+"""
+
+import threading
+from collections.abc import Sequence
+
+import numpy as np
+import zstandard
+
+from gdcfs.codec.arrays import Bytes, Ints, offsets, unzigzag, zigzag
+from gdcfs.codec.errors import CorruptData, require
+
+_CLASSES = np.arange(220)  # they cover the numbers below 2**56
+_WIDTHS = np.maximum(_CLASSES // 4 - 1, 0)
+_FLOORS = (_CLASSES - 4 * _WIDTHS) << _WIDTHS
+_MASKS = (1 << _WIDTHS) - 1
+_FRAME = zstandard.FORMAT_ZSTD1_MAGICLESS
+
+
+class _Zstd(threading.local):
+    """zstd's contexts are costly to make, and cannot be shared between threads."""
+
+    def __init__(self) -> None:
+        self.unpacker = zstandard.ZstdDecompressor(format=_FRAME)
+        # Columns are mostly noise, on which short matches lose to plain Huffman coding.
+        self.quick = self._packer(zstandard.STRATEGY_FAST, min_match=7, hash_log=10)
+        self.dna = self._packer(zstandard.STRATEGY_DFAST, min_match=5, hash_log=17)
+        self.thorough = self._packer(zstandard.STRATEGY_BTULTRA2, min_match=4, hash_log=16)
+
+    @staticmethod
+    def _packer(strategy: int, min_match: int, hash_log: int) -> zstandard.ZstdCompressor:
+        parameters = zstandard.ZstdCompressionParameters(
+            format=_FRAME,
+            strategy=strategy,
+            min_match=min_match,
+            hash_log=hash_log,
+            chain_log=16,
+            search_log=3,
+            target_length=48 if strategy == zstandard.STRATEGY_BTULTRA2 else 0,
+            window_log=20,
+            write_content_size=False,
+        )
+        return zstandard.ZstdCompressor(compression_params=parameters)
+
+
+_zstd = _Zstd()
+
+
+def pack(
+    numbers: Sequence[Ints], strings: Sequence[Bytes], *, deltas: int = 0, dna: bool = False
+) -> bytes:
+    """Code columns of numbers, from 0 to 2**55, and of bytes.
+
+    The first `deltas` number columns are stored as differences where that is shorter. `dna` tells
+    the compressor that the bytes are packed letters.
+    """
+    columns, sizes = list(numbers), [2 * column.size for column in numbers]
+    for index, column in enumerate(columns[:deltas]):
+        if column.size > 1:
+            steps = zigzag(np.diff(column, prepend=0))
+            if _bits(steps) < _bits(column):
+                columns[index] = steps
+                sizes[index] += 1
+    values = np.concatenate(columns)
+    classes = _classify(values)
+    borders = np.cumsum([column.size for column in columns[:-1]], dtype=np.int64)
+    streams = [_squeeze(part, False) for part in np.split(classes.astype(np.uint8), borders)]
+    streams += [_squeeze(string, dna) for string in strings]
+    sizes += [string.size for string in strings]
+    heads = (
+        _varint(size) + _varint(len(stream)) + stream if stream else b"\0"
+        for size, stream in zip(sizes, streams, strict=True)
+    )
+    return b"".join([*heads, _join_bits(values & _MASKS[classes], _WIDTHS[classes])])
+
+
+def unpack(data: bytes, numbers: int, strings: int, limit: int) -> tuple[list[Ints], list[Bytes]]:
+    """The inverse of `pack`, for columns that hold at most `limit` items between them."""
+    at, streams, deltas = 0, [], []
+    for index in range(numbers + strings):
+        size, at = _read_varint(data, at)
+        if index < numbers:
+            size, delta = divmod(size, 2)
+            deltas.append(delta)
+        limit -= size
+        require(limit >= 0, "its columns are over the size limit")
+        stored, at = _read_varint(data, at) if size else (0, at)
+        streams.append(_expand(data[at : at + stored], size))
+        at += stored
+
+    classes = np.frombuffer(b"".join(streams[:numbers]), np.uint8).astype(np.intp)
+    require(classes.max(initial=0) < _CLASSES.size, "a number has no valid size class")
+    bit_at = offsets(_WIDTHS.take(classes))
+    require(at + (bit_at[-1] + 7) // 8 == len(data), "its raw bits do not fill it")
+    raw = data[at:] + bytes(8)
+    values = np.ndarray(len(raw) - 7, "<i8", raw, strides=(1,))[bit_at[:-1] >> 3]
+    values >>= bit_at[:-1] & 7
+    values &= _MASKS.take(classes)
+    values |= _FLOORS.take(classes)
+
+    columns, at = [], 0
+    for stream, delta in zip(streams, deltas, strict=False):
+        column = values[at : at + len(stream)]
+        if delta:
+            np.cumsum(unzigzag(column), out=column)
+            require(not (column >> 56).any(), "a number is out of range")
+        columns.append(column)
+        at += len(stream)
+    return columns, [np.frombuffer(bytearray(stream), np.uint8) for stream in streams[numbers:]]
+
+
+def _classify(values: Ints) -> Ints:
+    # A float's exponent is the bit length. Dropping 3 bits first keeps every value exact.
+    widths = np.frexp(values >> 3)[1].astype(np.int64)
+    return 4 * widths + (values >> widths)
+
+
+def _bits(values: Ints) -> float:
+    """About how long the coded column would be."""
+    counts = np.bincount(_classify(values), minlength=_CLASSES.size)
+    return float((counts * (_WIDTHS + np.log2(values.size / np.maximum(counts, 1)))).sum())
+
+
+def _join_bits(values: Ints, widths: Ints) -> bytes:
+    bit_at = offsets(widths)
+    words = np.zeros(bit_at[-1] // 64 + 2, "<i8")
+    word, shift = bit_at[:-1] >> 6, bit_at[:-1] & 63
+    np.add.at(words, word, values << shift)
+    np.add.at(words, word + 1, values >> 1 >> (63 - shift))
+    return words.tobytes()[: (bit_at[-1] + 7) // 8]
+
+
+def _squeeze(column: Bytes, dna: bool) -> bytes:
+    plain = column.tobytes()
+    if len(plain) < 12:
+        return plain
+    if dna:
+        return min(plain, _zstd.dna.compress(plain), key=len)
+    best = min(plain, _zstd.quick.compress(plain), key=len)
+    if len(plain) / 64 < len(best) < len(plain) * 0.4 and len(plain) < 1 << 22:
+        best = min(best, _zstd.thorough.compress(plain), key=len)
+    return best
+
+
+def _expand(stream: bytes, size: int) -> bytes:
+    if len(stream) != size:
+        try:
+            # A stream reader, because `decompress` would trust a size stated in the frame.
+            stream = _zstd.unpacker.stream_reader(stream).read(size + 1)
+        except zstandard.ZstdError as error:
+            raise CorruptData(f"a column does not unpack ({error})") from error
+    require(len(stream) == size, "a column does not have its stated size")
+    return stream
+
+
+def _varint(value: int) -> bytes:
+    return bytes([value]) if value < 128 else bytes([value & 127 | 128]) + _varint(value >> 7)
+
+
+def _read_varint(data: bytes, at: int) -> tuple[int, int]:
+    value = 0
+    for count, byte in enumerate(data[at : at + 5]):
+        value |= (byte & 127) << 7 * count
+        if byte < 128:
+            return value, at + count + 1
+    raise CorruptData("a column's size is cut short")

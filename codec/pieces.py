@@ -1,0 +1,93 @@
+"""Pieces and their L-sequences, as flat tables."""
+
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from gdcfs.codec.arrays import Bytes, Ints, Table, join_tables, offsets, spread
+
+EDIT = np.dtype(
+    [
+        ("leave", np.int64),  # stop copying the base here,
+        ("resume", np.int64),  # and go on here,
+        ("count", np.int32),  # after writing this many letters
+        # From 0 up: where those are, counted from the piece's `text_at`.
+        # -1 to -3: one letter, whose code is that of the base at `leave` XOR -text.
+        # From RUN down: the letter RUN - text, repeated.
+        ("text", np.int32),
+    ]
+)
+RUN = -256
+
+PIECE = np.dtype(
+    [
+        ("id", np.int64),  # pieces are numbered in the order of their letters in the archive
+        ("start", np.int64),  # in the base
+        ("edit_at", np.int32),
+        ("edits", np.int32),
+        ("text_at", np.int32),
+        ("texts", np.int32),
+        ("toggle_at", np.int32),
+        ("toggles", np.int32),
+        ("style", np.int64),
+    ]
+)
+
+# The bits of `style`, in the order in which they apply. Toggles apply between the 2nd and 3rd.
+MATCH_CASE = 1  # matches take their case from the base
+EDIT_CASE = 2  # the letters of an edit take the case of the base at `leave`
+FLIPPED = 4  # the piece is the reverse complement of its L-sequence
+RNA = 8  # T and U are exchanged
+
+_RUNS = ("edit_at", "edits"), ("text_at", "texts"), ("toggle_at", "toggles")
+
+
+class Pieces(NamedTuple):
+    """The pieces' runs in the last three arrays lie end to end, in the order of `table`."""
+
+    table: Table
+    edits: Table
+    text: Bytes
+    toggles: Ints  # places in the L-sequence's letters from which the case is the other one
+
+    @classmethod
+    def join(cls, parts: list[Self]) -> Self:
+        tables, edits, texts, toggles = map(list, zip(*parts, strict=True))
+        table = lay_out(join_tables(tables))
+        return cls(table, join_tables(edits), np.concatenate(texts), np.concatenate(toggles))
+
+    def take(self, which: Ints) -> "Pieces":
+        if which.size == self.table.size and (np.diff(which) == 1).all():
+            return self
+        table = self.table.take(which)
+        edits, text, toggles = (spread(table[at], table[count]) for at, count in _RUNS)
+        return Pieces(
+            lay_out(table), self.edits.take(edits), self.text[text], self.toggles[toggles]
+        )
+
+    def split(self, borders: Ints) -> list["Pieces"]:
+        """The slices between consecutive borders. They are good only for `join`."""
+        places = [borders, *(offsets(self.table[count])[borders] for _, count in _RUNS)]
+        cuts = np.stack(places, axis=1).tolist()
+        table, edits, text, toggles = self
+        return [
+            Pieces(table[a[0] : b[0]], edits[a[1] : b[1]], text[a[2] : b[2]], toggles[a[3] : b[3]])
+            for a, b in zip(cuts, cuts[1:], strict=False)  # noqa: RUF007
+        ]
+
+    def weights(self) -> Ints:
+        """How much each piece fills a group, in edits."""
+        return (
+            self.table["edits"].astype(np.int64) + self.table["toggles"] + self.table["texts"] // 16
+        )
+
+    @property
+    def nbytes(self) -> int:
+        return self.table.nbytes + self.edits.nbytes + self.text.nbytes + self.toggles.nbytes
+
+
+def lay_out(table: Table) -> Table:
+    """Set the pieces' offsets from their counts."""
+    for at, count in _RUNS:
+        table[at] = offsets(table[count])[:-1]
+    return table

@@ -1,0 +1,1 @@
+"""The native format: one file, `NAME.gdc`. docs/format.md describes it."""

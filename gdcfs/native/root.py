@@ -1,0 +1,114 @@
+"""The root: an archive's settings, its members, and what each section holds."""
+
+import os
+import re
+from dataclasses import astuple, dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from gdcfs.codec import base, columns
+from gdcfs.codec.arrays import Bytes, Ints, unzigzag, zigzag
+from gdcfs.codec.errors import require
+from gdcfs.codec.texts import FIELDS, join_numbers, split_numbers
+from gdcfs.native.container import MAX_SECTION
+from gdcfs.records import PROBLEMS
+
+MAX_MEMBERS = 10_000_000
+MAX_BYTES = 1 << 54
+_MAX_ITEMS = 1 << 30
+_ID_BITS = 40
+_UNSAFE_NAME = re.compile(rb"(?:^|[/\0])(?:\.{0,2}|[^/\0]{256,})[/\0]|(?:^|\0)\.gdcfs[/\0]")
+
+
+@dataclass(frozen=True)
+class Settings:
+    width: int  # of a window
+    fraction: int  # in millionths
+    base_size: int
+    reference_size: int  # how much of the base came from the reference, which is member 0
+
+
+class Root(NamedTuple):
+    """Columns. The sections are the pages, then the groups, then the base's pages."""
+
+    settings: Settings
+    names: list[str]
+    problems: Bytes  # places in PROBLEMS
+    sizes: Ints
+    seconds: Ints
+    nanoseconds: Ints
+    fai_sizes: Ints
+    dict_sizes: Ints
+    member_crcs: Ints
+    page_sizes: Ints
+    page_letters: Ints
+    page_pieces: Ints
+    group_windows: Ints
+    group_first_ids: Ints
+    section_sizes: Ints
+    section_crcs: Ints
+
+
+def group_keys(windows: Ints, ids: Ints) -> Ints:
+    """Groups are stored in the order of these keys."""
+    return windows << _ID_BITS | ids
+
+
+def pack_root(root: Root) -> bytes:
+    fields, template = split_numbers(os.fsencode("\0".join([*root.names, ""])), b"\0")
+    numbers = [*root._replace(seconds=zigzag(root.seconds))[3:], *fields]
+    settings = np.array(astuple(root.settings))
+    return columns.pack([settings, *numbers], [root.problems, template], deltas=1 + len(numbers))
+
+
+def unpack_root(data: bytes) -> Root:
+    count = len(Root._fields) - 3
+    numbers, (problems, template) = columns.unpack(data, 1 + count + FIELDS, 2, _MAX_ITEMS)
+    require(numbers[0].size == 4, "its settings are not four numbers")
+    settings = Settings(*numbers[0].tolist())
+    text = join_numbers(numbers[1 + count :], template, b"\0")
+    *names, rest = os.fsdecode(text).split("\0")
+    root = Root(settings, names, problems, *numbers[1 : 1 + count])
+
+    require(not rest and 0 < len(names) <= MAX_MEMBERS, "it has no valid number of members")
+    require(not _UNSAFE_NAME.search(text) and not name_clash(names), "a member's name is not valid")
+    require(all(len(column) == len(names) for column in root[2:9]), "its member columns differ")
+    require(problems.max() < len(PROBLEMS), "a member has no valid reason to lack an index")
+    require(root.nanoseconds.max() < 10**9 and root.seconds.max() < 1 << 34, "a time is not valid")
+    require(settings.width > 0 and settings.fraction <= 10**6, "a setting is out of range")
+    require(settings.reference_size <= settings.base_size <= base.MAX_SIZE, "the base is too large")
+
+    pages, groups = root.page_sizes.size, root.group_windows.size
+    sections = pages + groups + base.page_count(settings.base_size)
+    require(pages == root.page_letters.size == root.page_pieces.size, "its page columns differ")
+    require(groups == root.group_first_ids.size, "its group columns differ")
+    require(sections == root.section_sizes.size == root.section_crcs.size, "it lacks sections")
+    require(root.section_sizes.max(initial=0) <= MAX_SECTION, "a section is too large")
+    require(_total(root.sizes) == _total(root.page_sizes), "its members and pages differ in size")
+    require(root.page_sizes.all() and _total(root.page_letters) >= 0, "a page is empty")
+    require(_total(root.page_pieces) < 1 << _ID_BITS, "it has too many pieces")
+    require(not (root.group_windows >> 63 - _ID_BITS).any(), "a group has no valid window")
+    require(not (root.group_first_ids >> _ID_BITS).any(), "a group has no valid first piece")
+    keys = group_keys(root.group_windows, root.group_first_ids)
+    require((np.diff(keys) > 0).all(), "its groups are out of order")
+    return root._replace(seconds=unzigzag(root.seconds))
+
+
+def name_clash(names: list[str]) -> tuple[int, int] | None:
+    """Two members that cannot both be in a directory tree: equal, or one the other's folder."""
+    numbers: dict[str, int] = {}
+    for number, name in enumerate(names):
+        if numbers.setdefault(name, number) != number:
+            return numbers[name], number
+    for number, name in enumerate(names):
+        while "/" in name:
+            name = name.rpartition("/")[0]
+            if name in numbers:
+                return numbers[name], number
+    return None
+
+
+def _total(column: Ints) -> int:
+    require(column.sum(dtype=float) < MAX_BYTES, "a total is over the limit")
+    return int(column.sum())

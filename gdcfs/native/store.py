@@ -1,0 +1,252 @@
+"""Reading a native archive: letter range, to pieces, to L-sequences, to letters."""
+
+import functools
+from bisect import bisect_left, bisect_right
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, NamedTuple, TypeVar
+
+import numpy as np
+
+from gdcfs.cache import Cache, Cold, before_slow_work, this_thread
+from gdcfs.codec import base
+from gdcfs.codec.arrays import Bytes, Ints, Ints32, offsets
+from gdcfs.codec.errors import CorruptData, require
+from gdcfs.codec.layout import Layout
+from gdcfs.codec.page import unpack_page
+from gdcfs.errors import CorruptArchive
+from gdcfs.native import container
+from gdcfs.native.root import group_keys, unpack_root
+from gdcfs.records import PROBLEMS
+from gdcfs.store import Member, Store
+
+if TYPE_CHECKING:
+    from gdcfs.codec.resolve import Group
+
+T = TypeVar("T")
+_QUICK_PIECES = 256  # a thread that may not wait resolves at most this many at once
+
+
+class _Page(NamedTuple):
+    layout: Layout
+    starts: Ints  # of its pieces, in its letters
+    groups: Ints32
+    start_list: memoryview  # the same two, for Python's own bisect and set
+    group_list: memoryview
+    nbytes: int
+
+
+class NativeStore(Store):
+    def __init__(self, path: Path, cache: Cache) -> None:
+        super().__init__(path, cache)
+        self._container = container.Container(path)
+        try:
+            data = self._container.root()
+            self.root = root = self._decoded("the root", unpack_root, data)
+            self._root_size = len(data) + container.HEAD_SIZE + container.TAIL_SIZE
+            self._section_starts = container.HEAD_SIZE + offsets(root.section_sizes)
+            if root.section_sizes.sum() + self._root_size != self._container.size:
+                raise self._container.damaged("the file", "its sections do not add up to its size")
+        except BaseException:
+            self.close()
+            raise
+        self.names, self.reference = root.names, 0
+        self.member_starts = offsets(root.sizes).tolist()
+        self.page_starts = offsets(root.page_sizes).tolist()
+        self.page_letters = offsets(root.page_letters).tolist()
+        self.base_size = root.settings.base_size
+        self._page_ids: list[int] = offsets(root.page_pieces).tolist()
+        self._group_keys = group_keys(root.group_windows, root.group_first_ids)
+        self.first_group = root.page_sizes.size  # places among the sections
+        self.first_base_page = self.first_group + root.group_windows.size
+        self._base = base.empty_base(self.base_size, base.ABSENT)
+
+    def close(self) -> None:
+        self._container.close()
+
+    def member(self, number: int) -> Member:
+        root = self.root
+        return Member(
+            self.names[number],
+            root.sizes.item(number),
+            root.seconds.item(number) * 10**9 + root.nanoseconds.item(number),
+            root.member_crcs.item(number),
+            root.fai_sizes.item(number),
+            root.dict_sizes.item(number),
+            PROBLEMS[root.problems.item(number)],
+        )
+
+    def layout(self, page: int) -> Layout:
+        return self._page(page).layout
+
+    def letters(self, start: int, out: Bytes) -> None:
+        done = 0
+        while done < out.size:
+            number = bisect_right(self.page_letters, start + done) - 1
+            stop = min(self.page_letters[number + 1] - start, out.size)
+            page, low = self._page(number), start + done - self.page_letters[number]
+            first = bisect_right(page.start_list, low) - 1
+            last = bisect_left(page.start_list, low + stop - done, first)
+            for group in set(page.group_list[first:last]):
+                self._render(group, page, self._page_ids[number], first, last, low, out[done:stop])
+            done = stop
+
+    def _render(
+        self, number: int, page: _Page, first_id: int, first: int, last: int, low: int, out: Bytes
+    ) -> None:
+        kernels, group = _kernels(), self.group(number)
+        while True:
+            status = kernels.render(
+                *self._base,
+                *(group.table, group.edits, group.text, group.toggles, group.order, number),
+                *(page.groups, page.starts, first_id, first, last, low, out),
+            )
+            if status == kernels.DONE:
+                return
+            if status == kernels.UNRESOLVED:
+                self.resolve(number, group, first_id + first, first_id + last)
+            elif status == kernels.CORRUPT:
+                raise self._container.damaged(f"group {number}", "a piece is missing or not valid")
+            else:
+                before_slow_work()
+                self.load_base_page(self._base, status)
+
+    def group(self, number: int) -> "Group":
+        return self.cached(("group", number), self._load_group, number)
+
+    def resolve(self, number: int, group: "Group", first_id: int, stop_id: int) -> None:
+        """Resolve the pieces of `self.group(number)` that have ids in a range."""
+        if not group.lock.acquire(blocking=this_thread.may_wait):
+            raise Cold
+        try:
+            limit = group.table.size if this_thread.may_wait else _QUICK_PIECES
+            count = self._decoded(f"group {number}", group.resolve, first_id, stop_id, limit)
+        finally:
+            group.lock.release()
+        if count < 0:
+            raise Cold
+        self.cache.count("pieces_resolved", count)
+
+    def groups_over(self, low: int, high: int) -> range:
+        """The groups of the windows that cover base positions `low` to `high - 1`."""
+        width = self.root.settings.width
+        return range(
+            *self.root.group_windows.searchsorted([low // width + 1, (high - 1) // width + 2])
+        )
+
+    def piece(self, piece_id: int) -> tuple[int, int]:
+        """Where a piece starts in the letter stream, and its length."""
+        if not 0 <= piece_id < self._page_ids[-1]:
+            raise self._container.damaged("a group", f"it has the unknown piece {piece_id}")
+        number = bisect_right(self._page_ids, piece_id) - 1
+        index = piece_id - self._page_ids[number]
+        start, stop = self._page(number).start_list[index : index + 2]
+        return self.page_letters[number] + start, stop - start
+
+    def pieces_over(self, start: int, stop: int) -> Iterator[tuple[int, int]]:
+        """The id and group of each piece that holds part of a range of the letter stream."""
+        while start < stop:
+            number = bisect_right(self.page_letters, start) - 1
+            page, origin = self._page(number), self.page_letters[number]
+            first = bisect_right(page.start_list, start - origin) - 1
+            for index in range(
+                first, bisect_left(page.start_list, stop - origin, first, page.groups.size)
+            ):
+                yield self._page_ids[number] + index, page.group_list[index]
+            start = self.page_letters[number + 1]
+
+    def load_base_page(self, into: base.Base, page: int) -> None:
+        self._load(self.first_base_page + page, functools.partial(base.load_base_page, into, page))
+
+    def section(self, number: int) -> bytes:
+        """A section's bytes, checked."""
+        size, crc = self.root.section_sizes.item(number), self.root.section_crcs.item(number)
+        return self._container.section(
+            self._title(number), self._section_starts.item(number), size, crc
+        )
+
+    def damage(self) -> Iterator[str]:
+        for number in range(self.root.section_sizes.size):
+            try:
+                self.section(number)
+            except CorruptArchive as error:
+                yield str(error)
+
+    def info(self) -> dict[str, Any]:
+        settings = self.root.settings
+        parts = np.split(self.root.section_sizes, [self.first_group, self.first_base_page])
+        pages, groups, base_pages = (int(part.sum()) for part in parts)
+        return {
+            "format": "gdcfs",
+            "version": container.VERSION,
+            "fraction": settings.fraction / 10**6,
+            "window_width": min(settings.width, settings.base_size),
+            "base_letters": settings.base_size,
+            "novel_letters": settings.base_size - settings.reference_size,
+            "pieces": self._page_ids[-1],
+            "groups": self._group_keys.size,
+            "parts": {
+                "base": base_pages,
+                "edits": groups,
+                "layout": pages,
+                "index": self._root_size,
+            },
+        }
+
+    def warm_up(self) -> None:
+        from gdcfs.codec.resolve import Group
+
+        group, starts, groups = Group.simplest(), np.zeros(1, np.int64), np.zeros(0, np.int32)
+        group.resolve(0, 1, 1)
+        arrays = group.table, group.edits, group.text, group.toggles, group.order
+        _kernels().render(
+            *self._base, *arrays, 0, groups, starts, 0, 0, 0, 0, np.empty(0, np.uint8)
+        )
+
+    def _page(self, number: int) -> _Page:
+        return self.cached(("page", number), self._load_page, number)
+
+    def _load_page(self, number: int) -> _Page:
+        return self._load(number, functools.partial(self._unpack_page, number))
+
+    def _unpack_page(self, number: int, data: bytes) -> _Page:
+        layout, starts, windows = unpack_page(data)
+        root = self.root
+        stated = root.page_sizes[number], root.page_letters[number], root.page_pieces[number]
+        require((layout.size, layout.letters, windows.size) == stated, "it and the root disagree")
+        ids = np.arange(self._page_ids[number], self._page_ids[number + 1])
+        groups = (
+            self._group_keys.searchsorted(group_keys(windows, ids), "right").astype(np.int32) - 1
+        )
+        known = (groups >= 0).all() and (root.group_windows[groups] == windows).all()
+        require(known, "a piece is in no group")
+        nbytes = layout.nbytes + starts.nbytes + groups.nbytes
+        return _Page(layout, starts, groups, starts.data, groups.data, nbytes)
+
+    def _load_group(self, number: int) -> "Group":
+        from gdcfs.codec.resolve import Group
+
+        return self._load(self.first_group + number, Group)
+
+    def _load(self, section: int, decode: Callable[[bytes], T]) -> T:
+        return self._decoded(self._title(section), decode, self.section(section))
+
+    def _decoded(self, what: str, decode: Callable[..., T], *arguments: Any) -> T:
+        try:
+            return decode(*arguments)
+        except CorruptData as error:
+            raise self._container.damaged(what, error) from error
+
+    def _title(self, section: int) -> str:
+        if section >= self.first_base_page:
+            return f"base page {section - self.first_base_page}"
+        if section >= self.first_group:
+            return f"group {section - self.first_group}"
+        return f"page {section}"
+
+
+@functools.cache
+def _kernels() -> Any:
+    from gdcfs.codec import render  # late, so that listing needs no numba
+
+    return render

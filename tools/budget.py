@@ -1,0 +1,64 @@
+"""How `--memory` is shared out. The shares depend on nothing else about the machine."""
+
+from dataclasses import dataclass
+
+from gdcfs.errors import GdcfsError
+
+DEFAULT_MEMORY = 4 << 30
+_FIXED = 256 << 20  # Python, numba, and the cache for archives that are inputs
+_LEAST_SHARED = 128 << 20
+_PER_MEMBER = 1024
+_PER_PARSER = 40 << 20
+_PER_EDIT = 100  # at the peak of level 2
+_MOST_EDITS = 1 << 22
+
+
+@dataclass(frozen=True)
+class Budget:
+    memory: int
+    members: int
+
+    def _share(self, percent: int) -> int:
+        return (self.memory - _FIXED - _PER_MEMBER * self.members) * percent // 100
+
+    @property
+    def base_letters(self) -> int:
+        """At 2 bits for the letter and 1 for its case."""
+        return self._share(35) * 8 // 3
+
+    @property
+    def index(self) -> int:
+        return self._share(25)
+
+    @property
+    def spool(self) -> int:
+        return self._share(10)
+
+    @property
+    def group_edits(self) -> int:
+        return min(self._share(30) // _PER_EDIT, _MOST_EDITS)
+
+    @property
+    def parsers(self) -> int:
+        return max(self._share(45) // _PER_PARSER, 1)
+
+    @property
+    def coding_edits(self) -> int:
+        """How many edits level 2 may have in hand at once."""
+        return self._share(30) // _PER_EDIT
+
+    @property
+    def round_bytes(self) -> int:
+        return self.memory
+
+    def least(self, base_letters: int) -> int:
+        shared = max(base_letters * 3 // 8 * 100 // 35 + 1024, _LEAST_SHARED)
+        return _FIXED + _PER_MEMBER * self.members + shared
+
+    def require(self, base_letters: int, what: str) -> None:
+        least = self.least(base_letters)
+        if self.memory < least:
+            raise GdcfsError(
+                f"{what}: --memory {self.memory / 2**20:g}M is too small for this build; "
+                f"give at least --memory {-(-least // 2**20)}M"
+            )

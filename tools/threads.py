@@ -1,0 +1,95 @@
+"""The default executor: a pool of threads, which the kernels let run at once."""
+
+import functools
+import itertools
+from array import array
+from collections import defaultdict, deque
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
+from pathlib import Path
+from typing import TypeVar
+
+from gdcfs.codec.pieces import Pieces
+from gdcfs.tools import phases
+from gdcfs.tools.batches import Batch, Span, is_plain, spans_of
+from gdcfs.tools.budget import Budget
+from gdcfs.tools.executor import Executor, GroupTask
+from gdcfs.tools.inputs import Source
+from gdcfs.tools.phases import Context, Filing, Report, Summary, Work
+from gdcfs.tools.spool import Spool
+
+T, R = TypeVar("T"), TypeVar("R")
+
+
+class Threads(Executor):
+    def __init__(self, threads: int, budget: Budget, scratch: Path) -> None:
+        self._threads = min(threads, budget.parsers)
+        self._budget = budget
+        self._pool = ThreadPoolExecutor(self._threads)
+        self._spool = Spool(budget.spool, scratch)
+        self._work = array("q")  # tickets, as are the values of the next
+        self._shares: dict[int, array[int]] = defaultdict(lambda: array("q"))
+
+    def close(self) -> None:
+        self._pool.shutdown(cancel_futures=True)
+        self._spool.close()
+
+    def keep(self, work: Work) -> None:
+        self._work.append(self._spool.put(work))
+
+    def spans(self, sources: list[Source]) -> Iterator[Span]:
+        """The first span of each compressed file is unpacked ahead, in the pool."""
+
+        def begin(spans: Iterator[Span]) -> Iterator[Span]:
+            return itertools.chain([next(spans)], spans)
+
+        for direct, run in itertools.groupby(
+            sources, lambda one: one.size is None or is_plain(one)
+        ):
+            members = map(spans_of, run)
+            yield from itertools.chain.from_iterable(
+                members if direct else self._map(begin, members)
+            )
+
+    def parse(
+        self, context: Context, batches: Iterable[Batch], tick: Callable[[int], None]
+    ) -> Iterator[Report]:
+        reports = []
+        for work, report in self._map(functools.partial(phases.parse_batch, context), batches):
+            self.keep(work)
+            reports.append(self._spool.put(report))
+            tick(report.size)
+        return map(self._spool.take, reports)
+
+    def settle(self, context: Context, file: Callable[[Summary], Filing]) -> None:
+        def settle(ticket: int) -> tuple[Pieces, Summary]:
+            return phases.settle(context, self._spool.take(ticket))
+
+        for pieces, summary in self._map(settle, self._work):
+            for group, share in phases.distribute(pieces, file(summary)):
+                self._shares[group].append(self._spool.put(share))
+
+    def code(self, fraction: float, tasks: list[GroupTask]) -> Iterator[bytes]:
+        def code(task: GroupTask) -> bytes:
+            shares = list(map(self._spool.take, self._shares.pop(task.group)))
+            return phases.code_group(fraction, task.reopened and task.reopened(), shares)
+
+        return self._map(code, tasks, lambda task: task.weight / self._budget.coding_edits)
+
+    def _map(
+        self,
+        function: Callable[[T], R],
+        items: Iterable[T],
+        load: Callable[[T], float] = lambda _: 0,
+    ) -> Iterator[R]:
+        """In order, with a few items in flight, whose loads add up to 1 at most."""
+        pending: deque[tuple[Future[R], float]] = deque()
+        for item in items:
+            while pending and (
+                len(pending) > 2 * self._threads
+                or load(item) + sum(share for _, share in pending) > 1
+            ):
+                yield pending.popleft()[0].result()
+            pending.append((self._pool.submit(function, item), load(item)))
+        while pending:
+            yield pending.popleft()[0].result()
