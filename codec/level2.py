@@ -140,7 +140,7 @@ def _longest(
     numbers, seen = found.numbers, found.seen
     best, rarest, weighed, tried = -1, 0, 0, 0
     for _ in range(_MAX_TRIES):
-        if place + length == stop:
+        if place + length >= stop:
             break
         while weighed <= length:
             if seen[numbers[place + weighed]] < seen[numbers[place + rarest]] - tried:
