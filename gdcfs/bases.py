@@ -1,6 +1,7 @@
 """A record's bases: its letters in 33..126, which are what coordinates count."""
 
 import numpy as np
+from numpy.typing import NDArray
 
 from gdcfs.codec.arrays import Bytes, Ints, offsets
 from gdcfs.errors import CorruptArchive
@@ -32,6 +33,17 @@ def base_at(store: Store, record: Record, letter: int) -> int:
     return int(_bases_before(store, record)[stride]) + rest.size
 
 
+def letter_at(store: Store, record: Record, base: int) -> int:
+    """Which letter of the record a base is. The inverse of `base_at`."""
+    if record.bases == record.letters:
+        return base
+    before = _bases_before(store, record)
+    stride = int(before.searchsorted(base, "right")) - 1
+    start = stride * _STRIDE
+    letters = _letters(store, record.first_letter + start, min(_STRIDE, record.letters - start))
+    return start + int(np.flatnonzero(_are_bases(letters))[base - before[stride]])
+
+
 def wrapped(bases: Bytes) -> bytes:
     """Lines of `WIDTH` bases, each with its line end."""
     whole, rest = divmod(bases.size, WIDTH)
@@ -52,7 +64,11 @@ def _visible(store: Store, record: Record, start: int, stop: int) -> Bytes:
     """The bases among a range of the record's letters."""
     count = max(min(stop, record.letters) - start, 0)
     letters = _letters(store, record.first_letter + start, count)
-    return letters[(letters > 32) & (letters < 127)]
+    return letters[_are_bases(letters)]
+
+
+def _are_bases(letters: Bytes) -> NDArray[np.bool_]:
+    return (letters > 32) & (letters < 127)
 
 
 def _bases_before(store: Store, record: Record) -> Ints:

@@ -1,8 +1,8 @@
 """A member's records, worked out from its layout, and how samtools would index them."""
 
-from bisect import bisect_left
+from bisect import bisect_left, bisect_right
 from collections.abc import Iterable, Iterator
-from itertools import islice
+from itertools import islice, pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -24,11 +24,13 @@ PROBLEMS = (
 )
 _NO_RECORDS, _PREAMBLE, _CR_ENDS, _UNEVEN, _EMPTY_LAST = PROBLEMS[1:]
 _END_SIZES = END_SIZES.tolist()
+_ROWS_AT_ONCE = 256
+_RECORDS_AT_ONCE = 1 << 14
 
 
 class Record(NamedTuple):
     header: bytes  # without ">" and line end
-    start: int  # offset of the header line in the member
+    start: int  # offset of its ">" in the member
     offset: int  # ... of the line after it
     end: int  # ... of the next header, or the member's size
     first_letter: int  # in the archive's letter stream
@@ -36,6 +38,7 @@ class Record(NamedTuple):
     bases: int  # letters in 33..126, the ones that samtools counts
     line_bases: int
     line_bytes: int  # 0 if it has no line, and so no entry in a .fai
+    width: int  # letters in every line but the last, which has no more; 0 if they are uneven
 
     @property
     def name(self) -> bytes:
@@ -52,14 +55,17 @@ def rows_of(layout: Layout, start: int, stop: int, first_letter: int) -> Iterato
     """The rows that begin in a range of the layout's bytes."""
     starts = layout.rows["byte_at"]
     first, last = bisect_left(starts, start), bisect_left(starts, min(stop, layout.size))
-    rows = layout.rows[first : last + 1].tolist()
-    text_start = rows[0][2]
-    text = layout.text[text_start : rows[-1][2]].tobytes()
-    for row, following in zip(rows, rows[1:], strict=False):  # noqa: RUF007
-        byte_at, letter_at, text_at, letters, width, header, blanks, hidden, header_end, end = row
-        line = text[text_at - text_start : text_at - text_start + header]
-        size, letter_at = following[0] - byte_at, letter_at + first_letter
-        yield line, size, letter_at, letters, width, blanks, hidden, header_end, end
+    for at in range(first, last, _ROWS_AT_ONCE):
+        rows = layout.rows[at : min(at + _ROWS_AT_ONCE, last) + 1].tolist()
+        origin = rows[0][2]
+        text = layout.text[origin : rows[-1][2]].tobytes()
+        for row, following in pairwise(rows):
+            byte_at, letter_at, text_at, letters, width, header, blanks, hidden, header_end, end = (
+                row
+            )
+            line = text[text_at - origin : text_at - origin + header]
+            size, letter_at = following[0] - byte_at, letter_at + first_letter
+            yield line, size, letter_at, letters, width, blanks, hidden, header_end, end
 
 
 class RecordReader:
@@ -78,6 +84,8 @@ class RecordReader:
         record = None
         for row in self._rows:
             if row[0] and body:
+                if body[-1][8] == CR:  # samtools would not see this header
+                    self._refuse(_CR_ENDS)
                 record = self._record(body, at)
                 if record:
                     yield record
@@ -97,7 +105,7 @@ class RecordReader:
         self.problem = self.problem or problem
 
     def _record(self, rows: list[Row], start: int) -> Record | None:
-        line, size, first_letter, letters, width, blanks, hidden, header_end, end = rows[0]
+        line, size, first_letter, letters, width, _, hidden, header_end, end = rows[0]
         if not line:
             if any(row[3] for row in rows):
                 self._refuse(_PREAMBLE)
@@ -109,24 +117,20 @@ class RecordReader:
         if header_end == CR:
             self._refuse(_CR_ENDS)
         if len(rows) == 1 and end == LF and letters and not hidden:
-            bases, line_bases = letters, min(width, letters)
-            line_bytes = line_bases + 1
+            width = min(width, letters)
+            counts = letters, letters, width, width + 1, width
         else:
             size, letters = sum(row[1] for row in rows), sum(row[3] for row in rows)
-            bases, line_bases, line_bytes = self._measure(rows)
+            counts = letters, *self._measure(rows), _even_width(rows)
         offset = start + len(line) + _END_SIZES[header_end]
-        header = line.partition(b">")[2]
-        return Record(
-            header, start, offset, start + size, first_letter, letters, bases, line_bases, line_bytes
-        )
+        mark, _, header = line.partition(b">")
+        return Record(header, start + len(mark), offset, start + size, first_letter, *counts)
 
     def _measure(self, rows: list[Row]) -> tuple[int, int, int]:
         """Follow samtools: lines as long as the first, then a shorter one, then only blanks."""
-        if any(row[8] == CR for row in rows):
-            self._refuse(_CR_ENDS)
         bases = line_bases = line_bytes = 0
         ended = False
-        for letters, visible, end, count in _lines(rows):
+        for letters, visible, end, count in _lines(rows, cr_ends_line=False):
             bases += visible * count
             size = letters + (2 if end == CRLF else 1)
             if ended or size == 1:
@@ -142,15 +146,30 @@ class RecordReader:
         return bases, line_bases, line_bytes
 
 
-def _lines(rows: list[Row]) -> Iterator[tuple[int, int, int, int]]:
-    """Runs of equal lines, as (letters, visible letters, line end, count)."""
+def _even_width(rows: list[Row]) -> int:
+    width, ended = 0, False
+    for letters, _, _, count in _lines(rows, cr_ends_line=True):
+        if letters:
+            width = width or letters
+            if ended or letters > width or (letters < width and count > 1):
+                return 0
+            ended = letters < width
+    return width
+
+
+def _lines(rows: list[Row], *, cr_ends_line: bool) -> Iterator[tuple[int, int, int, int]]:
+    """Runs of equal lines, as (letters, visible letters, line end, count).
+
+    To samtools a lone CR is no line end, but one more hidden letter.
+    """
     held = held_visible = 0  # the start of a line that goes on in the next row
     for _, _, _, letters, width, blanks, hidden, _, end in rows:
         whole, rest = divmod(letters, width)
         for length, count in (width, whole), (rest, int(rest > 0)), (0, blanks):
             visible = max(length - hidden, 0)
-            if end == NO_END:
-                held, held_visible = held + length * count, held_visible + visible * count
+            if end == NO_END or (end == CR and not cr_ends_line):
+                held += (length + (end == CR)) * count
+                held_visible += visible * count
                 continue
             if held and count:
                 yield held + length, held_visible + visible, end, 1
@@ -169,12 +188,13 @@ class Records:
         records = iter(reader)
         texts, lengths, hashes, numbers = [], [], [], []
         while True:
-            some = list(islice(records, 1 << 14))
+            some = list(islice(records, _RECORDS_AT_ONCE))
             texts.append(b"".join(record.header for record in some))
             lengths.append(np.array([len(record.header) for record in some], np.int64))
             hashes.append(np.array([hash(record.name) for record in some], np.int64))
-            numbers.append(np.array([record[1:] for record in some], np.int64).reshape(-1, 8))
-            if len(some) < 1 << 14:
+            fields = np.array([record[1:] for record in some], np.int64)
+            numbers.append(fields.reshape(-1, len(Record._fields) - 1))
+            if len(some) < _RECORDS_AT_ONCE:
                 break
         self.problem = reader.problem
         self._text, self._text_at = b"".join(texts), offsets(np.concatenate(lengths))
@@ -216,4 +236,4 @@ class Records:
 
     def holding(self, letter: int) -> int:
         """The number of the record that holds a letter of the stream; -1 before the first."""
-        return int(self._numbers[:, 3].searchsorted(letter, "right")) - 1
+        return bisect_right(self._numbers[:, 3], letter) - 1  # numpy's would copy the column

@@ -52,7 +52,7 @@ class Contents:
 
     def __iter__(self) -> Iterator[tuple[int, Iterator[memoryview]]]:
         for turn, slices in groupby(self._slices(), lambda part: part.turn):
-            yield self._numbers[turn], self._checked(self._numbers[turn], slices)  # noqa: B031
+            yield self._numbers[turn], self._checked(self._numbers[turn], slices)
             self._turn = turn + 1
 
     def _checked(self, number: int, slices: Iterator[_Slice]) -> Iterator[memoryview]:

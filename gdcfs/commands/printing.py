@@ -12,6 +12,7 @@ from gdcfs.commands.contents import Contents
 from gdcfs.console import printable
 from gdcfs.regions import parse_region
 from gdcfs.store import Store
+from gdcfs.views.locus import as_fasta, find_locus
 
 log = logging.getLogger("gdcfs")
 _CHUNK = WIDTH << 14  # whole lines
@@ -43,3 +44,16 @@ def get(store: Store, number: int, texts: list[str]) -> None:
             out.write(b">%s\n" % os.fsencode(text))
             for at in range(start, stop, _CHUNK):
                 out.write(wrapped(read_bases(store, record, at, min(at + _CHUNK, stop))))
+
+
+def locus(store: Store, region: str) -> None:
+    whole: dict[str, bool] = {}
+    with _stdout() as out:
+        for hit in find_locus(store, region):
+            out.write(as_fasta(hit))
+            whole[hit.member] = whole.get(hit.member, False) or not hit.partial
+    total, count = len(store.names), sum(whole.values())
+    log.info(
+        "%s: %d of %d members have it whole, %d in part, and %d lack it",
+        *(printable(region), count, total, len(whole) - count, total - len(whole)),
+    )

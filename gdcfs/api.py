@@ -1,0 +1,145 @@
+"""The Python API. Import these names from `gdcfs` itself."""
+
+import io
+import operator
+import os
+import weakref
+from collections.abc import Callable
+from pathlib import Path
+from typing import TYPE_CHECKING, NamedTuple, Self
+
+from gdcfs.bases import read_bases
+from gdcfs.cache import DEFAULT_SIZE, Cache
+from gdcfs.errors import NotFound
+from gdcfs.formats import open_store
+from gdcfs.store import Store
+from gdcfs.views.locus import Hit, find_locus
+
+if TYPE_CHECKING:
+    from _typeshed import WriteableBuffer
+
+__all__ = ["Archive", "Hit", "Record"]
+
+
+class Record(NamedTuple):
+    """One FASTA record of a member."""
+
+    name: str  # the header's first word
+    length: int  # in bases
+    header: str  # without ">" and line end
+
+
+class Archive:
+    """An open archive, in either format. `cache` bounds the bytes of decoded data that it keeps.
+
+    Threads may share it. Another process, given it by pickle or fork, opens the path afresh.
+    """
+
+    def __init__(self, path: str | os.PathLike[str], *, cache: int = DEFAULT_SIZE) -> None:
+        self.__setstate__((Path(path).absolute(), cache))
+        self._store()
+
+    def members(self) -> list[str]:
+        """The members' names, in stored order."""
+        return list(self._store().names)
+
+    def records(self, member: str) -> list[Record]:
+        """Every record of a member, in order, empty ones and repeated names included."""
+        store = self._store()
+        return [
+            Record(os.fsdecode(record.name), record.bases, os.fsdecode(record.header))
+            for record in store.records(store.find(member))
+        ]
+
+    def fetch(self, member: str, record: str, start: int = 0, stop: int | None = None) -> str:
+        """A record's bases from `start` up to `stop`, counted from 0 and clipped to its end."""
+        start, stop = operator.index(start), None if stop is None else operator.index(stop)
+        if start < 0 or (stop is not None and stop < start):
+            raise ValueError(f"expected 0 <= start <= stop, not {start} and {stop}")
+        store = self._store()
+        found = store.records(store.find(member)).find(os.fsencode(record))
+        if found is None:
+            raise NotFound(f"{store.path}: {member}: no record is named {record!r}")
+        stop = found.bases if stop is None else min(stop, found.bases)
+        return str(read_bases(store, found, min(start, stop), stop).data, "ascii")
+
+    def open(self, member: str) -> io.BufferedReader:
+        """A member's exact bytes, as a seekable binary file with a position of its own."""
+        return io.BufferedReader(_MemberFile(self._store, member), 1 << 16)
+
+    def locus(self, region: str) -> list[Hit]:
+        """A region of the reference, such as `chr20:1000-2000`, wherever a member has it."""
+        return list(find_locus(self._store(), region))
+
+    def close(self) -> None:
+        """Call it once no thread is reading. Files from `open` stop working too."""
+        self._closed = True
+        self._release()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def __repr__(self) -> str:
+        return f"Archive({str(self._path)!r})"
+
+    def __getstate__(self) -> tuple[Path, int]:
+        return self._path, self._cache
+
+    def __setstate__(self, state: tuple[Path, int]) -> None:
+        # Nothing is opened here: an error while unpickling would hang a multiprocessing pool.
+        self._path, self._cache = state
+        self._closed = False
+        self._stores: dict[int, Store] = {}  # by process: a fork may inherit held locks
+        self._release: Callable[[], object] = weakref.finalize(self, _close_own, self._stores)
+
+    def _store(self) -> Store:
+        if self._closed:
+            raise ValueError(f"{self._path}: the archive is closed")
+        process = os.getpid()
+        if process not in self._stores:
+            opened = open_store(self._path, Cache(self._cache))
+            if self._stores.setdefault(process, opened) is not opened:  # another thread was first
+                opened.close()
+        return self._stores[process]
+
+
+def _close_own(stores: dict[int, Store]) -> None:
+    if store := stores.pop(os.getpid(), None):
+        store.close()
+
+
+class _MemberFile(io.RawIOBase):
+    def __init__(self, store: Callable[[], Store], name: str) -> None:
+        self._store, self.name, self._position = store, name, 0
+        self._size = store().member(store().find(name)).size
+
+    def readable(self) -> bool:
+        return True
+
+    def seekable(self) -> bool:
+        return True
+
+    def seek(self, offset: int, whence: int = os.SEEK_SET) -> int:
+        origins = {os.SEEK_SET: 0, os.SEEK_CUR: self._position, os.SEEK_END: self._size}
+        if whence not in origins or origins[whence] + offset < 0:
+            raise ValueError(f"cannot seek to {offset} from whence={whence}")
+        self._position = origins[whence] + offset
+        return self._position
+
+    def readinto(self, buffer: "WriteableBuffer") -> int:
+        view = memoryview(buffer).cast("B")
+        data = self._take(len(view))
+        view[: len(data)] = data
+        return len(data)
+
+    def readall(self) -> bytes:
+        return bytes(self._take(self._size))
+
+    def _take(self, size: int) -> memoryview:
+        store = self._store()
+        data = store.read(store.find(self.name), self._position, size)
+        self._position += data.size
+        return data.data

@@ -1,0 +1,201 @@
+"""`.gdcfs/all.fa`: every record of every member, as one regular FASTA.
+
+The file is cut into pages of a few hundred records. Only where each page starts is kept; its
+layout is worked out again from the members' when it is read, and lives in the store's cache.
+"""
+
+from bisect import bisect_right
+from collections.abc import Iterable, Iterator
+from itertools import islice
+from typing import NamedTuple
+
+import numpy as np
+
+from gdcfs.bases import WIDTH, read_bases
+from gdcfs.codec.arrays import Bytes
+from gdcfs.codec.layout import LF, ROW, Layout
+from gdcfs.records import Record, RecordReader, Row, rows_of
+from gdcfs.store import Store, fill_lines
+from gdcfs.views import pansn
+
+_PAGE_RECORDS = 256
+_PAGE_TEXT = 1 << 18
+_MARK = ord(">")
+
+
+class _Place(NamedTuple):
+    """Where to resume reading records."""
+
+    member: int
+    offset: int
+    records: int  # those of all.fa before this
+
+
+class _Entry(NamedTuple):
+    name: bytes  # in the PanSN form, but perhaps not distinct
+    record: Record
+    after: _Place
+
+
+class _Page:
+    """A layout, and where in the archive its letters are."""
+
+    def __init__(self, store: Store, layout: Layout, records: list[Record]) -> None:
+        self._store, self.layout = store, layout
+        # A run is a stretch of the letter stream, or one record that has letters to leave out.
+        self._run_starts: list[int] = []
+        self._sources: list[int | Record] = []
+        at, end = 0, None
+        for record in records:
+            plain = record.bases == record.letters
+            if not plain or record.first_letter != end:
+                self._run_starts.append(at)
+                self._sources.append(record.first_letter if plain else record._replace(header=b""))
+            at += record.bases
+            end = record.first_letter + record.letters if plain else None
+        self._run_starts.append(at)
+        self.nbytes = layout.nbytes + 400 * len(self._sources)
+
+    def letters(self, start: int, out: Bytes) -> None:
+        while out.size:
+            run = bisect_right(self._run_starts, start) - 1
+            source, at = self._sources[run], start - self._run_starts[run]
+            part = out[: self._run_starts[run + 1] - start]
+            if isinstance(source, int):
+                self._store.letters(source + at, part)
+            else:
+                part[:] = read_bases(self._store, source, at, at + part.size)
+                if at == 0 and part[0] == _MARK:  # after a blank; no wrapping can hide this one
+                    part[0] = ord("N")
+            start, out = start + part.size, out[part.size :]
+
+
+class Combined:
+    """Constructing it reads the layout of every member. After that it is thread-safe."""
+
+    size: int
+    fai_size: int
+
+    def __init__(self, store: Store) -> None:
+        self._store = store
+        self._unwrapped: set[int] = set()  # records, by first letter
+        self._repeats = pansn.Repeats()
+        self._repeats = pansn.Repeats(self._survey())
+        if self._repeats:  # their endings move all that follows
+            for _ in self._survey():
+                pass
+
+    def read(self, offset: int, size: int) -> Bytes:
+        """`size` bytes, or fewer only where the file ends."""
+        out = np.empty(max(min(size, self.size - offset), 0), np.uint8)
+        done = 0
+        while done < out.size:
+            number = bisect_right(self._starts, offset + done) - 1
+            page = self._store.cached(("all.fa", number), self._page, number)
+            stop = self._starts[number + 1] - offset
+            at = offset + done - self._starts[number]
+            fill_lines(page.layout, at, out[done:stop], page.letters, 0)
+            done = stop
+        return out
+
+    def fai_lines(self) -> Iterator[bytes]:
+        for number, start in enumerate(self._starts[:-1]):
+            yield from self._lay_out(self._entries_of(number), start)[1]
+
+    def _survey(self) -> Iterator[bytes]:
+        """Cut the pages and measure them. Yields each record's name on the way."""
+        self._places, self._starts = [_Place(0, 0, 0)], [0]
+        self.size = self.fai_size = 0
+        for entries in _in_pages(self._entries(self._places[0])):
+            for name, record, _ in entries:
+                if not _own_width(record) and self._has_mark(record):
+                    self._unwrapped.add(record.first_letter)
+                yield name
+            layout, index = self._lay_out(entries, self.size)
+            self.size += layout.size
+            self.fai_size += sum(map(len, index))
+            self._places.append(entries[-1].after)
+            self._starts.append(self.size)
+
+    def _has_mark(self, record: Record) -> bool:
+        """Whether new line ends might turn one of the record's letters into a header."""
+        step = 1 << 20
+        return record.bases > WIDTH and any(
+            _MARK in read_bases(self._store, record, at, min(at + step, record.bases))
+            for at in range(0, record.bases, step)
+        )
+
+    def _entries(self, place: _Place) -> Iterator[_Entry]:
+        first, offset, count = place
+        for member in range(first, len(self._store.names)):
+            prefix = pansn.prefix(self._store.names[member])
+            for record in RecordReader(_rows_from(self._store, member, offset)):
+                if record.bases:  # samtools cannot index the others
+                    count += 1
+                    after = _Place(member, offset + record.end, count)
+                    yield _Entry(pansn.full_name(prefix, record.name), record, after)
+            offset = 0
+
+    def _entries_of(self, page: int) -> list[_Entry]:
+        start, stop = self._places[page : page + 2]
+        return list(islice(self._entries(start), stop.records - start.records))
+
+    def _page(self, number: int) -> _Page:
+        entries = self._entries_of(number)
+        layout, _ = self._lay_out(entries, self._starts[number])
+        return _Page(self._store, layout, [entry.record for entry in entries])
+
+    def _lay_out(self, entries: list[_Entry], start: int) -> tuple[Layout, Iterator[bytes]]:
+        """The layout of a page that begins at byte `start`, and its lines of the .fai."""
+        endings = self._repeats.among(entries[0].after.records - 1, entries[-1].after.records)
+        names = [entry.name + endings.get(at, b"") for at, entry in enumerate(entries)]
+        records = [entry.record for entry in entries]
+        headers = [
+            b" ".join([b">" + name, *record.header.split(None, 1)[1:]])
+            for name, record in zip(names, records, strict=True)
+        ]
+        bases, widths = [record.bases for record in records], list(map(self._width, records))
+        rows = np.zeros(len(entries), ROW)
+        rows["letters"], rows["width"], rows["header"] = bases, widths, list(map(len, headers))
+        rows["header_end"] = rows["line_end"] = LF
+        layout = Layout.of(rows, b"\n".join(headers) + b"\n")
+        offsets = (start + layout.rows["byte_at"][:-1] + rows["header"] + 1).tolist()
+        index = (
+            b"%s\t%d\t%d\t%d\t%d\n" % (name, count, offset, width, width + 1)
+            for name, count, offset, width in zip(names, bases, offsets, widths, strict=True)
+        )
+        return layout, index
+
+    def _width(self, record: Record) -> int:
+        if record.first_letter in self._unwrapped:
+            return record.bases
+        return _own_width(record) or min(WIDTH, record.bases)
+
+
+def _own_width(record: Record) -> int:
+    """The width of a record whose lines can stay as they are, or 0."""
+    return record.width if record.bases == record.letters else 0
+
+
+def _in_pages(entries: Iterable[_Entry]) -> Iterator[list[_Entry]]:
+    page, text = [], 0
+    for entry in entries:
+        page.append(entry)
+        text += len(entry.record.header)
+        if len(page) == _PAGE_RECORDS or text > _PAGE_TEXT:
+            yield page
+            page, text = [], 0
+    if page:
+        yield page
+
+
+def _rows_from(store: Store, member: int, offset: int) -> Iterator[Row]:
+    """`store.rows`, from an offset at which a row begins."""
+    start, stop = store.member_starts[member] + offset, store.member_starts[member + 1]
+    while start < stop:
+        page = bisect_right(store.page_starts, start) - 1
+        origin = store.page_starts[page]
+        yield from rows_of(
+            store.layout(page), start - origin, stop - origin, store.page_letters[page]
+        )
+        start = store.page_starts[page + 1]

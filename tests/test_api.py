@@ -1,0 +1,122 @@
+"""The Python API."""
+
+import functools
+import io
+import multiprocessing
+import os
+import pickle
+import random
+from concurrent.futures import ThreadPoolExecutor
+
+import pytest
+from Bio import SeqIO
+from support import build, fasta, genome, mutate
+
+import gdcfs
+
+rng = random.Random(1)
+REFERENCE = genome(rng, 200_000)
+SAMPLE = mutate(rng, REFERENCE, 0.002)
+FILES = {
+    "ref.fa": fasta([(b"chr", REFERENCE)]),
+    "sample.fa": fasta([(b"chr first one", SAMPLE), (b"small", b"acgtN")]),
+    "spaced.fa": fasta([(b"chr", SAMPLE)], width=50, end=b" \t\r\n"),
+    "odd.fa": b"notes\n>a\n>a again\nAC\nA\xffCGT\n>\xff\nT\n>a\nGG",
+}
+
+
+@pytest.fixture(scope="module")
+def path(tmp_path_factory):
+    return build(tmp_path_factory.mktemp("api"), FILES)
+
+
+@pytest.fixture
+def archive(path):
+    with gdcfs.Archive(path) as archive:
+        yield archive
+
+
+def test_members_and_records_are_listed(archive):
+    assert sorted(archive.members()) == sorted(FILES)
+    assert archive.records("odd.fa") == [
+        gdcfs.Record(name="a", length=0, header="a"),
+        ("a", 6, "a again"),
+        ("\udcff", 1, "\udcff"),
+        ("a", 2, "a"),
+    ]
+
+
+def test_fetch_takes_a_slice_of_the_bases(archive):
+    assert archive.fetch("sample.fa", "small") == "acgtN"
+    assert archive.fetch("sample.fa", "small", 3, 99) == "tN"
+    assert archive.fetch("sample.fa", "small", 9) == ""
+    assert archive.fetch("odd.fa", "a", 1, 5) == "CACG"
+    assert archive.fetch("odd.fa", "a", 6) == ""
+    assert archive.fetch("odd.fa", "\udcff") == "T"
+
+
+def test_mistakes_raise_the_documented_errors(archive, tmp_path):
+    with pytest.raises(gdcfs.NotFound, match="no member"):
+        archive.open("absent.fa")
+    with pytest.raises(KeyError, match="no record"):
+        archive.fetch("ref.fa", "absent")
+    for start, stop in (-1, 5), (5, 4):
+        with pytest.raises(ValueError, match="start <= stop"):
+            archive.fetch("ref.fa", "chr", start, stop)
+    (tmp_path / "text.gdc").write_text("not an archive" * 20)
+    with pytest.raises(gdcfs.CorruptArchive):
+        gdcfs.Archive(tmp_path / "text.gdc")
+    file = archive.open("ref.fa")
+    archive.close()
+    for use in archive.members, file.read:
+        with pytest.raises(ValueError, match="closed"):
+            use()
+
+
+@pytest.mark.parametrize("cache", [0, 1 << 28])
+def test_threads_share_an_archive(path, cache):
+    def check(seed):
+        rng = random.Random(seed)
+        start = rng.randrange(len(SAMPLE))
+        stop = start + rng.choice([0, 1, 100, 70_000])
+        found = archive.fetch(rng.choice(["sample.fa", "spaced.fa"]), "chr", start, stop)
+        return found == SAMPLE[start:stop].decode()
+
+    with gdcfs.Archive(path, cache=cache) as archive, ThreadPoolExecutor(8) as pool:
+        assert all(pool.map(check, range(100)))
+
+
+def test_an_open_member_behaves_like_the_file(archive):
+    rng = random.Random(2)
+    ours, theirs = archive.open("sample.fa"), io.BytesIO(FILES["sample.fa"])
+    for _ in range(200):
+        move = rng.choice([(rng.randrange(210_000), 0), (5, 1), (-rng.randrange(100_000), 2)])
+        size = rng.choice([-1, 0, 1, 100, 100_000])
+        assert ours.seek(*move) == theirs.seek(*move)
+        assert ours.read(size) == theirs.read(size)
+        assert ours.readline() == theirs.readline()
+        assert ours.tell() == theirs.tell()
+
+
+def test_biopython_parses_a_member(archive):
+    records = SeqIO.parse(io.TextIOWrapper(archive.open("sample.fa")), "fasta")
+    assert [(r.id, bytes(r.seq)) for r in records] == [("chr", SAMPLE), ("small", b"acgtN")]
+
+
+@pytest.mark.parametrize("method", ["fork", "spawn"])
+def test_workers_can_be_handed_an_archive(archive, method):
+    fetch = functools.partial(archive.fetch, record="chr", start=500, stop=600)
+    with multiprocessing.get_context(method).Pool(1) as pool:
+        found = pool.map(fetch, ["ref.fa", "sample.fa"])
+    assert found == [REFERENCE[500:600].decode(), SAMPLE[500:600].decode()]
+
+
+def test_copies_survive_a_change_of_directory_and_close_themselves(path, monkeypatch):
+    monkeypatch.chdir(path.parent)
+    with gdcfs.Archive(path.name) as archive:
+        pickled = pickle.dumps(archive)
+    monkeypatch.chdir("/")
+    before = len(os.listdir("/dev/fd"))
+    for _ in range(20):
+        assert pickle.loads(pickled).fetch("sample.fa", "small") == "acgtN"
+    assert len(os.listdir("/dev/fd")) <= before
