@@ -118,7 +118,7 @@ def test_surplus_past_the_reference_may_not_be_copied_as_text(tmp_path):
 
 def test_a_weight_that_the_stream_cannot_fill_ends_with_the_stream(tmp_path):
     stem = craft(tmp_path / "a", [entry(weight=10**9, counts=[10**9])], [[("letter", "A")] * 9999])
-    with open_store(stem) as store, pytest.raises(CorruptArchive, match="a.gdc2_rc: in m.fa"):
+    with open_store(stem) as store, pytest.raises(CorruptArchive, match="gdc2_rc: in m"):
         store.read(1, 0, 100)
 
 

@@ -194,7 +194,7 @@ def test_decoding_starts_afresh_after_a_full_disk(monkeypatch):
         raise OSError(28, "No space left on device")
 
     with open_store(original("many"), Cache(200_000)) as store:
-        with monkeypatch.context() as patch, pytest.raises(OSError, match="No space.*TMPDIR"):
+        with monkeypatch.context() as patch, pytest.raises(OSError, match=r"No space.*TMPDIR"):
             patch.setattr(os, "pwrite", full)
             whole(store, 700)
         assert sha256(whole(store, 700)) == list(expected("many").values())[700]
