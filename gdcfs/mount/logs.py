@@ -1,5 +1,6 @@
 """Where a daemon's messages go."""
 
+import errno
 import faulthandler
 import logging
 import os
@@ -55,10 +56,16 @@ class Log:
     def take_over(self) -> None:
         """Send every later message here, and let go of the terminal unless it is to be kept."""
         logging.basicConfig(handlers=[self._handler], force=True)
+        logging.getLogger("pyfuse3").addFilter(_matters)
         if not self._keep_stderr:
             with open(self._file or os.devnull, "ab") as target:
                 os.dup2(target.fileno(), sys.stderr.fileno())
         faulthandler.enable()
+
+
+def _matters(record: logging.LogRecord) -> bool:
+    """Unmounting withdraws the requests under way, and pyfuse3 then calls their answers errors."""
+    return record.args != (os.strerror(errno.ENOENT),)
 
 
 def _default_file() -> Path | None:

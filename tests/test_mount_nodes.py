@@ -1,0 +1,125 @@
+"""The parts of a mount, called directly."""
+
+import errno
+import os
+
+import pyfuse3
+import pytest
+import trio
+from support import build
+
+from gdcfs.cache import Cache
+from gdcfs.errors import CorruptArchive, GdcfsError
+from gdcfs.formats import open_store
+from gdcfs.mount.generated import Generated, Spool
+from gdcfs.mount.handlers import Handlers
+from gdcfs.mount.inodes import ROOT, Inodes, Stale
+from gdcfs.mount.nodes import Directory, Entry, File
+from gdcfs.mount.options import parse
+from gdcfs.mount.source import Folder, Source
+
+
+@pytest.fixture(scope="module")
+def archive(tmp_path_factory):
+    return build(tmp_path_factory.mktemp("archive"), {"a.fa": b">a\nACGT\n"})
+
+
+class Digits(Generated):
+    def __init__(self, source, promised):
+        super().__init__(source, "digits", promised, 0)
+        self.runs = []
+
+    def chunks(self):
+        self.runs.append(1)
+        return [b"0123456789" * 10_000] * 3
+
+
+@pytest.mark.parametrize("limit", [0, 4, 9, 100])
+def test_spool_joins_chunks_and_weighs_no_more_than_its_limit(limit):
+    spool = Spool([b"abc", b"", b"defgh", b"i"], limit)
+    assert (spool.size, spool.read(2, 4), spool.read(7, 50)) == (9, b"cdef", b"hi")
+    assert spool.nbytes <= limit
+
+
+def test_open_file_is_generated_once_even_without_a_cache(archive):
+    digits = Digits(Source(open_store(archive, Cache(0))), 300_000)
+    file = digits.open()
+    assert digits.runs == []
+    assert [file.read(at, 3) for at in (0, 150_005, 299_999)] == [b"012", b"567", b"9"]
+    assert digits.runs == [1]
+
+
+def test_generated_file_of_the_wrong_size_is_not_served(archive):
+    with pytest.raises(CorruptArchive, match="300000 bytes, not the 300001"):
+        Digits(Source(open_store(archive)), 300_001).open().read(0, 1)
+
+
+def test_folder_refuses_paths_that_clash():
+    folder = Folder()
+    paths = ["a", "b/c", "a/d", "b", "b/c", "x" * 256, "b/e"]
+    added = [path for number, path in enumerate(paths) if folder.add(path, number)]
+    assert added == ["a", "b/c", "b/e"]
+
+
+def test_inode_without_a_slot_lasts_until_it_is_forgotten():
+    inodes = Inodes(Directory())
+    root, _ = inodes.locate(ROOT)
+    inode = inodes.tell(root, Entry("x", File()))
+    assert inodes.tell(root, Entry("x", File())) == inode
+    inodes.forget(inode, 1)
+    assert inodes.locate(inode)[0].path == "x"
+    inodes.forget(inode, 1)
+    with pytest.raises(Stale):
+        inodes.locate(inode)
+
+
+class Faulty(File):
+    size, mtime_ns = 4, 0
+
+    def read(self, offset, size):
+        return {0: b"ACGT", 1: b"C"}[offset]
+
+
+@pytest.mark.parametrize(("offset", "logged"), [(1, "only 1 bytes"), (2, "KeyError")])
+def test_short_read_or_unexpected_exception_fails_one_request(caplog, offset, logged):
+    root, cache = Directory(), Cache()
+    root.find = root.at = lambda _: Entry("x.fa", Faulty(), 0)
+
+    async def requests():
+        handlers = Handlers(root, cache, 0)
+        inode = (await handlers.lookup(ROOT, b"x.fa", None)).st_ino
+        handle = (await handlers.open(inode, os.O_RDONLY, None)).fh
+        with pytest.raises(pyfuse3.FUSEError) as failure:
+            await handlers.read(handle, offset, 4)
+        assert failure.value.errno == errno.EIO
+        assert await handlers.read(handle, 0, 4) == b"ACGT"
+
+    trio.run(requests)
+    assert f"x.fa: read of 4 bytes at {offset} failed" in caplog.text and logged in caplog.text
+    assert cache.stats()["read_errors"] == 1
+
+
+def test_options_from_fstab_are_sorted_out():
+    words = ["rw,dev,suid,relatime,x-systemd.automount,allow_other", "cache=1G,scratch=/s,log=/l"]
+    settings = parse("/data/é,\\.gdc", "/m", 5, None, words)
+    assert (settings.cache, str(settings.scratch), str(settings.log)) == (1 << 30, "/s", "/l")
+    assert settings.fuse_options() == {
+        "fsname=/data/%C3%A9%2C%5C.gdc",
+        "subtype=gdcfs",
+        "default_permissions",
+        "allow_other",
+    }
+
+
+@pytest.mark.parametrize(
+    ("option", "message"),
+    [
+        ("uid=5", "-o uid=5: unknown option"),
+        ("cache=lots", "not a size"),
+        ("scratch=/m/in", "one inside the other"),
+        ("scratch=/", "one inside the other"),
+    ],
+)
+def test_bad_option_is_refused(option, message):
+    with pytest.raises(GdcfsError, match=message):
+        parse("a.gdc", "/m", 5, None, [option])
