@@ -7,11 +7,10 @@ import numpy as np
 from gdcfs.codec.arrays import Bytes, Ints32
 from gdcfs.codec.jit import inline, kernel
 from gdcfs.codec.letters import flip_word, word_at
-from gdcfs.codec.simd import shift_right
+from gdcfs.codec.simd import mix, shift_right
 
 K = 20
 KMER_MASK = (1 << 2 * K) - 1
-SCRAMBLE = 0x2545F4914F6CDD1D
 _LEAST_STEP = 4
 
 
@@ -41,7 +40,7 @@ def empty_index(first: int, letters: int, budget: int) -> Index:
 def kmer_hash(word: int, shift: int) -> int:
     """The same for a k-mer and its reverse complement."""
     canonical = min(word & KMER_MASK, shift_right(flip_word(word), 64 - 2 * K))
-    return shift_right(canonical * SCRAMBLE, shift)
+    return shift_right(mix(canonical, 0), shift)
 
 
 @inline

@@ -8,11 +8,10 @@ import numpy as np
 
 from gdcfs.codec import columns, ops
 from gdcfs.codec.arrays import Bytes, Ints, Ints32, Table, offsets, zigzag
-from gdcfs.codec.index import SCRAMBLE
 from gdcfs.codec.jit import helper, inline, kernel
 from gdcfs.codec.ops import Ops, landing, remember, unsigned
 from gdcfs.codec.pieces import RUN, Pieces
-from gdcfs.codec.simd import bit_length, shift_right
+from gdcfs.codec.simd import bit_length, mix, shift_right
 
 _MAX_TRIES = 256  # candidates for one copy; this keeps the search linear
 
@@ -93,16 +92,12 @@ def _number_edits(
             if place > piece.edit_at and edit.leave < edits[place - 1].leave:
                 turns[count] = place
                 count += 1
-            key = (
-                (edit.leave * SCRAMBLE + edit.resume) * SCRAMBLE
-                + min(edit.text, 0)
-                + (edit.count << 9)
-            )
+            key = mix(mix(edit.leave, 0), edit.resume) ^ min(edit.text, 0) ^ edit.count << 9
             size = edit.count if edit.text >= 0 else 0
             at = piece.text_at + edit.text
             for step in range(size):
-                key = key * 31 + text[at + step]
-            slot = shift_right(key * SCRAMBLE, 32) & mask
+                key = mix(key, text[at + step])
+            slot = shift_right(mix(key, 0), 32) & mask
             while slots[slot]:
                 other = edits[slots[slot] - 1]
                 same = other.leave == edit.leave and other.resume == edit.resume

@@ -8,10 +8,10 @@ A, C, G and T that holds `at` ends. Scores and costs are in letters saved.
 from typing import NamedTuple
 
 from gdcfs.codec.arrays import Bytes, Ints
-from gdcfs.codec.index import KMER_MASK, SCRAMBLE, Index, K, kmer_hash
+from gdcfs.codec.index import KMER_MASK, Index, K, kmer_hash
 from gdcfs.codec.jit import helper, inline
 from gdcfs.codec.letters import LOW_BITS, Query, find_bit, room, strand_word, word_at
-from gdcfs.codec.simd import bit_length, count_ones, equal32, shift_right, trailing_zeros
+from gdcfs.codec.simd import bit_length, count_ones, equal32, mix, shift_right, trailing_zeros
 
 NOWHERE = -1 << 60
 NOVEL = 32  # unmatched stretches of this many letters join the base
@@ -95,7 +95,7 @@ def small_edit(
 
 @inline
 def _seed_slot(word: int) -> int:
-    return shift_right((word & (1 << 2 * _NEARBY_SEED) - 1) * SCRAMBLE, 53)
+    return shift_right(mix(word & (1 << 2 * _NEARBY_SEED) - 1, 0), 53)
 
 
 @helper

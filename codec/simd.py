@@ -110,6 +110,12 @@ def shift_right(e: _Emitter, word: Any, bits: Any) -> Any:
 
 
 @_operation
+def mix(e: _Emitter, one: Any, other: Any) -> Any:
+    """A hash of two words, best in its top bits. numba's own arithmetic must never overflow."""
+    return e.mul(e.add(one, other), _I64(0x2545F4914F6CDD1D))
+
+
+@_operation
 def trailing_zeros(e: _Emitter, word: Any) -> Any:
     """64 for a word of zeros."""
     return e.cttz(word, ir.IntType(1)(0))

@@ -6,7 +6,8 @@ import logging
 from collections.abc import Callable, Iterator
 from typing import BinaryIO, NamedTuple
 
-from gdcfs.codec.base import MAX_SIZE, PAGE, pack_base_page, page_count
+from gdcfs.codec.base import MAX_SIZE, PAGE, page_count
+from gdcfs.codec.base_page import pack_base_page
 from gdcfs.codec.cut import stride_of
 from gdcfs.codec.growth import GrowingBase
 from gdcfs.codec.parse import choose_width

@@ -159,7 +159,7 @@ def _executor(options: argparse.Namespace, budget: Budget, sources: list[Source]
         return Threads(options.threads, budget, Path(os.path.realpath(options.output)).parent)
     from gdcfs.tools.spark import Spark
 
-    return Spark(options.spark, sources if options.append else sources[1:])
+    return Spark(options.spark, sources)
 
 
 @contextmanager

@@ -156,7 +156,9 @@ class NativeStore(Store):
             start = self.page_letters[number + 1]
 
     def load_base_page(self, into: base.Base, page: int) -> None:
-        self._load(self.first_base_page + page, functools.partial(base.load_base_page, into, page))
+        from gdcfs.codec.base_page import load_base_page
+
+        self._load(self.first_base_page + page, functools.partial(load_base_page, into, page))
 
     def section(self, number: int) -> bytes:
         """A section's bytes, checked."""
@@ -194,8 +196,10 @@ class NativeStore(Store):
         }
 
     def warm_up(self) -> None:
+        from gdcfs.codec import base_page, markov  # noqa: F401 (imported ahead of need)
         from gdcfs.codec.resolve import Group
 
+        markov.warm_up()
         group, starts, groups = Group.simplest(), np.zeros(1, np.int64), np.zeros(0, np.int32)
         group.resolve(0, 1, 1)
         arrays = group.table, group.edits, group.text, group.toggles, group.order
