@@ -84,6 +84,7 @@ def test_too_much_layout_data_is_refused(tmp_path, monkeypatch, limit):
         ([("copy", 0, 0, 1)], 15, "copy lies outside"),
         ([("copy", 0, 0, 0)], 14, "weigh more"),
         ([("run", 27)], 7, "too many letters"),
+        ([("run", 17), ("copy", 0, -3, 0)], 22, "too many letters"),
         ([("run", 9)], 7, "9 letters, not 10"),
         ([("run", 10), *SOUND], 7, "does not end properly"),
     ],

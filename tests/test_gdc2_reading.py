@@ -29,6 +29,12 @@ def without_waiting(function, *arguments):
         return pool.submit(call).result()
 
 
+def open_file_in(directory):
+    links = os.scandir("/proc/self/fd")
+    (path,) = [link.path for link in links if os.readlink(link).startswith(str(directory))]
+    return path
+
+
 @pytest.mark.parametrize("cache", [256 << 20, 0], ids=["roomy", "no-cache"])
 @pytest.mark.parametrize("name", FIXTURES)
 def test_every_file_comes_back_as_it_went_in(name, cache):
@@ -179,14 +185,19 @@ def test_what_outgrows_the_cache_goes_to_a_nameless_temporary_file(tmp_path, mon
             peak = tracemalloc.get_traced_memory()[1]
         finally:
             tracemalloc.stop()
-        (spilled,) = [
-            os.stat(link).st_size
-            for link in os.scandir("/proc/self/fd")
-            if os.readlink(link).startswith(str(tmp_path))
-        ]
+        spilled = os.stat(open_file_in(tmp_path)).st_size
     # All 5.3 million tokens would take 42 MB, but only 59 of the 199 members can be sources.
     assert peak < 4 << 20 and 10 << 20 < spilled < 24 << 20
     assert os.listdir(tmp_path) == []
+
+
+def test_a_temporary_file_that_cannot_be_read_gives_an_error(tmp_path, monkeypatch):
+    monkeypatch.setenv("TMPDIR", str(tmp_path))
+    with open_store(original("many"), Cache(200_000)) as store:
+        whole(store, 600)
+        os.truncate(open_file_in(tmp_path), 0)
+        with pytest.raises(OSError, match="temporary file"):
+            whole(store, 500)
 
 
 def test_decoding_starts_afresh_after_a_full_disk(monkeypatch):

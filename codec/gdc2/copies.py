@@ -12,9 +12,8 @@ from gdcfs.codec.gdc2.items import LEAST_COPY
 from gdcfs.codec.gdc2.models import wide
 from gdcfs.codec.gdc2.tape import Tape, word_at
 from gdcfs.codec.gdc2.tokens import end_of, is_letter, make_token, weight_of, what_of
-from gdcfs.codec.index import SCRAMBLE
 from gdcfs.codec.jit import helper, inline, kernel
-from gdcfs.codec.simd import shift_right
+from gdcfs.codec.simd import mix, shift_right
 
 MAX_WORDS = (1 << 31) - 1  # on the tape
 _MAX_COUNT = 1 << 24  # tokens in a copy
@@ -50,7 +49,7 @@ def _shape(token: int, before: int) -> int:
 
 @inline
 def _slot(key: int, slots: int) -> int:
-    return shift_right((key ^ key >> 32) * SCRAMBLE, 32) * slots >> 32
+    return shift_right(mix(key, key >> 32), 32) * slots >> 32
 
 
 @kernel
@@ -61,7 +60,7 @@ def _enter(index: Index, tape: Tape) -> None:
             token = word_at(tape, at)
             if token == 0 or weight >= LEAST_COPY:  # 0 opens the next member
                 break
-            key = key * SCRAMBLE + _shape(token, word_at(tape, at - 1))
+            key = mix(key, _shape(token, word_at(tape, at - 1)))
             weight += weight_of(what_of(token))
         if weight >= LEAST_COPY:
             slot = _slot(key, index.lasts.size)
@@ -88,7 +87,7 @@ def longest_copy(index: Index, tape: Tape, tokens: Ints, at: int) -> tuple[int, 
     """
     key = weight = least = 0
     while weight < LEAST_COPY and at + least < tokens.size:
-        key = key * SCRAMBLE + _shape(tokens[at + least], tokens[at + least - 1])
+        key = mix(key, _shape(tokens[at + least], tokens[at + least - 1]))
         weight += weight_of(what_of(tokens[at + least]))
         least += 1
     last = wide(index.lasts[_slot(key, index.lasts.size)])

@@ -167,23 +167,50 @@ def _read_copy(
     stop += more + items.COUNT_BASES[count_class]
     if weight < items.LEAST_COPY or stop > source.last:
         return _BAD_COPY
+    if end_of(word_at(tape, stop)) - end_of(word_at(tape, start)) > state.longest - state.position:
+        return _TOO_LONG  # now, before its tokens' ends can overflow
     items.set_anchor(tape, sources, number, state.member, state.position, start)
     state.copy_from, state.copy_count = start, stop - start
     return 0
 
 
 @inline
-def _add_token(states: Table, tokens: Ints, what: int, span: int) -> int:
-    """Returns a fault, or 0. Only surplus letters may lie past the end of the reference."""
+def _continue_copy(states: Table, tape: Tape, tokens: Ints, words: Ints) -> None:
+    """Add as much of the state's copy as the piece has room for."""
     state = states[0]
-    wanted = min(span, state.letters - state.position)
-    if (what > 0) & (wanted > 0) & (what - 1 + wanted > state.reference):
-        return _BAD_MATCH
-    state.position += span
-    state.weight -= weight_of(what)
-    tokens[state.tokens] = make_token(state.position, what)
-    state.tokens += 1
-    return _TOO_HEAVY if state.weight < 0 else _TOO_LONG if state.position > state.longest else 0
+    before, first = state.copy_from, state.tokens
+    count = min(state.copy_count, PIECE_TOKENS + 1 - first)
+    _copy_tokens(tape, before, tokens, first, count)
+    words[state.words], words[state.words + 1] = -count, before
+    state.words += 2
+    state.tokens += count
+    state.copy_from += count
+    state.copy_count -= count
+    state.expected = items.expected_after_copy(state.expected, tokens, first, first + count)
+
+
+@inline
+def _copy_tokens(tape: Tape, before: int, tokens: Ints, first: int, count: int) -> None:
+    move = make_token(end_of(tokens[first - 1]) - end_of(word_at(tape, before)), wide(0))
+    for index in range(count):
+        tokens[first + index] = word_at(tape, before + 1 + index) + move
+
+
+@inline
+def _account(states: Table, tokens: Ints, first: int) -> int:
+    """Take note of the tokens added from `first` on. Returns a fault, or 0."""
+    state = states[0]
+    start, weight, outside = state.position, 0, False
+    for index in range(first, state.tokens):
+        what, end = what_of(tokens[index]), end_of(tokens[index])
+        wanted = min(end, state.letters) - start  # surplus letters may lie past the reference
+        outside |= (what > 0) & (wanted > 0) & (what - 1 + wanted > state.reference)
+        weight += weight_of(what)
+        start = end
+    state.position, state.weight = start, state.weight - weight
+    if start > state.longest:
+        return _TOO_LONG
+    return _BAD_MATCH if outside else _TOO_HEAVY if state.weight < 0 else 0
 
 
 @kernel
@@ -199,24 +226,14 @@ def _read_items(
 ) -> int:
     """Read to the end of the piece, the member or the window. Returns a fault, or 0."""
     state = states[0]
-    tokens[0] = words[0] = make_token(state.position, 0)
+    tokens[0] = words[0] = make_token(state.position, wide(0))
     state.tokens = state.words = 1
     fault = 0
     while not fault and state.tokens <= PIECE_TOKENS:
+        first = state.tokens
         if state.copy_count:
-            count = min(state.copy_count, PIECE_TOKENS + 1 - state.tokens)
-            words[state.words], words[state.words + 1] = -count, state.copy_from
-            state.words += 2
-            start = end_of(word_at(tape, state.copy_from))
-            for address in range(state.copy_from + 1, state.copy_from + 1 + count):
-                token = word_at(tape, address)
-                what, span, start = what_of(token), end_of(token) - start, end_of(token)
-                state.expected = items.expected_after_copying(state.expected, what, span)
-                fault = _add_token(states, tokens, what, span)
-                if fault:
-                    break
-            state.copy_from += count
-            state.copy_count -= count
+            _continue_copy(states, tape, tokens, words)
+            fault = _account(states, tokens, first)
             continue
         if state.weight == 0 or not has_input(coder, window):
             break
@@ -238,9 +255,10 @@ def _read_items(
             if not 1 <= span <= MAX_SPAN:
                 return _BAD_SPAN
         state.expected = (what if what > 0 else state.expected) + span
-        fault = _add_token(states, tokens, what, span)
-        words[state.words] = tokens[state.tokens - 1]
+        tokens[first] = words[state.words] = make_token(state.position + span, what)
+        state.tokens += 1
         state.words += 1
+        fault = _account(states, tokens, first)
     return fault
 
 
@@ -265,8 +283,6 @@ def _resolve(tape: Tape, address: int, stop: int, tokens: Ints) -> bool:
         address += 1
         if not 0 < count <= tokens.size - done or not 0 <= before < tape.words - count:
             return False
-        move = make_token(end_of(tokens[done - 1]) - end_of(word_at(tape, before)), 0)
-        for index in range(count):
-            tokens[done + index] = word_at(tape, before + 1 + index) + move
+        _copy_tokens(tape, before, tokens, done, count)
         done += count
     return address == stop and done == tokens.size

@@ -144,11 +144,9 @@ def _write_items(
             more = _size(items.COUNT_BASES, count - least)
             _write_field(coder, out, models, wide(items.COUNT), *more)
             items.set_anchor(tape, sources, number, state.member, position, start)
-            for copied in range(at, at + count):
-                what = what_of(tokens[copied])
-                span = end_of(tokens[copied]) - end_of(tokens[copied - 1])
-                state.expected = items.expected_after_copying(state.expected, what, span)
-                state.weight += weight_of(what)
+            state.expected = items.expected_after_copy(state.expected, tokens, at, at + count)
+            for token in tokens[at : at + count]:
+                state.weight += weight_of(what_of(token))
             state.at += count
             continue
 

@@ -7,10 +7,10 @@ lowest first.
 
 import numpy as np
 
-from gdcfs.codec.arrays import Ints32, Table
+from gdcfs.codec.arrays import Ints, Ints32, Table
 from gdcfs.codec.gdc2.models import new_models
 from gdcfs.codec.gdc2.tape import Tape, first_reaching, word_at
-from gdcfs.codec.gdc2.tokens import RUN, end_of, is_letter
+from gdcfs.codec.gdc2.tokens import RUN, end_of, is_letter, what_of
 from gdcfs.codec.jit import inline
 
 COPY, LETTER, MATCH = range(3)  # the kinds of item
@@ -73,11 +73,16 @@ def item_models(members: int) -> Ints32:
 
 
 @inline
-def expected_after_copying(expected: int, what: int, span: int) -> int:
-    """The expected place once a token has been copied."""
-    if is_letter(what):
-        return expected + 1
-    return (what if what > 0 else RUN_PLACE - (what == -RUN - ord("n"))) + span
+def expected_after_copy(expected: int, tokens: Ints, first: int, stop: int) -> int:
+    """The expected place once `tokens[first:stop]` have been copied."""
+    last = stop - 1
+    while last >= first and is_letter(what_of(tokens[last])):
+        last -= 1
+    if last < first:
+        return expected + stop - first
+    what = what_of(tokens[last])
+    place = what if what > 0 else RUN_PLACE - (what == -RUN - ord("n"))
+    return place + end_of(tokens[stop - 1]) - end_of(tokens[last - 1])
 
 
 @inline

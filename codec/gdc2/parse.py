@@ -22,9 +22,8 @@ from gdcfs.codec.gdc2.tokens import (
     run_length,
     what_of,
 )
-from gdcfs.codec.index import SCRAMBLE
 from gdcfs.codec.jit import helper, inline, kernel
-from gdcfs.codec.simd import count_ones, differ32, load_word, shift_right, trailing_zeros
+from gdcfs.codec.simd import count_ones, differ32, load_word, mix, shift_right, trailing_zeros
 
 _SEED = 16  # letters hashed in the index
 _MAX_CHAIN = 32
@@ -96,8 +95,8 @@ class Parser:
 
 @inline
 def _slot(text: Bytes, at: int, slots: int) -> int:
-    mixed = (load_word(text, at) * SCRAMBLE + (load_word(text, at + 8) >> 1)) * SCRAMBLE
-    return shift_right(mixed ^ load_word(text, at) >> 29, 32) * slots >> 32
+    first = mix(load_word(text, at), 0)
+    return shift_right(mix(first ^ first >> 32, load_word(text, at + 8)), 32) * slots >> 32
 
 
 @kernel

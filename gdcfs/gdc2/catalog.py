@@ -40,31 +40,22 @@ class Catalog:
         found = _match_reference(ref)
         self.reference_stream_at = found.end()
         self.records = sum(1 for _ in _RECORD.finditer(found[4]))
-        self.stored_names, self._records = [found[1]], [found[4]]
-        fields = [bytes(4) + found[2] + b"\1" + found[3]]
-
         data = _unzip(desc)
         if not data or not 1 <= data[0] <= 10:
             raise damaged(desc.path, "it does not start with a level from 1 to 10")
         self.level = data[0]
-        entry = re.compile(
-            rb"([^\0]*+)\0(.{10})((?:%s){%d}+)\x01" % (_RECORD.pattern, self.records), re.DOTALL
-        )
-        at = 1
-        while at < len(data):
-            member = entry.match(data, at)
-            if not member:
-                raise damaged(
-                    desc.path,
-                    f"entry {len(fields)} does not have the {self.records} records of {ref.path}",
-                )
-            if len(fields) > MAX_MEMBERS:
-                raise _over_limit(desc, f"{MAX_MEMBERS:,} members")
-            self.stored_names.append(member[1])
-            fields.append(member[2])
-            self._records.append(member[3])
-            at = member.end()
-
+        # Five parts for each entry: nothing, its name, fields and records, and None. If it does
+        # not parse, the last is the rest of the data.
+        entry = rb"([^\0]*+)\0(.{10})((?:%s){%d}+)\x01|(.+)" % (_RECORD.pattern, self.records)
+        parts = re.compile(entry, re.DOTALL).split(data[1:], MAX_MEMBERS)
+        if len(parts) > 1 and parts[-2]:
+            fault = f"entry {len(parts) // 5} does not have the {self.records} records of"
+            raise damaged(desc.path, f"{fault} {ref.path}")
+        if parts[-1]:
+            raise _over_limit(desc, f"{MAX_MEMBERS:,} members")
+        self.stored_names: list[bytes] = [found[1], *parts[1::5]]
+        fields = [bytes(4) + found[2] + b"\1" + found[3], *parts[2::5]]
+        self._records: list[bytes] = [found[4], *parts[3::5]]
         self.fields = np.frombuffer(b"".join(fields), FIELDS)
         step = max(_RECORDS_AT_ONCE // self.records, 1)
         measures = [self._measure(first, first + step) for first in range(0, len(fields), step)]

@@ -6,7 +6,8 @@ import re
 _MAX_COMPONENT = 251  # bytes, so that ".fai" still fits
 _MAX_PATH = 1024
 _MAX_EXTENSION = 16
-_SUSPECT = re.compile(rb"(?:^|/)(?:\.|/|$)")
+_NO_PART = re.compile(rb"/\.{0,2}(?![^/\0])")  # an empty component, "." or ".."
+_RESERVED = re.compile(rb"\0\.gdcfs(?![^/\0])")
 
 
 def member_names(stored: list[bytes]) -> list[str]:
@@ -14,11 +15,24 @@ def member_names(stored: list[bytes]) -> list[str]:
 
     The others get `~2`, `~3`... before their extension.
     """
-    names = [_safe(name) for name in stored]
+    # One pass over all the names is much quicker than one for each. No name holds a 0 byte.
+    text = _NO_PART.sub(b"", b"\0/".join([b"", *stored]))
+    text = _RESERVED.sub(b"\0_gdcfs", text.replace(b"\0/", b"\0"))
+    names = [
+        name if 0 < len(name) <= _MAX_COMPONENT else _shortened(name) or b"unnamed"
+        for name in text.split(b"\0")[1:]
+    ]
     directories: set[bytes] = set()
-    for name in names:
-        while (name := name.rpartition(b"/")[0]) and name not in directories:
+    for name in {name.rpartition(b"/")[0] for name in names}:
+        while name and name not in directories:
             directories.add(name)
+            name = name.rpartition(b"/")[0]
+    if len(directories.union(names)) < len(directories) + len(names):
+        _tell_apart(names, stored, directories)
+    return os.fsdecode(b"\0".join(names)).split("\0")
+
+
+def _tell_apart(names: list[bytes], stored: list[bytes], directories: set[bytes]) -> None:
     owners = {}
     for number, name in enumerate(names):
         if name == stored[number] and name not in owners:
@@ -35,17 +49,13 @@ def member_names(stored: list[bytes]) -> list[str]:
                 tried[name] = tried.get(name, 1) + 1
                 names[number] = directory + slash + _fitted(file, b"~%d" % tried[name])
             taken.add(names[number])
-    return [os.fsdecode(name) for name in names]
 
 
-def _safe(name: bytes) -> bytes:
-    if len(name) <= _MAX_COMPONENT and not _SUSPECT.search(name):
-        return name
-    parts = [_fitted(part) for part in name.split(b"/") if part not in (b"", b".", b"..")]
-    path = b"/".join(parts) or b"unnamed"
+def _shortened(name: bytes) -> bytes:
+    path = b"/".join(map(_fitted, name.split(b"/")))
     if len(path) > _MAX_PATH:
         path = path[-_MAX_PATH - 1 :].partition(b"/")[2]
-    return re.sub(rb"^\.gdcfs(?=/|\Z)", b"_gdcfs", path)
+    return _RESERVED.sub(b"\0_gdcfs", b"\0" + path)[1:]
 
 
 def _fitted(component: bytes, mark: bytes = b"") -> bytes:
