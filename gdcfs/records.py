@@ -1,13 +1,13 @@
 """A member's records, worked out from its layout, and how samtools would index them."""
 
+from array import array
 from bisect import bisect_left, bisect_right
 from collections.abc import Iterable, Iterator
-from itertools import islice, pairwise
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 
-from gdcfs.codec.arrays import offsets
 from gdcfs.codec.layout import CR, CRLF, END_SIZES, LF, NO_END, Layout
 
 Row = tuple[bytes, int, int, int, int, int, int, int, int]
@@ -25,7 +25,6 @@ PROBLEMS = (
 _NO_RECORDS, _PREAMBLE, _CR_ENDS, _UNEVEN, _EMPTY_LAST = PROBLEMS[1:]
 _END_SIZES = END_SIZES.tolist()
 _ROWS_AT_ONCE = 256
-_RECORDS_AT_ONCE = 1 << 14
 
 
 class Record(NamedTuple):
@@ -43,6 +42,9 @@ class Record(NamedTuple):
     @property
     def name(self) -> bytes:
         return name_of(self.header)
+
+
+_NUMBERS = len(Record._fields) - 1
 
 
 def name_of(header: bytes) -> bytes:
@@ -185,34 +187,25 @@ class Records:
 
     def __init__(self, rows: Iterable[Row]) -> None:
         reader = RecordReader(rows)
-        records = iter(reader)
-        texts, lengths, hashes, numbers = [], [], [], []
-        while True:
-            some = list(islice(records, _RECORDS_AT_ONCE))
-            texts.append(b"".join(record.header for record in some))
-            lengths.append(np.array([len(record.header) for record in some], np.int64))
-            hashes.append(np.array([hash(record.name) for record in some], np.int64))
-            fields = np.array([record[1:] for record in some], np.int64)
-            numbers.append(fields.reshape(-1, len(Record._fields) - 1))
-            if len(some) < _RECORDS_AT_ONCE:
-                break
+        self._text, self._text_at, self._numbers = bytearray(), array("q", [0]), array("q")
+        found = array("q")
+        for record in reader:
+            self._text += record.header
+            self._text_at.append(len(self._text))
+            self._numbers.extend(record[1:])
+            found.append(hash(record.name))
         self.problem = reader.problem
-        self._text, self._text_at = b"".join(texts), offsets(np.concatenate(lengths))
-        self._numbers = np.concatenate(numbers)
-        unsorted = np.concatenate(hashes)
-        self._by_hash = np.argsort(unsorted, kind="stable")
-        self._hashes = unsorted[self._by_hash]
-
-    @property
-    def nbytes(self) -> int:
-        return len(self._text) + self._numbers.nbytes + 3 * self._hashes.nbytes
+        hashes = np.frombuffer(found, np.int64)
+        self._by_hash = hashes.argsort(kind="stable")
+        self._hashes = hashes[self._by_hash]
+        self.nbytes = len(self._text) + 8 * (_NUMBERS + 3) * len(self)
 
     def __len__(self) -> int:
-        return len(self._numbers)
+        return self._hashes.size
 
     def __getitem__(self, number: int) -> Record:
-        header = self._text[self._text_at[number] : self._text_at[number + 1]]
-        return Record(header, *self._numbers[number].tolist())
+        header = bytes(self._text[self._text_at[number] : self._text_at[number + 1]])
+        return Record(header, *self._numbers[number * _NUMBERS : (number + 1) * _NUMBERS])
 
     def __iter__(self) -> Iterator[Record]:
         return map(self.__getitem__, range(len(self)))
@@ -236,4 +229,4 @@ class Records:
 
     def holding(self, letter: int) -> int:
         """The number of the record that holds a letter of the stream; -1 before the first."""
-        return bisect_right(self._numbers[:, 3], letter) - 1  # numpy's would copy the column
+        return bisect_right(range(len(self)), letter, key=lambda at: self[at].first_letter) - 1

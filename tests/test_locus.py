@@ -160,3 +160,10 @@ def test_loci_come_out_whole_across_pieces_and_windows(tmp_path):
             assert [(hit.member, hit.partial, hit.sequence.encode()) for hit in hits] == [
                 (name, False, b"".join(parts[first:stop])) for name, parts in members.items()
             ]
+
+
+def test_a_region_past_the_limit_is_refused(tmp_path):
+    path = build(tmp_path, {"ref.fa": b">c\n" + b"N" * 10_000_001})
+    with pytest.raises(gdcfs.GdcfsError, match="over 10,000,000 bases"):
+        hits_of(path, "c", "ref.fa")
+    assert hits_of(path, "c:2", "ref.fa")[0].stop == 10_000_001

@@ -2,6 +2,7 @@
 
 import random
 import re
+from pathlib import Path
 
 import pytest
 from support import AWKWARD, build, fasta, genome, mutate, run
@@ -109,3 +110,12 @@ def test_record_files_have_safe_distinct_names(tmp_path):
         assert [data[slice(*files.span(n))] for n in range(len(files))] == texts
         for name in "chr1", "chr1~1.fa", "chr1~02.fa", "%63hr1.fa", ".fa", "x~99.fa", "~0.fa":
             assert files.find(name) is None
+
+
+def test_both_views_work_on_a_gdc2_archive():
+    with open_store(Path(__file__).parent / "data/gdc2/shuffled/shuffled") as store:
+        members = [bytes(store.read(number, 0, 1 << 30)) for number in range(3)]
+        expected = [bases for data in members for bases in sequences(data)]
+        assert sequences(bytes(Combined(store).read(0, 1 << 20)))[: len(expected)] == expected
+        files = record_files(store, 2)
+        assert b"".join(members[2][slice(*files.span(n))] for n in range(len(files))) == members[2]

@@ -15,7 +15,7 @@ from gdcfs.codec.arrays import Bytes
 from gdcfs.errors import CorruptArchive
 from gdcfs.store import Store
 
-_BATCH_BYTES = 2 << 20
+_BATCH_BYTES = 4 << 20
 _BATCH_SLICES = 1024
 _MOST_THREADS = 8  # more would only queue for the GIL and the writer
 

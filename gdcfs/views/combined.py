@@ -5,7 +5,7 @@ layout is worked out again from the members' when it is read, and lives in the s
 """
 
 from bisect import bisect_right
-from collections.abc import Iterable, Iterator
+from collections.abc import Hashable, Iterable, Iterator
 from itertools import islice
 from typing import NamedTuple
 
@@ -91,7 +91,7 @@ class Combined:
         done = 0
         while done < out.size:
             number = bisect_right(self._starts, offset + done) - 1
-            page = self._store.cached(("all.fa", number), self._page, number)
+            page = self._store.cached(self._key(number), self._page, number)
             stop = self._starts[number + 1] - offset
             at = offset + done - self._starts[number]
             fill_lines(page.layout, at, out[done:stop], page.letters, 0)
@@ -112,6 +112,10 @@ class Combined:
                     self._unwrapped.add(record.first_letter)
                 yield name
             layout, index = self._lay_out(entries, self.size)
+            records = [entry.record for entry in entries]  # spare the first reader a second pass
+            self._store.cached(
+                self._key(len(self._starts) - 1), _Page, self._store, layout, records
+            )
             self.size += layout.size
             self.fai_size += sum(map(len, index))
             self._places.append(entries[-1].after)
@@ -139,6 +143,9 @@ class Combined:
     def _entries_of(self, page: int) -> list[_Entry]:
         start, stop = self._places[page : page + 2]
         return list(islice(self._entries(start), stop.records - start.records))
+
+    def _key(self, page: int) -> Hashable:
+        return "all.fa", page, len(self._repeats)
 
     def _page(self, number: int) -> _Page:
         entries = self._entries_of(number)
