@@ -30,6 +30,13 @@ def join_tables(tables: list[Table]) -> Table:
     return np.concatenate([table.view(np.uint8) for table in tables]).view(tables[0].dtype)
 
 
+def read_only(array: Bytes) -> Bytes:
+    """numba compiles writable and read-only arrays separately. This makes either the second."""
+    view = array.view()
+    view.flags.writeable = False
+    return view
+
+
 def zigzag(values: Ints) -> Ints:
     """Map 0, -1, 1, -2 ... to 0, 1, 2, 3 ..."""
     return (values << 1) ^ (values >> 63)

@@ -6,6 +6,7 @@ from gdcfs.codec.arrays import Bytes, Ints, Table
 from gdcfs.codec.jit import helper, inline, kernel
 from gdcfs.codec.letters import Query, room, strand_word
 from gdcfs.codec.pieces import EDIT, PIECE, RUN, Pieces
+from gdcfs.codec.simd import differ32
 
 WHOLE_BASE = 1 << 40
 """The width that makes the whole base one window."""
@@ -141,7 +142,7 @@ def _make_edits(
                 # An edit's letters end where a long run of an odd letter begins, or with it.
                 count = run = 0
                 while at + count < match_at:
-                    odd = query.odd[at + count >> 3] >> (at + count & 7) & 1
+                    odd = np.int64(query.odd[at + count >> 3]) >> (at + count & 7) & 1
                     same = run and _upper(letters[at + count]) == _upper(letters[at + count - 1])
                     if run == count >= _LEAST_RUN and not same:
                         break
@@ -150,6 +151,10 @@ def _make_edits(
                     if run == _LEAST_RUN < count:
                         count, run = count - run, 0
                         break
+                    while run == count >= _LEAST_RUN and at + count + 32 <= match_at:
+                        if differ32(letters, at + count, letters, at + count - 1):
+                            break
+                        run = count = count + 32
                 edit = edits[used]
                 used += 1
                 edit.leave, edit.count, edit.text = leave, count, 0

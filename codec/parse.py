@@ -59,10 +59,10 @@ def parse(base: GrowingBase, letters: Bytes, borders: Ints, guesses: Ints, width
     """
     query, stretches, has_case = _prepare(letters, borders, guesses)
     matches = np.empty(3 * (int(borders[-1]) + stretches.size), level1.MATCH)
-    lengths = stretches["length"]
     if base.reference_size > SMALL_REFERENCE:
+        lengths = stretches["length"]
         stretches["patience"] = np.minimum(lengths // 2, 4096 + lengths // 256)
-    stretches["radius"] = np.minimum(4 * lengths, 1 << 24)
+        stretches["radius"] = np.minimum(4 * lengths, 1 << 24)
     count, _ = level1.match(query, stretches, base.target(False), matches, 0, False)
 
     lost = stretches["patience"] < 0

@@ -220,7 +220,7 @@ def search(
                 best, best_at, best_to = worth, at, to
         at += 1
         missed += 1
-        if not best and missed > patience + 2 * _NEARBY_AHEAD:
+        if not best and missed > patience + (2 * _NEARBY_AHEAD if radius else 2 * NOVEL):
             return stop, 0, -1
 
     if best:

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from gdcfs.codec.arrays import Bytes, Table, join_tables
+from gdcfs.codec.arrays import Bytes, Table, join_tables, read_only
 from gdcfs.codec.errors import OverLimit
 from gdcfs.codec.jit import inline, kernel
 from gdcfs.codec.layout import CR, CRLF, LF, MAX_HEADER, NO_END, ROW, Layout
-from gdcfs.codec.simd import copy, copy32, load_word, trailing_zeros
+from gdcfs.codec.simd import copy, copy32, equal32, load_word, trailing_zeros
 
 FILE_START, LINE_START, MID_LINE = range(3)
 _MARKED_HEADER = int.from_bytes(b"\xef\xbb\xbf>", "little")  # a byte order mark, then ">"
@@ -17,9 +17,9 @@ def scan(data: Bytes, size: int, where: int, letters: Bytes) -> Layout:
     """Split `data[:size]` into its layout, and its letters, which go to the start of `letters`.
 
     `where` says how the data begins; it must not begin inside a header. Both arrays need `SLACK`
-    beyond `size`, and that of `data` is overwritten.
+    beyond `size`.
     """
-    data[size : size + 4] = 10
+    data = read_only(data)
     tables, texts = [np.empty(0, ROW)], []
     at = written = 0
     while at < size:
@@ -35,19 +35,32 @@ def scan(data: Bytes, size: int, where: int, letters: Bytes) -> Layout:
     return layout
 
 
+def find_last(data: Bytes, byte: bytes, start: int, stop: int) -> int:
+    """Like `rfind`, but without the GIL."""
+    return _find_last(read_only(data), byte[0], start, stop)
+
+
+@kernel
+def _find_last(data: Bytes, byte: int, start: int, stop: int) -> int:
+    while stop - start >= 32 and not equal32(data, stop - 32, byte):
+        stop -= 32
+    while stop > start and data[stop - 1] != byte:
+        stop -= 1
+    return stop - 1 if stop > start else -1
+
+
 @inline
 def _take_line(data: Bytes, at: int, size: int, out: Bytes, to: int) -> tuple[int, int, int]:
     """Copy a line to `out[to:]`. Returns its length, its hidden letters and its end."""
     length = hidden = 0
     while True:
         special = copy32(out, to + length, data, at + length)
+        length += trailing_zeros(special) if special else 32
+        if at + length >= size:
+            return size - at, hidden, NO_END
         if not special:
-            length += 32
             continue
-        length += trailing_zeros(special)
         byte = data[at + length]
-        if at + length == size:
-            return length, hidden, NO_END
         if byte == 10:
             return length, hidden, LF
         if byte == 13:
@@ -87,7 +100,11 @@ def _scan(
     while at < size:
         length, hidden, end = _take_line(data, at, size, out, to)
         header = data[at] == 62 and where != MID_LINE
-        if where == FILE_START and load_word(data, at) & 0xFFFFFFFF == _MARKED_HEADER:
+        if (
+            where == FILE_START
+            and load_word(data, at) & 0xFFFFFFFF == _MARKED_HEADER
+            and length > 3
+        ):
             header = True
         where = LINE_START
 

@@ -5,16 +5,19 @@ The cuts depend on a member's bytes alone, so every executor makes the same ones
 
 import io
 import itertools
+import mmap
 import os
 from collections.abc import Iterable, Iterator
+from contextlib import suppress
 from dataclasses import dataclass, replace
 
 import numpy as np
+from numpy.lib.stride_tricks import as_strided
 
 from gdcfs.codec.arrays import SLACK, Bytes
 from gdcfs.codec.errors import OverLimit
 from gdcfs.codec.layout import Layout
-from gdcfs.codec.scan import FILE_START, LINE_START, MID_LINE, scan
+from gdcfs.codec.scan import FILE_START, LINE_START, MID_LINE, find_last, scan
 from gdcfs.errors import GdcfsError
 from gdcfs.records import name_of
 from gdcfs.tools.inputs import Source
@@ -22,6 +25,8 @@ from gdcfs.tools.streams import SNIFF, coding_of, refuse_unless_text
 
 SPAN = 4 << 20  # over twice the longest header, so that no cut falls in one
 _BATCH_SPANS = 512
+_LEAST_MAPPED = 1 << 18  # each mapping holds a file descriptor, so keep them few
+_MAP_FLAGS = mmap.MAP_SHARED | getattr(mmap, "MAP_POPULATE", 0)
 
 
 @dataclass(frozen=True, slots=True)
@@ -40,25 +45,29 @@ Batch = list[Span]
 
 def spans_of(source: Source) -> Iterator[Span]:
     """At least one span. A small plain file is left for the worker to read."""
-    if source.size is not None and source.size <= SPAN and is_plain(source):
+    plain = is_plain(source)
+    if plain and source.size is not None and source.size <= SPAN:
         yield Span(source, 0, source.size)
         return
     with source.open() as stream:
-        span, carried = Span(source, 0, 0), b""
+        span, carried = Span(source, 0, 0), np.empty(0, np.uint8)
         while True:
-            data = np.empty(SPAN + SLACK, np.uint8)
-            data[: len(carried)] = np.frombuffer(carried, np.uint8)
-            size = len(carried) + (stream.readinto(data[len(carried) : SPAN].data) or 0)
+            if plain:
+                size = min((source.size or 0) - span.offset, SPAN)
+                data = _map(source, span.offset, size)
+            else:
+                data = np.empty(SPAN + SLACK, np.uint8)
+                data[: carried.size] = carried
+                size = carried.size + (stream.readinto(data[carried.size : SPAN].data) or 0)
+                data = data if size > SPAN // 2 else data[: size + SLACK].copy()
             if size < SPAN:
                 if size or not span.offset:
-                    kept = data if size > SPAN // 2 else data[: size + SLACK].copy()
-                    yield replace(span, size=size, data=kept)
+                    yield replace(span, size=size, data=data)
                 return
             size, where = _cut(data)
-            carried = data[size:SPAN].tobytes()
-            following = _following(replace(span, size=size), data, where)
-            yield replace(span, size=size, data=data)
-            span = following
+            span, carried = replace(span, size=size), data[size:SPAN]
+            yield replace(span, data=data)
+            span = _following(span, data, where)
 
 
 def is_plain(source: Source) -> bool:
@@ -68,20 +77,35 @@ def is_plain(source: Source) -> bool:
         return not coding_of(file.read(16))
 
 
-def _last(data: Bytes, byte: bytes, start: int, stop: int) -> int:
-    """Like `rfind`, on an array."""
-    while stop > start:
-        low = max(stop - (1 << 16), start)
-        found = data[low:stop].tobytes().rfind(byte)
-        if found >= 0:
-            return low + found
-        stop = low
-    return -1
+def _map(source: Source, offset: int, size: int) -> Bytes:
+    """Part of a plain file, with `SLACK`. Mapping it is several times as fast as reading it."""
+    with io.FileIO(source.path) as file:
+        status = os.fstat(file.fileno())
+        if (status.st_size, status.st_mtime_ns) != (source.size, source.mtime_ns):
+            raise _changed(source)
+        start, stop = offset - offset % mmap.PAGESIZE, min(offset + size + SLACK, status.st_size)
+        if size >= _LEAST_MAPPED and offset + size + SLACK <= stop + -stop % mmap.PAGESIZE:
+            with suppress(OSError):  # not every filesystem can map
+                mapped = mmap.mmap(
+                    file.fileno(), stop - start, _MAP_FLAGS, mmap.PROT_READ, offset=start
+                )
+                # The slack may lie past the file's end, but not past the end of its last page.
+                return as_strided(
+                    np.frombuffer(mapped, np.uint8)[offset - start :], (size + SLACK,)
+                )
+        data = np.empty(size + SLACK, np.uint8)
+        if os.preadv(file.fileno(), [data[:size].data], offset) != size:
+            raise _changed(source)
+        return data
+
+
+def _changed(source: Source) -> GdcfsError:
+    return GdcfsError(f"{source.label}: changed while it was read; wait, then build again")
 
 
 def _last_header(data: Bytes, start: int, stop: int, where: int) -> int:
     for _ in range(64):  # only cuts and guesses depend on it, so a file full of ">" may give up
-        stop = _last(data, b">", start, stop)
+        stop = find_last(data, b">", start, stop)
         if stop < 0 or (data[stop - 1] in (10, 13) if stop else where != MID_LINE):
             return stop
     return -1
@@ -93,7 +117,7 @@ def _cut(data: Bytes) -> tuple[int, int]:
     if header > 0:
         return header, LINE_START
     for end in b"\n", b"\r":
-        found = _last(data, end, SPAN // 2, SPAN - 1)
+        found = find_last(data, end, SPAN // 2, SPAN - 1)
         if found > 0:
             return found + 1 + int(data[found + 1] == 10), LINE_START
     return SPAN - 2, MID_LINE
@@ -138,23 +162,19 @@ class SpanReader:
     def fill(self, span: Span) -> Span:
         if span.data is not None:
             return span
-        source, data = span.source, np.empty(span.size + SLACK, np.uint8)
+        source = span.source
         if is_plain(source):
-            with io.FileIO(source.path) as file:
-                size = os.preadv(file.fileno(), [data[: span.size].data], span.offset)
-                status = os.fstat(file.fileno())
-            changed = size != span.size or status.st_size != source.size
-        else:
-            if not self._stream or source != self._source or self._at > span.offset:
-                self.close()
-                self._source, self._stream, self._at = source, source.open(), 0
-            while self._at < span.offset:
-                skipped = self._stream.read(min(span.offset - self._at, SPAN))
-                self._at = self._at + len(skipped) if skipped else span.offset
-            changed = self._stream.readinto(data[: span.size].data) != span.size
-            self._at += span.size
-        if changed:
-            raise GdcfsError(f"{source.label}: changed while it was read; wait, then build again")
+            return replace(span, data=_map(source, span.offset, span.size))
+        if not self._stream or source != self._source or self._at > span.offset:
+            self.close()
+            self._source, self._stream, self._at = source, source.open(), 0
+        while self._at < span.offset:
+            skipped = self._stream.read(min(span.offset - self._at, SPAN))
+            self._at = self._at + len(skipped) if skipped else span.offset
+        data = np.empty(span.size + SLACK, np.uint8)
+        if self._stream.readinto(data[: span.size].data) != span.size:
+            raise _changed(source)
+        self._at += span.size
         return replace(span, data=data)
 
 
@@ -192,7 +212,7 @@ def split_first_record(spans: Iterator[Span]) -> tuple[Iterator[Span], Iterator[
                         data=span.data[size:],
                     )
                 )
-                yield replace(span, size=size, data=span.data[: size + SLACK].copy())
+                yield replace(span, size=size)
                 return
             yield span
 

@@ -21,6 +21,7 @@ from gdcfs.tools.groups import GroupPlan
 from gdcfs.tools.inputs import Source, member_source
 from gdcfs.tools.landmarks import Landmarks
 from gdcfs.tools.phases import Context, Filing, Summary, parse_reference_batch
+from gdcfs.tools.pool import Pool
 from gdcfs.tools.writer import Writer
 
 log = logging.getLogger("gdcfs")
@@ -37,9 +38,15 @@ class Build:
     """`tick` is told how many more bytes of input have been parsed."""
 
     def __init__(
-        self, file: BinaryIO, executor: Executor, budget: Budget, tick: Callable[[int], None]
+        self,
+        file: BinaryIO,
+        pool: Pool,
+        executor: Executor,
+        budget: Budget,
+        tick: Callable[[int], None],
     ) -> None:
         self._file, self._executor, self._budget, self._tick = file, executor, budget, tick
+        self._pool = pool
         self._base = GrowingBase(min(budget.base_letters, MAX_SIZE), budget.index)
         self._context = Context(self._base, Landmarks(), None)
         self._base_is_full = False
@@ -135,29 +142,25 @@ class Build:
             writer.add_batch(summary)
             return filing
 
-        self._executor.settle(self._context, file)
-        input_bytes = writer.end_members(sources)
+        def base_page(page: int) -> bytes:
+            if old and (page + 1) * PAGE <= old.base_size:
+                return old.section(old.first_base_page + page)
+            return pack_base_page(base.view, page)
 
+        # Both of these begin at once, and run beside the serial steps that follow them.
+        base_pages = self._pool.ordered(base_page, range(page_count(base.size)), lambda _: 1 / 64)
+        self._executor.settle(self._context, file)
         groups = plan.in_order()
         coded = self._executor.code(fraction, [task for _, task in groups if task])
-        for group, task in groups:
-            data = (
-                old.section(group.section)
-                if old and group.section is not None and not task
-                else next(coded)
-            )
-            writer.add_group(group.window, group.first_id, data)
-        for page in range(page_count(base.size)):
-            unchanged = old and (page + 1) * PAGE <= old.base_size
-            writer.add_section(
-                old.section(old.first_base_page + page)
-                if old and unchanged
-                else pack_base_page(base.view, page)
-            )
+        input_bytes = writer.end_members(sources)
 
-        size = writer.finish(
-            Settings(width, round(fraction * 10**6), base.size, base.reference_size)
-        )
-        return Outcome(
-            input_bytes, size, base.size, base.size - (0 if indexed else base.reference_size)
-        )
+        for group, task in groups:
+            if old and group.section is not None and not task:
+                writer.add_group(group.window, group.first_id, old.section(group.section))
+            else:
+                writer.add_group(group.window, group.first_id, next(coded))
+        for data in base_pages:
+            writer.add_section(data)
+        settings = Settings(width, round(fraction * 10**6), base.size, base.reference_size)
+        unindexed = 0 if indexed else base.reference_size
+        return Outcome(input_bytes, writer.finish(settings), base.size, base.size - unindexed)

@@ -28,6 +28,7 @@ from gdcfs.tools.inputs import (
     same_input,
 )
 from gdcfs.tools.output import atomic_file
+from gdcfs.tools.pool import Pool
 from gdcfs.tools.reference import Choice, choose_reference
 from gdcfs.tools.threads import Threads
 
@@ -71,8 +72,9 @@ def _write_native(options: argparse.Namespace, output: Path) -> tuple[Inputs, in
         budget = Budget(options.memory, len(sources) + (len(old.names) if old else 0))
         reference = 0 if choice.first_record_only else sources[0].size or 0
         budget.require(old.base_size if old else reference, str(output))
-        executor = stack.enter_context(closing(_executor(options, budget, sources)))
-        build = Build(file, executor, budget, stack.enter_context(_progress(sources)))
+        pool = stack.enter_context(closing(Pool(min(options.threads, budget.parsers))))
+        executor = stack.enter_context(closing(_executor(options, pool, budget, sources)))
+        build = Build(file, pool, executor, budget, stack.enter_context(_progress(sources)))
         if old:
             outcome = build.append(old, sources)
             outcome = outcome._replace(archive_bytes=outcome.archive_bytes - output.stat().st_size)
@@ -154,9 +156,11 @@ def _refuse_to_overwrite(sources: list[Source], output: Path) -> None:
                 raise GdcfsError(f"{output}: is also an input; choose another name for the archive")
 
 
-def _executor(options: argparse.Namespace, budget: Budget, sources: list[Source]) -> Executor:
+def _executor(
+    options: argparse.Namespace, pool: Pool, budget: Budget, sources: list[Source]
+) -> Executor:
     if not options.spark:
-        return Threads(options.threads, budget, Path(os.path.realpath(options.output)).parent)
+        return Threads(pool, budget, Path(os.path.realpath(options.output)).parent)
     from gdcfs.tools.spark import Spark
 
     return Spark(options.spark, sources)

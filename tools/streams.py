@@ -135,6 +135,8 @@ def refuse_unless_text(first: bytes, label: str) -> None:
         raise GdcfsError(
             f"{label}: is FASTQ, not FASTA; leave it out, or convert it with `seqkit fq2fa`"
         )
+    if len(first.translate(None, _CONTROLS)) == len(first):
+        return
     body = _HEADER_LINE.sub(b"", first)
     controls = len(body) - len(body.translate(None, _CONTROLS))
     if (b"\0" in body and not _FASTA.match(first)) or controls > max(len(body) // 32, 4):

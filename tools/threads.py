@@ -3,11 +3,9 @@
 import functools
 import itertools
 from array import array
-from collections import defaultdict, deque
+from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import Future, ThreadPoolExecutor
 from pathlib import Path
-from typing import TypeVar
 
 from gdcfs.codec.pieces import Pieces
 from gdcfs.tools import phases
@@ -16,22 +14,20 @@ from gdcfs.tools.budget import Budget
 from gdcfs.tools.executor import Executor, GroupTask
 from gdcfs.tools.inputs import Source
 from gdcfs.tools.phases import Context, Filing, Report, Summary, Work
+from gdcfs.tools.pool import Pool
 from gdcfs.tools.spool import Spool
-
-T, R = TypeVar("T"), TypeVar("R")
 
 
 class Threads(Executor):
-    def __init__(self, threads: int, budget: Budget, scratch: Path) -> None:
-        self._threads = min(threads, budget.parsers)
+    def __init__(self, pool: Pool, budget: Budget, scratch: Path) -> None:
         self._budget = budget
-        self._pool = ThreadPoolExecutor(self._threads)
+        self._pool = pool
         self._spool = Spool(budget.spool, scratch)
         self._work = array("q")  # tickets, as are the values of the next
         self._shares: dict[int, array[int]] = defaultdict(lambda: array("q"))
 
     def close(self) -> None:
-        self._pool.shutdown(cancel_futures=True)
+        self._pool.close()  # before the spool, which its threads use
         self._spool.close()
 
     def keep(self, work: Work) -> None:
@@ -48,14 +44,16 @@ class Threads(Executor):
         ):
             members = map(spans_of, run)
             yield from itertools.chain.from_iterable(
-                members if direct else self._map(begin, members)
+                members if direct else self._pool.ordered(begin, members)
             )
 
     def parse(
         self, context: Context, batches: Iterable[Batch], tick: Callable[[int], None]
     ) -> Iterator[Report]:
         reports = []
-        for work, report in self._map(functools.partial(phases.parse_batch, context), batches):
+        for work, report in self._pool.ordered(
+            functools.partial(phases.parse_batch, context), batches
+        ):
             self.keep(work)
             reports.append(self._spool.put(report))
             tick(report.size)
@@ -65,7 +63,7 @@ class Threads(Executor):
         def settle(ticket: int) -> tuple[Pieces, Summary]:
             return phases.settle(context, self._spool.take(ticket))
 
-        for pieces, summary in self._map(settle, self._work):
+        for pieces, summary in self._pool.ordered(settle, self._work):
             for group, share in phases.distribute(pieces, file(summary)):
                 self._shares[group].append(self._spool.put(share))
 
@@ -74,22 +72,6 @@ class Threads(Executor):
             shares = list(map(self._spool.take, self._shares.pop(task.group)))
             return phases.code_group(fraction, task.reopened and task.reopened(), shares)
 
-        return self._map(code, tasks, lambda task: task.weight / self._budget.coding_edits)
-
-    def _map(
-        self,
-        function: Callable[[T], R],
-        items: Iterable[T],
-        load: Callable[[T], float] = lambda _: 0,
-    ) -> Iterator[R]:
-        """In order, with a few items in flight, whose loads add up to 1 at most."""
-        pending: deque[tuple[Future[R], float]] = deque()
-        for item in items:
-            while pending and (
-                len(pending) > 2 * self._threads
-                or load(item) + sum(share for _, share in pending) > 1
-            ):
-                yield pending.popleft()[0].result()
-            pending.append((self._pool.submit(function, item), load(item)))
-        while pending:
-            yield pending.popleft()[0].result()
+        return self._pool.ordered(
+            code, tasks, lambda task: max(task.weight / self._budget.coding_edits, 1 / 256)
+        )

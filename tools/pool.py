@@ -1,0 +1,46 @@
+"""A thread pool's `map` with a bound on the work in flight."""
+
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
+from typing import TypeVar
+
+T, R = TypeVar("T"), TypeVar("R")
+
+
+class Pool(ThreadPoolExecutor):
+    def __init__(self, threads: int) -> None:
+        super().__init__(threads)
+        self._most = 2 * threads + 1
+
+    def close(self) -> None:
+        self.shutdown(cancel_futures=True)
+
+    def ordered(
+        self,
+        function: Callable[[T], R],
+        items: Iterable[T],
+        load: Callable[[T], float] | None = None,
+    ) -> Iterator[R]:
+        """Results in order. Work begins at once, before the first is asked for.
+
+        A few items are in flight for each thread, or else as many as have loads adding up to 1.
+        """
+        pending: deque[tuple[Future[R], float]] = deque()
+        loaded = ((item, load(item) if load else 1 / self._most) for item in items)
+        waiting = next(loaded, None)
+
+        def top_up() -> None:
+            nonlocal waiting
+            while waiting and (not pending or waiting[1] + sum(s for _, s in pending) < 1.001):
+                pending.append((self.submit(function, waiting[0]), waiting[1]))
+                waiting = next(loaded, None)
+
+        def results() -> Iterator[R]:
+            while pending:
+                result = pending.popleft()[0].result()
+                top_up()
+                yield result
+
+        top_up()
+        return results()
