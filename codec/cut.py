@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from gdcfs.codec.arrays import Bytes, Ints, Table
+from gdcfs.codec.arrays import Bytes, Table
 from gdcfs.codec.jit import helper, inline, kernel
 from gdcfs.codec.letters import Query, room, strand_word
 from gdcfs.codec.pieces import EDIT, PIECE, RUN, Pieces

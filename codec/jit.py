@@ -28,9 +28,14 @@ def kernel(function: F) -> F:
     """Compile a function that Python calls. It runs without the GIL."""
     theirs, numba.config.CACHE_DIR = numba.config.CACHE_DIR, _cache_directory()
     try:
-        return cast(F, numba.njit(cache=bool(_cache_directory()), nogil=True, **_OPTIONS)(function))
+        compiled = numba.njit(cache=bool(_cache_directory()), nogil=True, **_OPTIONS)(function)
     finally:
         numba.config.CACHE_DIR = theirs
+    # Before loading from its cache numba imports its whole compiler, for 0.2 s. These kernels
+    # call nothing of numba's, so go straight to the loader where it is still there to be found.
+    with suppress(AttributeError):
+        compiled._cache.load_overload = compiled._cache._load_overload
+    return cast(F, compiled)
 
 
 def helper(function: F) -> F:

@@ -13,26 +13,36 @@ _MARKED_HEADER = int.from_bytes(b"\xef\xbb\xbf>", "little")  # a byte order mark
 _ROWS_AT_ONCE = 1 << 12
 
 
-def scan(data: Bytes, size: int, where: int, letters: Bytes) -> Layout:
-    """Split `data[:size]` into its layout, and its letters, which go to the start of `letters`.
+class Scanner:
+    """Splits stretches of FASTA into one layout, and their letters, which go to `letters`.
 
-    `where` says how the data begins; it must not begin inside a header. Both arrays need `SLACK`
-    beyond `size`.
+    That needs room for all the bytes fed, and `SLACK`.
     """
-    data = read_only(data)
-    tables, texts = [np.empty(0, ROW)], []
-    at = written = 0
-    while at < size:
-        rows = np.empty(min(_ROWS_AT_ONCE, size - at), ROW)
-        text = np.empty(size - at + 1, np.uint8)
-        at, written, count, text_size = _scan(data, at, size, where, letters, written, rows, text)
-        tables.append(rows[:count])
-        texts.append(text[:text_size].tobytes())
-        where = LINE_START
-    layout = Layout.of(join_tables(tables), b"".join(texts))
-    if layout.rows["header"].max() > MAX_HEADER:
-        raise OverLimit(f"a header is longer than the limit of {MAX_HEADER:,} bytes")
-    return layout
+
+    def __init__(self, letters: Bytes) -> None:
+        self.rows = 0
+        self._letters, self._written = letters, 0
+        self._tables: list[Table] = [np.empty(0, ROW)]
+        self._texts: list[bytes] = []
+
+    def feed(self, data: Bytes, size: int, where: int) -> None:
+        """Scan `data[:size]`, which needs `SLACK`. It begins as `where` says, never in a header."""
+        data, at = read_only(data), 0
+        while at < size:
+            rows = np.empty(min(_ROWS_AT_ONCE, size - at), ROW)
+            text = np.empty(min(size - at, 2 * MAX_HEADER) + 1, np.uint8)
+            at, self._written, count, text_size = _scan(
+                data, at, size, where, self._letters, self._written, rows, text
+            )
+            if count < 0:
+                raise OverLimit(f"a header is longer than the limit of {MAX_HEADER:,} bytes")
+            self._tables.append(rows[:count].view(np.uint8).copy())
+            self._texts.append(text[:text_size].tobytes())
+            self.rows += count
+            where = LINE_START
+
+    def layout(self) -> Layout:
+        return Layout.of(join_tables(self._tables), b"".join(self._texts))
 
 
 def find_last(data: Bytes, byte: bytes, start: int, stop: int) -> int:
@@ -94,7 +104,10 @@ def _take_regular(data: Bytes, at: int, size: int, width: int, out: Bytes, to: i
 def _scan(
     data: Bytes, at: int, size: int, where: int, out: Bytes, to: int, rows: Table, text: Bytes
 ) -> tuple[int, int, int, int]:
-    """Scan until the data ends or the rows are full. Returns the place reached in each array."""
+    """Scan until the data ends or an array is full. Returns the place reached in each.
+
+    The count of rows is -1 for a header that is too long.
+    """
     count = text_size = 0
     usual = 1  # the last width seen: rows of one line keep it where they can, as it codes well
     while at < size:
@@ -120,7 +133,9 @@ def _scan(
                 if fits:
                     row.width = usual = width
         if not fits:
-            if count == rows.size:
+            if header and length > MAX_HEADER:
+                return at, to, -1, 0
+            if count == rows.size or (header and text_size + length >= text.size):
                 break
             row = rows[count]
             count += 1

@@ -125,8 +125,9 @@ class Store(ABC):
             fill_lines(self.layout(page), at, out[done:stop], self.letters, self.page_letters[page])
             done = stop
 
-    def rows(self, number: int) -> Iterator[Row]:
-        start, stop = self.member_starts[number : number + 2]
+    def rows(self, number: int, offset: int = 0) -> Iterator[Row]:
+        """A member's layout, from an offset at which a row begins."""
+        start, stop = self.member_starts[number] + offset, self.member_starts[number + 1]
         while start < stop:
             page = bisect_right(self.page_starts, start) - 1
             origin = self.page_starts[page]

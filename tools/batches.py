@@ -16,12 +16,11 @@ from numpy.lib.stride_tricks import as_strided
 
 from gdcfs.codec.arrays import SLACK, Bytes
 from gdcfs.codec.errors import OverLimit
-from gdcfs.codec.layout import Layout
-from gdcfs.codec.scan import FILE_START, LINE_START, MID_LINE, find_last, scan
+from gdcfs.codec.scan import FILE_START, LINE_START, MID_LINE, Scanner, find_last
 from gdcfs.errors import GdcfsError
 from gdcfs.records import name_of
 from gdcfs.tools.inputs import Source
-from gdcfs.tools.streams import SNIFF, coding_of, refuse_unless_text
+from gdcfs.tools.streams import SNIFF, refuse_unless_text
 
 SPAN = 4 << 20  # over twice the longest header, so that no cut falls in one
 _BATCH_SPANS = 512
@@ -45,14 +44,13 @@ Batch = list[Span]
 
 def spans_of(source: Source) -> Iterator[Span]:
     """At least one span. A small plain file is left for the worker to read."""
-    plain = is_plain(source)
-    if plain and source.size is not None and source.size <= SPAN:
+    if source.plain and source.size is not None and source.size <= SPAN:
         yield Span(source, 0, source.size)
         return
     with source.open() as stream:
         span, carried = Span(source, 0, 0), np.empty(0, np.uint8)
         while True:
-            if plain:
+            if source.plain:
                 size = min((source.size or 0) - span.offset, SPAN)
                 data = _map(source, span.offset, size)
             else:
@@ -68,13 +66,6 @@ def spans_of(source: Source) -> Iterator[Span]:
             span, carried = replace(span, size=size), data[size:SPAN]
             yield replace(span, data=data)
             span = _following(span, data, where)
-
-
-def is_plain(source: Source) -> bool:
-    if source.member is not None or source.size is None:
-        return False
-    with io.FileIO(source.path) as file:
-        return not coding_of(file.read(16))
 
 
 def _map(source: Source, offset: int, size: int) -> Bytes:
@@ -163,7 +154,7 @@ class SpanReader:
         if span.data is not None:
             return span
         source = span.source
-        if is_plain(source):
+        if source.plain:
             return replace(span, data=_map(source, span.offset, span.size))
         if not self._stream or source != self._source or self._at > span.offset:
             self.close()
@@ -178,13 +169,12 @@ class SpanReader:
         return replace(span, data=data)
 
 
-def scan_span(span: Span, letters: Bytes) -> Layout:
-    """The span's layout. Its letters go to `letters`, which needs `SLACK` beyond its size."""
+def scan_span(span: Span, scanner: Scanner) -> None:
     assert span.data is not None
     if span.offset == 0 and span.source.member is None:
         refuse_unless_text(span.data[: min(span.size, SNIFF)].tobytes(), span.source.label)
     try:
-        return scan(span.data, span.size, span.where, letters)
+        scanner.feed(span.data, span.size, span.where)
     except OverLimit as error:
         raise GdcfsError(f"{span.source.label}: {error}; shorten it") from error
 

@@ -9,8 +9,23 @@ from typing import NoReturn
 from gdcfs import console
 from gdcfs.tools.budget import DEFAULT_MEMORY
 
+_PROGRAM = "gdcfs-build"
+
 
 def main() -> NoReturn:
+    options = parse_options()
+
+    def build() -> None:
+        from gdcfs.tools.job import run_job
+
+        run_job(options)
+
+    # Leave by an exception, so that the temporary file is removed.
+    signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
+    console.run(_PROGRAM, build)
+
+
+def parse_options() -> argparse.Namespace:
     parser = _parser()
     options = parser.parse_intermixed_args()
     if not options.inputs and (options.append or not options.reference):
@@ -24,20 +39,12 @@ def main() -> NoReturn:
             parser.error(
                 f"--format gdc2 takes a --fraction in tenths from 0.1 to 1, not {options.fraction:g}"
             )
-
-    def build() -> None:
-        from gdcfs.tools.job import run_job
-
-        run_job(options)
-
-    # Leave by an exception, so that the temporary file is removed.
-    signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
-    console.run(parser.prog, build)
+    return options
 
 
 def _parser() -> argparse.ArgumentParser:
     parser = console.Parser(
-        prog="gdcfs-build",
+        prog=_PROGRAM,
         description="Compress a collection of genomes into an archive that gdcfs can mount.",
         epilog="An INPUT is a FASTA file (plain, gzip, bgzip, bzip2, xz or zstd), a pipe, - for "
         "standard input, a directory, @LIST with a path on each line, or another archive.",

@@ -7,6 +7,7 @@ import numpy as np
 
 from gdcfs.codec.arrays import SLACK, Bytes
 from gdcfs.codec.layout import NO_END
+from gdcfs.codec.scan import Scanner
 from gdcfs.errors import GdcfsError
 from gdcfs.records import Row, rows_of
 from gdcfs.tools.batches import SpanReader, scan_span, spans_of
@@ -42,7 +43,9 @@ class RegularFile:
         with closing(SpanReader()) as reader:
             for span in map(reader.fill, spans_of(self.source)):
                 letters = np.empty(span.size + SLACK, np.uint8)
-                layout = scan_span(span, letters)
+                scanner = Scanner(letters)
+                scan_span(span, scanner)
+                layout = scanner.layout()
                 for row in rows_of(layout, 0, layout.size, 0):
                     self._take_row(row)
                 self.total += layout.letters

@@ -20,7 +20,7 @@ from gdcfs.errors import GdcfsError
 from gdcfs.formats import is_archive, open_store
 from gdcfs.native.root import MAX_MEMBERS, name_clash
 from gdcfs.store import Store
-from gdcfs.tools.streams import SNIFF, PlainStream, looks_like_fasta
+from gdcfs.tools.streams import SNIFF, PlainStream, coding_of, looks_like_fasta
 
 if TYPE_CHECKING:
     from _typeshed import WriteableBuffer
@@ -39,6 +39,7 @@ class Source:
     path: str
     mtime_ns: int
     size: int | None  # as stored; None for a pipe
+    plain: bool = False  # an uncompressed regular file, which can be read at any offset
     member: int | None = None  # its number, if `path` is an archive
 
     def open(self) -> io.RawIOBase:
@@ -79,15 +80,18 @@ def file_source(path: str, name: str | None = None) -> Source:
     if stat.S_ISDIR(status.st_mode):
         raise GdcfsError(f"{path}: is a directory; name a FASTA file")
     name = _COMPRESSION_SUFFIX.sub("", name or os.path.basename(path))
-    size = status.st_size if stat.S_ISREG(status.st_mode) else None
-    return Source(name, path, os.path.abspath(path), status.st_mtime_ns, size)
+    if not stat.S_ISREG(status.st_mode):
+        return Source(name, path, os.path.abspath(path), status.st_mtime_ns, None)
+    with io.FileIO(path) as file:
+        plain = not coding_of(file.read(16))
+    return Source(name, path, os.path.abspath(path), status.st_mtime_ns, status.st_size, plain)
 
 
 def member_source(archive: str, number: int) -> Source:
     path = os.path.abspath(archive)
     member = _store(path).member(number)
     return Source(
-        member.name, f"{archive}:{member.name}", path, member.mtime_ns, member.size, number
+        member.name, f"{archive}:{member.name}", path, member.mtime_ns, member.size, member=number
     )
 
 

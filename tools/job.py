@@ -14,7 +14,6 @@ from gdcfs.console import printable
 from gdcfs.errors import GdcfsError
 from gdcfs.formats import is_archive, open_store
 from gdcfs.native.store import NativeStore
-from gdcfs.tools.batches import is_plain
 from gdcfs.tools.budget import Budget
 from gdcfs.tools.build import Build, Outcome
 from gdcfs.tools.executor import Executor
@@ -173,7 +172,7 @@ def _progress(sources: list[Source]) -> Iterator[Callable[[int], None]]:
         return
     from tqdm import tqdm
 
-    known = all(source.member is not None or is_plain(source) for source in sources)
+    known = all(source.member is not None or source.plain for source in sources)
     total = sum(source.size or 0 for source in sources) if known else None
     with tqdm(total=total, unit="B", unit_scale=True, leave=False) as bar:
 

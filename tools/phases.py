@@ -15,6 +15,7 @@ from gdcfs.codec.level2 import pack_group
 from gdcfs.codec.parse import Parsed, leftovers, parse, parse_reference, unparse
 from gdcfs.codec.pieces import Pieces
 from gdcfs.codec.resolve import Group
+from gdcfs.codec.scan import Scanner
 from gdcfs.records import name_of
 from gdcfs.tools.batches import Batch, SpanReader, scan_span
 from gdcfs.tools.landmarks import Landmarks
@@ -163,23 +164,23 @@ def code_group(fraction: float, reopened: bytes | None, shares: list[Pieces]) ->
 
 def _scan(batch: Batch) -> _Scanned:
     letters = np.empty(sum(span.size for span in batch) + 2 * SLACK, np.uint8)
-    facts, layouts, written = [], [], 0
+    scanner, facts, first_rows = Scanner(letters), [], []
     with closing(SpanReader()) as reader:
         for span in map(reader.fill, batch):
             assert span.data is not None
             facts.append(SpanFacts(span.offset, span.size, crc32(span.data[: span.size].data)))
-            layouts.append(scan_span(span, letters[written:]))
-            written += layouts[-1].letters
-    layout = Layout.join(layouts)
+            first_rows.append(scanner.rows)
+            scan_span(span, scanner)
+    layout = scanner.layout()
 
     # A fragment begins with each record and span, unless it would be empty.
     begins = layout.rows["header"] > 0
-    begins[offsets(np.array([len(part) for part in layouts]))] = begins[::FRAGMENT_ROWS] = True
+    begins[first_rows] = begins[::FRAGMENT_ROWS] = begins[-1] = True
     rows = np.flatnonzero(begins)
     starts = layout.rows["letter_at"][rows]
     rows = rows[:-1][starts[:-1] < starts[1:]]
     return _Scanned(
-        facts, layout, letters, np.append(layout.rows["letter_at"][rows], written), rows
+        facts, layout, letters, np.append(layout.rows["letter_at"][rows], layout.letters), rows
     )
 
 

@@ -70,4 +70,5 @@ def _is_collection(source: Source) -> bool:
         for at in range(0, len(other) - 24, len(other) // 16 + 1)
         if len(set(other[at : at + 24])) > 2
     ]
+    first += first.translate(bytes.maketrans(b"ACGT", b"TGCA"))[::-1]
     return len(probes) >= 8 and 2 * sum(probe in first for probe in probes) > len(probes)

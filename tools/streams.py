@@ -20,7 +20,9 @@ _BGZF_START = re.compile(rb"\x1f\x8b\x08\x04.{6}\x06\0BC", re.DOTALL)
 _BGZF_END = bytes.fromhex("1f8b08040000000000ff0600424302001b0003000000000000000000")
 _HEADER_LINE = re.compile(rb"(?:^|[\r\n])(?:\xef\xbb\xbf)?>[^\r\n]*")
 _FASTQ = re.compile(rb"\s*@[^\r\n]*[\r\n]+(?:[^>\r\n][^\r\n]*(?:[\r\n]+|\Z))*?(?:\+|\Z)")
-_FASTA = re.compile(rb"(?:\xef\xbb\xbf)?\s*(?:;.*\s+)*(?:>[^\r\n]*\s+)+[A-Za-z*.-]+(?:[\r\n]|\Z)")
+_FASTA = re.compile(
+    rb"(?:\xef\xbb\xbf)?\s*(?:;[^\r\n]*[\r\n]\s*)*(?:>[^\r\n]*[\r\n]\s*)+[A-Za-z*.-]+(?:[\r\n]|\Z)"
+)
 _CONTROLS = bytes([*range(9), *range(14, 26), *range(28, 32)])
 
 

@@ -9,7 +9,7 @@ from pathlib import Path
 
 from gdcfs.codec.pieces import Pieces
 from gdcfs.tools import phases
-from gdcfs.tools.batches import Batch, Span, is_plain, spans_of
+from gdcfs.tools.batches import Batch, Span, spans_of
 from gdcfs.tools.budget import Budget
 from gdcfs.tools.executor import Executor, GroupTask
 from gdcfs.tools.inputs import Source
@@ -39,9 +39,7 @@ class Threads(Executor):
         def begin(spans: Iterator[Span]) -> Iterator[Span]:
             return itertools.chain([next(spans)], spans)
 
-        for direct, run in itertools.groupby(
-            sources, lambda one: one.size is None or is_plain(one)
-        ):
+        for direct, run in itertools.groupby(sources, lambda one: one.size is None or one.plain):
             members = map(spans_of, run)
             yield from itertools.chain.from_iterable(
                 members if direct else self._pool.ordered(begin, members)

@@ -14,7 +14,7 @@ import numpy as np
 from gdcfs.bases import WIDTH, read_bases
 from gdcfs.codec.arrays import Bytes
 from gdcfs.codec.layout import LF, ROW, Layout
-from gdcfs.records import Record, RecordReader, Row, rows_of
+from gdcfs.records import Record, RecordReader
 from gdcfs.store import Store, fill_lines
 from gdcfs.views import pansn
 
@@ -133,7 +133,7 @@ class Combined:
         first, offset, count = place
         for member in range(first, len(self._store.names)):
             prefix = pansn.prefix(self._store.names[member])
-            for record in RecordReader(_rows_from(self._store, member, offset)):
+            for record in RecordReader(self._store.rows(member, offset)):
                 if record.bases:  # samtools cannot index the others
                     count += 1
                     after = _Place(member, offset + record.end, count)
@@ -194,15 +194,3 @@ def _in_pages(entries: Iterable[_Entry]) -> Iterator[list[_Entry]]:
             page, text = [], 0
     if page:
         yield page
-
-
-def _rows_from(store: Store, member: int, offset: int) -> Iterator[Row]:
-    """`store.rows`, from an offset at which a row begins."""
-    start, stop = store.member_starts[member] + offset, store.member_starts[member + 1]
-    while start < stop:
-        page = bisect_right(store.page_starts, start) - 1
-        origin = store.page_starts[page]
-        yield from rows_of(
-            store.layout(page), start - origin, stop - origin, store.page_letters[page]
-        )
-        start = store.page_starts[page + 1]

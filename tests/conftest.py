@@ -1,0 +1,28 @@
+import sys
+
+import pytest
+
+
+@pytest.fixture
+def build_here(monkeypatch):
+    """Runs gdcfs-build in this process, which is quicker, and lets a test shrink its constants."""
+    from gdcfs.tools import cli
+    from gdcfs.tools.job import run_job
+
+    def build(*argv):
+        monkeypatch.setattr(sys, "argv", ["gdcfs-build", *map(str, argv)])
+        run_job(cli.parse_options())
+
+    return build
+
+
+@pytest.fixture
+def small_parts(monkeypatch):
+    """Spans, pages, groups and windows so small that a few kilobytes cross all their borders."""
+    from gdcfs.tools import batches, build, groups, pages, phases
+
+    monkeypatch.setattr(batches, "SPAN", 6000)
+    monkeypatch.setattr(phases, "FRAGMENT_ROWS", 16)
+    monkeypatch.setattr(pages, "_FULL", 2000)
+    monkeypatch.setattr(groups, "_MOST_PIECES", 12)
+    monkeypatch.setattr(build, "choose_width", lambda *_: 4096)
