@@ -49,7 +49,7 @@ def pack_group(pieces: Pieces, fraction: float) -> bytes:
     sources = math.ceil(Fraction(str(fraction)) * table.size)
     scratch = np.empty(ops.RECENT, np.int64)
     _code(table, edits, text, found, turns, turn_at, sources, out, packed, raw, at, scratch)
-    out = Ops(*(column[:used] for column, used in zip(out, at, strict=False)))
+    out = Ops(out.ops[: at[ops.OP]], *(out[n][: at[n]] for n in range(1, len(out))))
 
     # Sources are numbered from the group's start, or back from the piece, whichever is smaller.
     users = np.cumsum(out.ops >= ops.LAST) - (out.ops >= ops.LAST)

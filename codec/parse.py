@@ -101,7 +101,7 @@ def unparse(base: GrowingBase, parsed: Parsed) -> tuple[Bytes, Ints]:
 
 
 def leftovers(parsed: Parsed) -> tuple[Bytes, Ints, Ints]:
-    """The long unmatched stretches: their letters, their lengths and the fragments that have any."""
+    """The long unmatched stretches: their letters, their lengths and their fragments."""
     table, edits, text, _ = parsed.pieces
     long = np.flatnonzero((edits["count"] >= NOVEL) & (edits["text"] >= 0))
     owners = table["edit_at"].searchsorted(long, "right") - 1

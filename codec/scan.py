@@ -36,7 +36,7 @@ class Scanner:
             )
             if count < 0:
                 raise OverLimit(f"a header is longer than the limit of {MAX_HEADER:,} bytes")
-            self._tables.append(rows[:count].view(np.uint8).copy())
+            self._tables.append(join_tables([rows[:count]]))
             self._texts.append(text[:text_size].tobytes())
             self.rows += count
             where = LINE_START

@@ -85,6 +85,8 @@ AWKWARD = {
     "duplicates.fa": b">a x\nACGT\n>a y\nGGCC\n>b\nTT\n",
     "bom.fa": b"\xef\xbb\xbf" + fasta(_TWO),
     "preamble.fa": b"; made by hand\nsome notes\n" + fasta(_TWO),
-    "odd_headers.fa": b">\xff\xfe\x00\x1b[31m\t%d 007 >\nACGT\n>\nAC\n> a/b 12345678901234567890\nG\n",
+    "odd_headers.fa": (
+        b">\xff\xfe\x00\x1b[31m\t%d 007 >\nACGT\n>\nAC\n> a/b 12345678901234567890\nG\n"
+    ),
     "spaces.fa": b">a\nACGT ACGT \nACGT ACGT \nAC\t\n>b\nAC>GT\n",
 }

@@ -97,7 +97,7 @@ class Build:
     def _require(self, size: int, reference: Source) -> None:
         if size > MAX_SIZE:
             raise GdcfsError(
-                f"{reference.label}: is over the limit of {MAX_SIZE:,} letters for a reference; choose another"
+                f"{reference.label}: is over the limit of {MAX_SIZE:,} bytes; choose another -r"
             )
         self._budget.require(size, reference.label)
 

@@ -37,7 +37,7 @@ def parse_options() -> argparse.Namespace:
             parser.error("--format gdc2 goes with neither --append nor --spark")
         if options.fraction not in (None, *(tenths / 10 for tenths in range(1, 11))):
             parser.error(
-                f"--format gdc2 takes a --fraction in tenths from 0.1 to 1, not {options.fraction:g}"
+                f"--format gdc2 takes --fraction in tenths from 0.1 to 1, not {options.fraction:g}"
             )
     return options
 
@@ -58,7 +58,7 @@ def _parser() -> argparse.ArgumentParser:
         "--fraction",
         type=_fraction,
         metavar="F",
-        help="share of the genomes that others may copy from; less reads faster when cold (default: 1)",
+        help="share of the genomes that serve as sources; less is quicker when cold (default: 1)",
     )
     add("--threads", type=_threads, default=_cores(), metavar="N", help="default: all cores")
     add(

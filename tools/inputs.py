@@ -212,7 +212,7 @@ class _MemberStream(io.RawIOBase):
         return True
 
     def readinto(self, buffer: "WriteableBuffer") -> int:
-        out = np.frombuffer(buffer, np.uint8)[: self._stop - self._at]
+        out = np.frombuffer(memoryview(buffer), np.uint8)[: self._stop - self._at]
         self._store.fill(self._at, out)
         self._at += out.size
         return out.size

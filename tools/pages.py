@@ -20,7 +20,7 @@ class Pager:
         """The pages that this batch completes."""
         if len(layout):
             self._parts.append((layout, lengths, windows))
-            self._load += _load(len(layout), layout.text.size, lengths.size)
+            self._load += int(_load(len(layout), layout.text.size, lengths.size))
         while self._load >= _FULL:
             yield self._take()
 

@@ -133,7 +133,7 @@ class Spark(Executor):
                 (line for line in lines if "Error: " in line or "Exception: " in line), lines[0]
             )
             raise GdcfsError(
-                f"--spark {self._master}: {cause.strip(': ')[:300]}; check that Java 17 is installed, "
+                f"--spark {self._master}: {cause.strip(': ')[:300]}; check for Java 17, "
                 "that the master is up, and that executors have gdcfs"
             ) from error
 

@@ -117,7 +117,7 @@ class PlainStream(io.RawIOBase):
             raise GdcfsError(
                 f"{self._label}: its {self._coding} stream is cut short; copy or download it again"
             ) from None
-        except (OSError, isal_zlib.error, lzma.LZMAError, zstandard.ZstdError) as error:
+        except (OSError, isal_zlib.IsalError, lzma.LZMAError, zstandard.ZstdError) as error:
             if isinstance(error, OSError) and error.errno:
                 raise OSError(error.errno, error.strerror, self._label) from error
             raise GdcfsError(

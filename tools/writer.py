@@ -52,7 +52,7 @@ class Writer:
             self._add_page(page)
 
     def end_members(self, sources: list[Source]) -> int:
-        """Describe the new members, from their pages as a reader will see them. Returns their bytes."""
+        """Describe the new members, from their pages as stored. Returns their bytes."""
         for page in self._pager.finish():
             self._add_page(page)
         self._file.flush()

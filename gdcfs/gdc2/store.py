@@ -61,7 +61,9 @@ class Gdc2Store(Store):
         size = self.member_starts[number + 1] - self.member_starts[number]
         return Member(self.names[number], size, self._mtime_ns, None, *sizes)
 
-    def rows(self, number: int) -> Iterator[Row]:
+    def rows(self, number: int, offset: int = 0) -> Iterator[Row]:
+        if offset:
+            return super().rows(number, offset)
         return self._catalog.rows(number, self.page_letters[number])
 
     def layout(self, page: int) -> Layout:

@@ -1,0 +1,8 @@
+#!/usr/bin/env bash
+# Installs all that the tests use, then runs them. Arguments go to pytest.
+set -euo pipefail
+cd "$(dirname "$0")/.."
+tools=(bcftools bedtools bwa minimap2 ncbi-blast+ rsync seqkit systemd tabix util-linux)
+command -v java > /dev/null || tools+=(default-jre-headless)
+tools/setup.sh test "${tools[@]}"
+exec .venv/bin/python -m pytest "$@"
