@@ -11,7 +11,7 @@ from gdcfs.codec.index import Index, empty_index, extend_index
 from gdcfs.codec.letters import Query, make_query
 from gdcfs.codec.resync import NEARBY_SLOTS, Target
 
-_NO_INDEX = empty_index(0, 0, 8)
+_NO_INDEX = empty_index(0, 0, 1)
 
 
 class GrowingBase:

@@ -6,7 +6,7 @@ from gdcfs.codec.arrays import Bytes, Ints, Table
 from gdcfs.codec.index import add_samples
 from gdcfs.codec.jit import helper, kernel
 from gdcfs.codec.letters import Query, find_bit, word_at
-from gdcfs.codec.resync import NOVEL, Target, match_length, search, small_edit
+from gdcfs.codec.resync import NOVEL, SCAN_AFTER, Target, match_length, search, small_edit
 from gdcfs.codec.simd import load_word, lower32, store_word
 
 STRETCH = np.dtype(
@@ -58,7 +58,7 @@ def match(
                     to,
                     stretch.patience,
                     stretch.radius,
-                    512 * anchored,
+                    SCAN_AFTER * anchored,
                 )
                 if new_at == stop or stretch.patience < 0:
                     break

@@ -8,7 +8,7 @@ A, C, G and T that holds `at` ends. Scores and costs are in letters saved.
 from typing import NamedTuple
 
 from gdcfs.codec.arrays import Bytes, Ints
-from gdcfs.codec.index import KMER_MASK, Index, K, kmer_hash
+from gdcfs.codec.index import KMER_MASK, Index, K, kmer_hash, newest_sample
 from gdcfs.codec.jit import helper, inline
 from gdcfs.codec.letters import LOW_BITS, Query, find_bit, room, strand_word, word_at
 from gdcfs.codec.simd import bit_length, count_ones, equal32, mix, shift_right, trailing_zeros
@@ -17,10 +17,11 @@ NOWHERE = -1 << 60
 NOVEL = 32  # unmatched stretches of this many letters join the base
 NEARBY_SLOTS = 1 << 11
 _NEARBY_SEED = 12
-_NEARBY_BEHIND, _NEARBY_AHEAD = 128, 512
-_MAX_INDEL = 32
-_MAX_CHAIN = 24
-_MAX_SCORED = 1024
+_SEED_MASK = (1 << 2 * _NEARBY_SEED) - 1
+_NEARBY_BEHIND, _NEARBY_AHEAD = 64, 192
+SCAN_AFTER = 256  # letters missed, in the middle of a record
+_MAX_CHAIN = 12
+_MAX_SCORED = 512
 
 
 class Target(NamedTuple):
@@ -66,6 +67,13 @@ def score(query: Bytes, at: int, clean: int, base: Bytes, size: int, to: int) ->
     return total
 
 
+@inline
+def _equal(word: int, other: int) -> int:
+    """The low bit of each letter of `word` that equals the first letter of `other`."""
+    difference = word ^ (-(other & 1) & LOW_BITS | -(other >> 1 & 1) & ~LOW_BITS)
+    return ~(difference | difference >> 1) & LOW_BITS
+
+
 @helper
 def small_edit(
     query: Bytes, at: int, clean: int, base: Bytes, size: int, to: int
@@ -81,21 +89,28 @@ def small_edit(
     best, best_at, best_to = 0, -1, 0
     if errors * 32 <= span * 11:
         best, best_at, best_to = max(span - 3 * errors, 1), at + 1, to + 1
-    for step in range(2, 2 * _MAX_INDEL + 2):
-        indel = step >> 1
-        new_at, new_to = (at + indel, to) if step & 1 else (at, to + indel)
+    # Indels of 1 to 32 after which three letters match: deletions in even bits, insertions in odd.
+    deletions = insertions = LOW_BITS
+    for step in range(3):
+        deletions &= _equal(strand_word(base, to + 1 + step), word_at(query, at + step))
+        insertions &= _equal(word_at(query, at + 1 + step), strand_word(base, to + step))
+    options = deletions | insertions << 1
+    while options:
+        option = trailing_zeros(options)
+        options ^= 1 << option
+        indel = (option >> 1) + 1
+        new_at, new_to = (at + indel, to) if option & 1 else (at, to + indel)
         wrong, span = _mismatches(query, new_at, clean, base, size, new_to)
         exact = min(trailing_zeros(wrong) >> 1, span)
-        if exact >= 3:
-            worth = max(span - 3 * count_ones(wrong), exact) - 1 - (bit_length(indel) >> 1)
-            if worth > max(best, 10):
-                best, best_at, best_to = worth, new_at, new_to
+        worth = max(span - 3 * count_ones(wrong), exact) - 1 - (bit_length(indel) >> 1)
+        if worth > max(best, 10):
+            best, best_at, best_to = worth, new_at, new_to
     return best_at, best_to
 
 
 @inline
-def _seed_slot(word: int) -> int:
-    return shift_right(mix(word & (1 << 2 * _NEARBY_SEED) - 1, 0), 53)
+def _seed_slot(seed: int) -> int:
+    return shift_right(mix(seed, 0), 53)
 
 
 @helper
@@ -181,37 +196,43 @@ def search(
             continue
 
         if not tabled:
-            # Old entries need no clearing: those in range are the ones written again here.
+            # Old entries need no clearing: any that could match here is written again.
             for to in range(low, high - _NEARBY_SEED, 2):
-                target.nearby[_seed_slot(strand_word(base, to))] = to
+                seed = strand_word(base, to) & _SEED_MASK
+                target.nearby[_seed_slot(seed)] = seed << 16 | to - low
             tabled = True
+
+        # Candidates: this diagonal, the nearby base, a scan, and a chain from each index.
         word, diagonal = word_at(letters, at), leave + at - start
-        index, sample, links = target.novel, 0, 0
-        source = 0  # candidates come from the diagonal, nearby, a scan, then the two indexes
-        while True:
-            to, seed = NOWHERE, _NEARBY_SEED
-            if sample and links < _MAX_CHAIN:
-                to, seed = index.first + (sample - 1) * index.step, K
+        seed, key = word & _SEED_MASK, kmer_hash(word)
+        along = room(diagonal, size) > 0 and strand_word(base, diagonal) & _SEED_MASK == seed
+        entry = target.nearby[_seed_slot(seed)]
+        near = low + (entry & 0xFFFF) if entry >> 16 == seed else NOWHERE
+        if near >= high - _NEARBY_SEED:  # an old entry
+            near = NOWHERE
+        scanned = NOWHERE
+        if radius and not best and missed >= next_seek and clean - at >= 32:
+            scanned = _seek(letters, at, clean, base, size, diagonal, radius)
+            next_seek = max(2 * missed, 16)
+        novel = newest_sample(target.novel, key) if clean - at >= K else 0
+        known = newest_sample(target.reference, key) if clean - at >= K else 0
+
+        any_found = along or near != NOWHERE or scanned != NOWHERE or novel or known
+        for option in range(3 + 2 * _MAX_CHAIN if any_found else 0):
+            if option < 3:
+                to, wanted = (diagonal, near, scanned)[option], _NEARBY_SEED
+            else:
+                in_novel = novel and option < 3 + _MAX_CHAIN
+                if not (in_novel or known):
+                    break
+                index, sample = (target.novel, novel) if in_novel else (target.reference, known)
+                to, wanted = index.first + (sample - 1) * index.step, K
                 if (word_at(base, to) ^ word) & KMER_MASK:
                     to = -to - K
-                sample, links = index.chain[sample], links + 1
-            elif source == 0:
-                to, source = diagonal, 1
-            elif source == 1:
-                to, source = target.nearby[_seed_slot(word)], 2
-                if not low <= to < high - _NEARBY_SEED or (to - low) & 1:
-                    continue
-            elif source == 2:
-                source = 3
-                if radius and not best and missed >= next_seek and clean - at >= 32:
-                    to = _seek(letters, at, clean, base, size, diagonal, radius)
-                    next_seek = max(2 * missed, 16)
-            elif source < 5 and clean - at >= K:
-                index = target.novel if source == 3 else target.reference
-                sample, links, source = index.heads[kmer_hash(word, index.shift)], 0, source + 1
-            else:
-                break
-            if room(to, size) < seed or (strand_word(base, to) ^ word) & (1 << 2 * seed) - 1:
+                novel, known = (
+                    (index.chain[sample], known) if in_novel else (0, index.chain[sample])
+                )
+            if room(to, size) < wanted or (strand_word(base, to) ^ word) & (1 << 2 * wanted) - 1:
                 continue
             worth = score(letters, at, clean, base, size, to) - _jump_cost(to - diagonal)
             if worth > max(best, 8):
@@ -220,7 +241,7 @@ def search(
                 best, best_at, best_to = worth, at, to
         at += 1
         missed += 1
-        if not best and missed > patience + (2 * _NEARBY_AHEAD if radius else 2 * NOVEL):
+        if not best and missed > patience + (4 * SCAN_AFTER if radius else 2 * NOVEL):
             return stop, 0, -1
 
     if best:

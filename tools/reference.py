@@ -64,11 +64,10 @@ def _is_collection(source: Source) -> bool:
     """Whether its first records are versions of one genome."""
     records = _start(source).upper().split(b"\n>", 3)[:3]
     first, *others = (b"".join(record.split(b"\n")[1:]).replace(b"\r", b"") for record in records)
-    probes = [
-        other[at : at + 24]
-        for other in others
-        for at in range(0, len(other) - 24, len(other) // 16 + 1)
-        if len(set(other[at : at + 24])) > 2
-    ]
     first += first.translate(bytes.maketrans(b"ACGT", b"TGCA"))[::-1]
-    return len(probes) >= 8 and 2 * sum(probe in first for probe in probes) > len(probes)
+    probes = [other[len(other) * n // 5 :][:24] for n in range(1, 5) for other in others]
+    probes = [probe for probe in probes if len(probe) == 24 and len(set(probe)) > 2]
+    misses = (probe for probe in probes if probe not in first)
+    return bool(probes) and not any(
+        itertools.islice(misses, len(probes) // 2, len(probes) // 2 + 1)
+    )
