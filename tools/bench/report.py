@@ -1,0 +1,109 @@
+"""Figures with units, in tables that print as Markdown and save as JSON."""
+
+import math
+import os
+import platform
+import re
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from gdcfs.console import printable
+
+
+def _rounded(value: float) -> str:
+    """To three digits, or to the unit if there are more before the point."""
+    before_point = math.floor(math.log10(abs(value))) + 1 if value else 1
+    return f"{value:,.{max(3 - before_point, 0)}f}"
+
+
+class Seconds(float):
+    def __str__(self) -> str:
+        if abs(self) < 1e-3:
+            return f"{_rounded(self * 1e6)} µs"
+        return f"{_rounded(self * 1e3)} ms" if abs(self) < 0.1 else f"{_rounded(self)} s"
+
+
+class Memory(float):
+    """Bytes."""
+
+    def __str__(self) -> str:
+        return f"{self / 2**20:,.0f} MiB"
+
+
+class Speed(float):
+    """Bytes a second."""
+
+    def __str__(self) -> str:
+        return f"{self / 1e6:,.0f} MB/s"
+
+
+class Ratio(float):
+    def __str__(self) -> str:
+        return f"{_rounded(self)} x"
+
+
+Cell = float | str | None
+Row = dict[str, Cell]
+
+
+def ratio(value: float | None, other: float | None) -> Ratio | None:
+    """None where either is missing, or is a difference that was lost in the noise."""
+    return Ratio(value / other) if value and other and min(value, other) > 0 else None
+
+
+def verdict(value: float, bound: float) -> str:
+    return "yes" if value <= bound else "NO"
+
+
+def percentile(samples: Iterable[float], percent: int) -> Seconds:
+    """By nearest rank, so the 99th of under 100 samples is the worst."""
+    ranked = sorted(samples)
+    return Seconds(ranked[math.ceil(len(ranked) * percent / 100) - 1])
+
+
+@dataclass
+class Table:
+    title: str
+    notes: list[str] = field(default_factory=list)
+    rows: list[Row] = field(default_factory=list)
+
+    def markdown(self) -> str:
+        """Columns come as the fullest row has them, and empty ones are left out."""
+        names = dict.fromkeys(n for row in sorted(self.rows, key=len, reverse=True) for n in row)
+        columns = [n for n in names if any(row.get(n) not in (None, "") for row in self.rows)]
+        lines = [columns, ["---"] * len(columns)]
+        lines += ([_shown(row.get(column)) for column in columns] for row in self.rows)
+        grid = "\n".join(f"| {' | '.join(line)} |" for line in lines)
+        notes = "\n".join(f"- {note}" for note in self.notes)
+        return "\n\n".join(filter(None, [f"### {self.title}", grid, notes]))
+
+
+@dataclass
+class Section:
+    """All that was measured on one collection."""
+
+    name: str
+    about: str
+    tables: list[Table]
+
+    def markdown(self) -> str:
+        tables = (table.markdown() for table in self.tables if table.rows)
+        return "\n\n".join([f"## {printable(self.name)}", self.about, *tables])
+
+
+def _shown(cell: Cell) -> str:
+    if cell is None:
+        return ""
+    return f"{cell:,}" if isinstance(cell, int) else printable(str(cell)).replace("|", "\\|")
+
+
+def hardware() -> str:
+    model = re.search(r"^model name\s*: (.*)", Path("/proc/cpuinfo").read_text(), re.MULTILINE)
+    memory = os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")
+    user = "an ordinary user (who gets less readahead)" if os.geteuid() else "root"
+    return (
+        f"{model[1] if model else platform.machine()}, {len(os.sched_getaffinity(0))} cores in "
+        f"use, {memory / 2**30:.0f} GiB, Linux {platform.release()}, Python "
+        f"{platform.python_version()}, as {user}. Load at the start: {os.getloadavg()[0]:.1f}."
+    )
