@@ -3,7 +3,6 @@
 import os
 import signal
 import socket
-import sys
 import traceback
 from collections.abc import Callable
 from contextlib import suppress
@@ -61,8 +60,10 @@ class Daemon:
 
     def __init__(self, settings: Settings, tied: bool) -> None:
         self._settings = settings
+        while (spare := os.open(os.devnull, os.O_RDWR)) <= 2:
+            pass  # stands in for a closed standard stream, whose number the line must not get
+        os.close(spare)
         self._line, theirs = socket.socketpair()
-        sys.stdout.flush()
         self._pid = os.fork()  # before any thread starts, as threads do not survive it
         if not self._pid:
             self._line.close()
@@ -92,11 +93,11 @@ class Daemon:
 
 def _be_daemon(settings: Settings, line: socket.socket, tied: bool) -> NoReturn:
     def ready() -> None:
+        os.setsid()  # no sooner: autofs lets only its own process group look at the mountpoint
         with suppress(BrokenPipeError):
             line.send(b"1")
 
     def serve() -> None:
-        os.setsid()
         _let_go(keep=line.fileno())
         _serve(settings, tied, ready, line.fileno() if tied else None)
 

@@ -4,7 +4,6 @@ import errno
 import faulthandler
 import logging
 import os
-import sys
 import syslog
 from logging.handlers import WatchedFileHandler
 from pathlib import Path
@@ -59,8 +58,8 @@ class Log:
         logging.getLogger("pyfuse3").addFilter(_matters)
         if not self._keep_stderr:
             with open(self._file or os.devnull, "ab") as target:
-                os.dup2(target.fileno(), sys.stderr.fileno())
-        faulthandler.enable()
+                os.dup2(target.fileno(), 2)
+        faulthandler.enable(2)
 
 
 def _matters(record: logging.LogRecord) -> bool:

@@ -3,7 +3,6 @@
 import logging
 import os
 import signal
-import sys
 from collections.abc import AsyncIterator, Callable
 from contextlib import ExitStack, suppress
 from typing import Any
@@ -124,9 +123,9 @@ def _attach(handlers: Handlers, settings: Settings) -> None:
     """Mount. libfuse explains a failure only on stderr, so catch what it writes there."""
     control.prepare(settings)  # again, as compiling may have taken a while
     with open(os.memfd_create("libfuse"), "rb") as complaint, ExitStack() as stack:
-        stack.callback(os.close, saved := os.dup(sys.stderr.fileno()))
-        stack.callback(os.dup2, saved, sys.stderr.fileno())
-        os.dup2(complaint.fileno(), sys.stderr.fileno())
+        stack.callback(os.close, saved := os.dup(2))
+        stack.callback(os.dup2, saved, 2)
+        os.dup2(complaint.fileno(), 2)
         try:
             pyfuse3.init(handlers, str(settings.mountpoint), settings.fuse_options())
         except RuntimeError:
