@@ -27,7 +27,12 @@ def draw(sections: list[Section], directory: Path) -> None:
             _regions,
             "One region of 1 kb, median: cold (filled) and warm (hollow)",
         ),
-        ("fractions", FRACTIONS, _fractions, "A cold read of 1 kb, by --fraction"),
+        (
+            "fractions",
+            FRACTIONS,
+            _fractions,
+            "Cold 1 kb read by --fraction: median (filled), 99th (hollow)",
+        ),
     ]:
         panels = [
             (section.name, table.rows)
@@ -46,7 +51,7 @@ def _figure(
     panels: list[tuple[str, list[Row]]], panel: Callable[[Axes, list[Row]], None], caption: str
 ) -> Figure:
     across, down = min(len(panels), _COLUMNS), -(-len(panels) // _COLUMNS)
-    figure = Figure((max(4 * across, 6.5), 3.2 * down + 1), layout="constrained")
+    figure = Figure((max(4 * across, 7.5), 3.2 * down + 1), layout="constrained")
     legend: dict[str, Artist] = {}
     for number, (name, rows) in enumerate(panels, 1):
         axes = figure.add_subplot(down, across, number)
@@ -61,7 +66,11 @@ def _figure(
         legend |= dict(zip(labels, handles, strict=True))
     figure.suptitle(caption)
     figure.legend(
-        legend.values(), list(legend), loc="outside lower center", ncols=4 * across, frameon=False
+        legend.values(),
+        list(legend),
+        loc="outside lower center",
+        ncols=max(4 * across, 6),
+        frameon=False,
     )
     return figure
 
@@ -91,19 +100,12 @@ def _regions(axes: Axes, rows: list[Row]) -> None:
 
 def _fractions(axes: Axes, rows: list[Row]) -> None:
     sizes = [_number(row, "Bytes") for row in rows]
-    for column, style, label in ("Cold median", "o-", "median"), ("Cold 99th", ".:", "99th"):
-        axes.plot([_number(row, column) for row in rows], sizes, style, label=label)
-    for row, size in zip(rows, sizes, strict=True):
-        point = _number(row, "Cold median"), size
-        axes.annotate(
-            f"{row['Fraction']:g}",
-            point,
-            (-7, 0),
-            textcoords="offset points",
-            ha="right",
-            va="center",
-            fontsize=8,
-        )
+    medians, tails = ([_number(row, name) for row in rows] for name in ("Cold median", "Cold 99th"))
+    axes.plot(medians, sizes, "-", tails, sizes, ":", color="grey", linewidth=0.8)
+    for row, size, median, tail in zip(rows, sizes, medians, tails, strict=True):
+        colour = matplotlib.colormaps["viridis"](0.9 * _number(row, "Fraction"))
+        axes.plot(median, size, "o", color=colour, label=f"{row['Fraction']:g}")
+        axes.plot(tail, size, "o", color=colour, markerfacecolor="white")
     axes.margins(0.08)
     axes.set(xlim=(0, None), xlabel="time")
     axes.locator_params(nbins=5)
