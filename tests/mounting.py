@@ -183,7 +183,7 @@ def machine(directory):
         assert holder.stdout.readline(), "cannot make a mount namespace"
         private = Machine(holder.pid, home)
         code = Path(gdcfs.__file__).parent.parent
-        private.set_up([directory, code, Path(sys.prefix), Path(sys.base_prefix)])
+        private.set_up([directory, code, kernels.parent, Path(sys.prefix), Path(sys.base_prefix)])
         try:
             yield private
         finally:

@@ -2,10 +2,12 @@
 
 import errno
 import os
+import threading
 
 import pyfuse3
 import pytest
 import trio
+import trio.testing
 from support import build
 
 from gdcfs.cache import Cache
@@ -17,6 +19,7 @@ from gdcfs.mount.inodes import ROOT, Inodes, Stale
 from gdcfs.mount.nodes import Directory, Entry, File
 from gdcfs.mount.options import parse
 from gdcfs.mount.source import Folder, Source
+from gdcfs.mount.workers import Workers
 
 
 @pytest.fixture(scope="module")
@@ -97,6 +100,28 @@ def test_short_read_or_unexpected_exception_fails_one_request(caplog, offset, lo
     trio.run(requests)
     assert f"x.fa: read of 4 bytes at {offset} failed" in caplog.text and logged in caplog.text
     assert cache.stats()["read_errors"] == 1
+
+
+def test_few_jobs_start_at_once_but_long_ones_hold_up_no_other():
+    release, started, clock = threading.Event(), [], trio.testing.MockClock()
+
+    def stuck():
+        started.append(1)
+        release.wait(60)
+
+    async def jobs():
+        workers = Workers()
+        async with trio.open_nursery() as nursery:
+            for _ in range(7):
+                nursery.start_soon(workers.run, stuck)
+            await trio.testing.wait_all_tasks_blocked(0.1)
+            assert len(started) <= 4
+            clock.jump(1)
+            assert await workers.run(lambda: release.is_set()) is False
+            release.set()
+
+    trio.run(jobs, clock=clock)
+    assert len(started) == 7
 
 
 def test_options_from_fstab_are_sorted_out():

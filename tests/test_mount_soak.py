@@ -36,9 +36,9 @@ def read_for_ever(seed, mountpoint, files, rounds):
         rounds[seed % READERS] += 1
 
 
-def heap(pid):
+def resident(pid):
     status = Path(f"/proc/{pid}/status").read_text()
-    return int(re.search(r"RssAnon:\s*(\d+) kB", status)[1]) << 10
+    return int(re.search(r"VmRSS:\s*(\d+) kB", status)[1]) << 10
 
 
 def test_readers_get_every_byte_right_while_others_are_killed(tmp_path):
@@ -58,7 +58,7 @@ def test_readers_get_every_byte_right_while_others_are_killed(tmp_path):
             reader.join(PATIENCE)
             assert reader.exitcode == -signal.SIGKILL, "it had failed by itself"
 
-        pid, heaps = mount.stats()["pid"], []
+        pid, sizes = mount.stats()["pid"], []
         readers = [start(seed) for seed in range(READERS)]
         deadline = time.monotonic() + SECONDS
         try:
@@ -66,16 +66,16 @@ def test_readers_get_every_byte_right_while_others_are_killed(tmp_path):
                 time.sleep(0.1)
                 victim = rng.randrange(READERS)
                 kill(readers[victim])
-                heaps.append(heap(pid))
-                readers[victim] = start(len(heaps) * READERS + victim)
+                sizes.append(resident(pid))
+                readers[victim] = start(len(sizes) * READERS + victim)
         finally:
             for reader in readers:
                 reader.kill()
         for reader in readers:
             kill(reader)
         stats = mount.stats()
-    quarters = [max(heaps[len(heaps) * n // 4 :][: len(heaps) // 4 + 1]) // MIB for n in range(4)]
-    print(f"{sum(rounds)} reads, {len(heaps)} kills, peak MiB by quarter {quarters}, {stats}")
+    quarters = [max(sizes[len(sizes) * n // 4 :][: len(sizes) // 4 + 1]) // MIB for n in range(4)]
+    print(f"{sum(rounds)} reads, {len(sizes)} kills, peak MiB by quarter {quarters}, {stats}")
     assert stats["read_errors"] == 0 and stats["bytes_held"] <= 16 * MIB
     if full:
         assert stats["misses"] > sum(rounds) / 100, "the cache was under no pressure"

@@ -24,7 +24,7 @@ from gdcfs.codec.errors import CorruptData
 from gdcfs.errors import GdcfsError
 from gdcfs.mount.inodes import Inodes, Place, Stale
 from gdcfs.mount.nodes import NAME_MAX, Directory, Entry, File, Node, Refusal, join
-from gdcfs.mount.tuning import WORKERS
+from gdcfs.mount.workers import Workers
 
 T = TypeVar("T")
 Handler = TypeVar("Handler", bound=Callable[..., Coroutine[Any, Any, Any]])
@@ -88,18 +88,23 @@ class Handlers(pyfuse3.Operations):
         self._inodes = Inodes(root)
         self._files: dict[int, Opened] = {}
         self._listings: dict[int, _Listing] = {}
-        self._workers = trio.CapacityLimiter(WORKERS)
+        self._workers = Workers()
         self._uid, self._gid = os.geteuid(), os.getegid()
         cache.count("read_errors", 0)
 
     def init(self) -> None:
         self.greeted.set()
 
-    async def replace(self, root: Directory, total_bytes: int) -> None:
-        """Serve another tree. Files that are open go on reading from the old one."""
+    async def replace(self, root: Directory, total_bytes: int, folders: Iterable[str]) -> None:
+        """Serve another tree, with these `folders`. Open files go on reading from the old one."""
         self._root, self._total_bytes = root, total_bytes
         paths = {opened.path for opened in self._files.values() if opened.file.settled}
-        names = [(self._inodes.parent_of(path), os.path.basename(path)) for path in paths]
+        paths.update(path for path in folders if not self._inodes.is_directory(path))
+        names = [
+            (self._inodes.parent_of(path), os.path.basename(path))
+            for path in paths
+            if self._inodes.is_directory(os.path.dirname(path))
+        ]
         await trio.to_thread.run_sync(_invalidate, self._inodes.reload(), names)
 
     def report(self, request: str, arguments: tuple[Any, ...], error: Exception) -> None:
@@ -126,13 +131,7 @@ class Handlers(pyfuse3.Operations):
     async def _ask(self, function: Callable[..., T], *arguments: Any) -> T:
         with suppress(Cold):
             return function(*arguments)
-        return await self._in_worker(function, *arguments)
-
-    async def _in_worker(self, function: Callable[..., T], *arguments: Any) -> T:
-        """Only unmounting cancels this, and then the worker is abandoned."""
-        return await trio.to_thread.run_sync(
-            function, *arguments, limiter=self._workers, abandon_on_cancel=True
-        )
+        return await self._workers.run(function, *arguments)
 
     async def _look(self, function: Callable[..., T], *arguments: Any) -> T:
         """Like `_ask`, but starts the request again if the answer is from a replaced tree."""
@@ -236,7 +235,7 @@ class Handlers(pyfuse3.Operations):
         try:  # `_ask`, spelled out for speed
             data = file.read(off, size)
         except Cold:
-            data = await self._in_worker(file.read, off, size)
+            data = await self._workers.run(file.read, off, size)
         if file.settled and len(data) < min(size, file.size - off):
             # The kernel would take it for the end of the file.
             raise AssertionError(f"only {len(data)} bytes came")
@@ -292,12 +291,13 @@ def _batch(directory: Directory, position: int) -> list[tuple[int, Entry]]:
     return dots[position:] + [(slot + len(_DOTS), entry) for slot, entry in entries]
 
 
-def _invalidate(inodes: Iterable[int], open_names: list[tuple[int, str]]) -> None:
+def _invalidate(inodes: Iterable[int], names: list[tuple[int, str]]) -> None:
     """Have the kernel ask again, and so learn what is stale. It may wait for the trio thread.
 
-    An open file is not stale, so there it is the name that must go.
+    That is not enough for an open file, which is not stale, nor for a file that has become a
+    directory, about which a path through it never asks. There it is the name that must go.
     """
-    for parent, name in open_names:
+    for parent, name in names:
         with suppress(FileNotFoundError):
             pyfuse3.invalidate_entry(parent, os.fsencode(name))
     for inode in inodes:

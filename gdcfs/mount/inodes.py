@@ -61,6 +61,9 @@ class Inodes:
         parent = self._paths.get(path.rpartition("/")[0])
         return parent.inode if parent else ROOT
 
+    def is_directory(self, path: str) -> bool:
+        return path in self._paths and self._paths[path].is_directory
+
     def tell(self, parent: Place, entry: Entry) -> int:
         """The number of an entry that the kernel is about to hear of, and will count."""
         name, node, slot = entry

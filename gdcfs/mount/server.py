@@ -48,19 +48,19 @@ class Server:
         trio.run(self._serve, handlers, ready, lifeline)
 
     def _make_handlers(self) -> Handlers:
-        root, total_bytes = self._open()
+        source, root = self._open()
         kind = WritingHandlers if self._settings.scratch else Handlers
-        return kind(root, self._cache, total_bytes)
+        return kind(root, self._cache, source.store.member_starts[-1])
 
-    def _open(self) -> tuple[Directory, int]:
-        """The archive's tree as it is now, with kernels loaded, and the size of its members."""
+    def _open(self) -> tuple[Source, Directory]:
+        """The archive as it is now, with kernels loaded, and its tree."""
         store = open_store(self._settings.archive, self._cache)
         source = Source(store)
         _load_kernels(store)
         root: Directory = Root(source, self._report)
         if self._settings.scratch:
             root = Scratch(self._settings.scratch, source, root).root()
-        return root, store.member_starts[-1]
+        return source, root
 
     def _report(self) -> dict[str, Any]:
         return {**self._cache.stats(), "pid": os.getpid(), "log": self._log.place}
@@ -103,10 +103,10 @@ class Server:
                 log.exception("the reload failed")
 
     async def _reload(self, handlers: Handlers) -> None:
-        opened = await trio.to_thread.run_sync(self._open, abandon_on_cancel=True)
+        source, root = await trio.to_thread.run_sync(self._open, abandon_on_cancel=True)
         # The kernel may need answers before it lets go of a name, so go on serving until then.
         async with self._not_replacing:
-            await handlers.replace(*opened)
+            await handlers.replace(root, source.store.member_starts[-1], source.top.folders())
         self._cache.count("reloads")
         log.info("reloaded %s", self._settings.archive)
 

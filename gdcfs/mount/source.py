@@ -5,12 +5,12 @@ import os
 import threading
 import weakref
 from collections import defaultdict
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from functools import cached_property, partial
 from typing import Generic, TypeVar
 
 from gdcfs.cache import before_slow_work
-from gdcfs.mount.nodes import NAME_MAX
+from gdcfs.mount.nodes import NAME_MAX, join
 from gdcfs.sidecars import Sidecars, stem
 from gdcfs.store import Store
 from gdcfs.views.combined import Combined
@@ -65,6 +65,13 @@ class Folder:
         self.names.append(name)
         self.targets.append(target)
         return True
+
+    def folders(self, path: str = "") -> Iterator[str]:
+        """The paths of all the folders below this one."""
+        for name, target in zip(self.names, self.targets, strict=True):
+            if isinstance(target, Folder):
+                yield join(path, name)
+                yield from target.folders(join(path, name))
 
     @cached_property
     def stems(self) -> dict[str, list[int]]:

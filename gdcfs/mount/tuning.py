@@ -9,7 +9,7 @@ from pathlib import Path
 from gdcfs.mount.control import mount_at
 
 WORKERS = 48
-"""Cold requests under way at once. Most of them only wait, for a load that another has begun."""
+"""The most cold requests that can be under way at once."""
 
 _READ_AHEAD_KB = 1024
 _M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD, _M_ARENA_MAX = -1, -3, -8

@@ -31,12 +31,12 @@ class WritingHandlers(Handlers):
 
         The copy is another inode, so whoever is reading the index goes on undisturbed.
         """
-        await self._in_worker(self._scratch.take_over, path, node, empty)
+        await self._workers.run(self._scratch.take_over, path, node, empty)
         return Stale()
 
     async def _open(self, path: str, file: File, flags: int) -> File:
         if isinstance(file, Kept):
-            return await self._in_worker(self._scratch.open, path, flags & ~os.O_CREAT)
+            return await self._workers.run(self._scratch.open, path, flags & ~os.O_CREAT)
         if flags & (os.O_ACCMODE | os.O_TRUNC):
             raise await self._take_over(path, file, empty=bool(flags & os.O_TRUNC))
         return await super()._open(path, file, flags)
@@ -46,7 +46,7 @@ class WritingHandlers(Handlers):
         self, parent_inode: InodeT, name: bytes, mode: int, flags: int, ctx: RequestContext
     ) -> tuple[FileInfo, EntryAttributes]:
         place, path = self._inodes.locate(parent_inode)[0], self._path(parent_inode, name)
-        file = await self._in_worker(
+        file = await self._workers.run(
             self._scratch.open, path, flags | os.O_CREAT, _permissions(mode)
         )
         inode = self._inodes.tell(place, Entry(os.fsdecode(name), file))
@@ -54,12 +54,12 @@ class WritingHandlers(Handlers):
 
     @guarded
     async def write(self, fh: FileHandleT, off: int, buf: bytes) -> int:
-        return await self._in_worker(cast(KeptFile, self._files[fh].file).write, off, buf)
+        return await self._workers.run(cast(KeptFile, self._files[fh].file).write, off, buf)
 
     @guarded
     async def fsync(self, fh: FileHandleT, datasync: bool) -> None:
         if isinstance(file := self._files[fh].file, KeptFile):
-            await self._in_worker(file.sync)
+            await self._workers.run(file.sync)
 
     @guarded
     async def setattr(
@@ -77,7 +77,7 @@ class WritingHandlers(Handlers):
             path, node = "", self._file_open_as(inode)
         if isinstance(node, Kept):
             target = node.fd if isinstance(node, KeptFile) else self._scratch.directory / path
-            node = await self._in_worker(_change, target, attr, fields)
+            node = await self._workers.run(_change, target, attr, fields)
             return self._attributes(inode, node)
         if path and not isinstance(node, Directory):
             raise await self._take_over(path, node, empty=False)
@@ -86,25 +86,25 @@ class WritingHandlers(Handlers):
     @guarded
     async def mkdir(self, parent_inode: InodeT, name: bytes, mode: int, ctx: RequestContext) -> Any:
         path = self._path(parent_inode, name)
-        await self._in_worker(self._scratch.make_directory, path, _permissions(mode))
+        await self._workers.run(self._scratch.make_directory, path, _permissions(mode))
         return await self.lookup(parent_inode, name, ctx)
 
     @guarded
     async def symlink(
         self, parent_inode: InodeT, name: bytes, target: bytes, ctx: RequestContext
     ) -> Any:
-        await self._in_worker(self._scratch.make_link, self._path(parent_inode, name), target)
+        await self._workers.run(self._scratch.make_link, self._path(parent_inode, name), target)
         return await self.lookup(parent_inode, name, ctx)
 
     @guarded
     async def readlink(self, inode: InodeT, ctx: RequestContext) -> Any:
         path, _ = await self._resolve(inode)
-        return await self._in_worker(self._scratch.read_link, path)
+        return await self._workers.run(self._scratch.read_link, path)
 
     @guarded
     async def unlink(self, parent_inode: InodeT, name: bytes, ctx: RequestContext) -> None:
         path = self._path(parent_inode, name)
-        await self._in_worker(self._scratch.remove, path)
+        await self._workers.run(self._scratch.remove, path)
         self._inodes.remove(path)
 
     rmdir = unlink
@@ -122,13 +122,13 @@ class WritingHandlers(Handlers):
         if flags & ~pyfuse3.RENAME_NOREPLACE:  # that one the kernel has checked
             raise Refusal(errno.EINVAL)
         old, new = self._path(parent_inode_old, name_old), self._path(parent_inode_new, name_new)
-        await self._in_worker(self._scratch.rename, old, new)
+        await self._workers.run(self._scratch.rename, old, new)
         self._inodes.move(old, new)
 
     @guarded
     async def statfs(self, ctx: RequestContext) -> pyfuse3.StatvfsData:
         """The free space is the scratch directory's."""
-        real = await self._in_worker(os.statvfs, self._scratch.directory)
+        real = await self._workers.run(os.statvfs, self._scratch.directory)
         data = await super().statfs(ctx)
         data.f_bfree = data.f_bavail = real.f_bavail * real.f_frsize // data.f_frsize
         data.f_blocks += data.f_bfree
