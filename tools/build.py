@@ -14,6 +14,7 @@ from gdcfs.codec.parse import choose_width
 from gdcfs.errors import GdcfsError
 from gdcfs.native.root import Settings
 from gdcfs.native.store import NativeStore
+from gdcfs.pool import Pool
 from gdcfs.tools.batches import SPAN, Span, batches_of, spans_of, split_first_record
 from gdcfs.tools.budget import Budget
 from gdcfs.tools.executor import Executor
@@ -21,7 +22,6 @@ from gdcfs.tools.groups import GroupPlan
 from gdcfs.tools.inputs import Source, member_source
 from gdcfs.tools.landmarks import Landmarks
 from gdcfs.tools.phases import Context, Filing, Summary, parse_reference_batch
-from gdcfs.tools.pool import Pool
 from gdcfs.tools.writer import Writer
 
 log = logging.getLogger("gdcfs")

@@ -1,12 +1,12 @@
 """The `gdcfs-build` command line."""
 
 import argparse
-import os
 import signal
 import sys
 from typing import NoReturn
 
 from gdcfs import console
+from gdcfs.pool import cores
 from gdcfs.tools.budget import DEFAULT_MEMORY
 
 _PROGRAM = "gdcfs-build"
@@ -60,7 +60,7 @@ def _parser() -> argparse.ArgumentParser:
         metavar="F",
         help="share of the genomes that serve as sources; less is quicker when cold (default: 1)",
     )
-    add("--threads", type=_threads, default=_cores(), metavar="N", help="default: all cores")
+    add("--threads", type=_threads, default=cores(), metavar="N", help="default: all cores")
     add(
         "--memory",
         type=console.parse_size,
@@ -85,10 +85,6 @@ def _parser() -> argparse.ArgumentParser:
     )
     add("--spark", metavar="MASTER", help="run the parallel phases on this Spark master")
     return parser
-
-
-def _cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 def _fraction(text: str) -> float:

@@ -14,6 +14,7 @@ from gdcfs.console import printable
 from gdcfs.errors import GdcfsError
 from gdcfs.formats import is_archive, open_store
 from gdcfs.native.store import NativeStore
+from gdcfs.pool import Pool
 from gdcfs.tools.budget import Budget
 from gdcfs.tools.build import Build, Outcome
 from gdcfs.tools.executor import Executor
@@ -27,7 +28,6 @@ from gdcfs.tools.inputs import (
     same_input,
 )
 from gdcfs.tools.output import atomic_file
-from gdcfs.tools.pool import Pool
 from gdcfs.tools.reference import Choice, choose_reference
 from gdcfs.tools.threads import Threads
 

@@ -8,13 +8,13 @@ from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 
 from gdcfs.codec.pieces import Pieces
+from gdcfs.pool import Pool
 from gdcfs.tools import phases
 from gdcfs.tools.batches import Batch, Span, spans_of
 from gdcfs.tools.budget import Budget
 from gdcfs.tools.executor import Executor, GroupTask
 from gdcfs.tools.inputs import Source
 from gdcfs.tools.phases import Context, Filing, Report, Summary, Work
-from gdcfs.tools.pool import Pool
 from gdcfs.tools.spool import Spool
 
 

@@ -1,11 +1,8 @@
 """Whole members in order, rendered ahead on several threads and checked against their CRCs."""
 
-import os
-from collections import deque
 from collections.abc import Iterator, Sequence
-from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import dataclass
-from itertools import cycle, groupby
+from itertools import chain, cycle, groupby
 from typing import Self
 
 import numpy as np
@@ -13,6 +10,7 @@ from isal.isal_zlib import crc32, crc32_combine
 
 from gdcfs.codec.arrays import Bytes
 from gdcfs.errors import CorruptArchive
+from gdcfs.pool import Pool, cores
 from gdcfs.store import Store
 
 _BATCH_BYTES = 4 << 20
@@ -40,15 +38,14 @@ class Contents:
 
     def __init__(self, store: Store, numbers: Sequence[int]) -> None:
         self._store, self._numbers = store, numbers
-        self._threads = min(_cores(), _MOST_THREADS)
-        self._pool = ThreadPoolExecutor(self._threads)
+        self._pool = Pool(min(cores(), _MOST_THREADS))
         self._turn = 0  # earlier members are no longer wanted
 
     def __enter__(self) -> Self:
         return self
 
     def __exit__(self, *_: object) -> None:
-        self._pool.shutdown(cancel_futures=True)
+        self._pool.close()
 
     def __iter__(self) -> Iterator[tuple[int, Iterator[memoryview]]]:
         for turn, slices in groupby(self._slices(), lambda part: part.turn):
@@ -73,14 +70,10 @@ class Contents:
                 return
 
     def _slices(self) -> Iterator[_Slice]:
-        buffers = [np.empty(_BATCH_BYTES, np.uint8) for _ in range(2 * self._threads)]
-        pending: deque[Future[list[_Slice]]] = deque()
-        for batch, buffer in zip(self._batches(), cycle(buffers)):
-            pending.append(self._pool.submit(self._render, batch, buffer))
-            if len(pending) == len(buffers):
-                yield from pending.popleft().result()
-        while pending:
-            yield from pending.popleft().result()
+        # One buffer more than the pool has in hand, for the batch that is being read.
+        buffers = [np.empty(_BATCH_BYTES, np.uint8) for _ in range(self._pool.in_flight + 1)]
+        jobs = zip(self._batches(), cycle(buffers))
+        return chain.from_iterable(self._pool.ordered(lambda job: self._render(*job), jobs))
 
     def _batches(self) -> Iterator[list[_Slice]]:
         batch: list[_Slice] = []
@@ -117,7 +110,3 @@ class Contents:
             part.data = buffer.data[part.start - origin :][: part.size]
             part.crc = crc32(part.data)
         return batch
-
-
-def _cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1

@@ -1,5 +1,6 @@
 """A thread pool's `map` with a bound on the work in flight."""
 
+import os
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
@@ -9,10 +10,15 @@ T = TypeVar("T")
 R = TypeVar("R")
 
 
+def cores() -> int:
+    """How many this process may use."""
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
 class Pool(ThreadPoolExecutor):
     def __init__(self, threads: int) -> None:
         super().__init__(threads)
-        self._most = 2 * threads + 1
+        self.in_flight = 2 * threads + 1
 
     def close(self) -> None:
         self.shutdown(cancel_futures=True)
@@ -25,10 +31,10 @@ class Pool(ThreadPoolExecutor):
     ) -> Iterator[R]:
         """Results in order. Work begins at once, before the first is asked for.
 
-        A few items are in flight for each thread, or else as many as have loads adding up to 1.
+        There are `in_flight` items under way, or else as many as have loads adding up to 1.
         """
         pending: deque[tuple[Future[R], float]] = deque()
-        loaded = ((item, load(item) if load else 1 / self._most) for item in items)
+        loaded = ((item, load(item) if load else 1 / self.in_flight) for item in items)
         waiting = next(loaded, None)
 
         def top_up() -> None:
