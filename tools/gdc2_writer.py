@@ -5,10 +5,8 @@ import logging
 import os
 import struct
 import threading
-from collections import deque
 from collections.abc import Callable, Iterator
-from concurrent.futures import Future, ThreadPoolExecutor
-from contextlib import ExitStack
+from contextlib import ExitStack, closing
 from pathlib import Path
 
 import numpy as np
@@ -24,6 +22,7 @@ from gdcfs.errors import GdcfsError
 from gdcfs.gdc2.catalog import FIELDS, LINE_ENDS, MAX_LAYOUT, MAX_MEMBERS
 from gdcfs.gdc2.files import Paths
 from gdcfs.gdc2.spill import Spool
+from gdcfs.pool import Pool
 from gdcfs.tools.gdc2_input import RegularFile
 from gdcfs.tools.inputs import Source
 from gdcfs.tools.output import atomic_file
@@ -63,22 +62,12 @@ def write_gdc2(
 
     with ExitStack() as stack:
         files = [stack.enter_context(atomic_file(path, replace=force)) for path in Paths.of(stem)]
-        pool = ThreadPoolExecutor(threads)
-        stack.callback(pool.shutdown, cancel_futures=True)
+        pool = stack.enter_context(closing(Pool(threads)))
 
         model, indexed = _read_reference(reference, report)
         coded_reference = pool.submit(write_reference, indexed.text[: indexed.size])
-
-        def parsed() -> Iterator[tuple[RegularFile, Ints]]:
-            pending: deque[Future[tuple[RegularFile, Ints]]] = deque()
-            for member in members:
-                pending.append(pool.submit(_read_member, member, model, indexed, report))
-                if len(pending) > 2 * threads:
-                    yield pending.popleft().result()
-            while pending:
-                yield pending.popleft().result()
-
-        desc, rc = _code_members(parsed(), len(members), level)
+        parsed = pool.ordered(lambda one: _read_member(one, model, indexed, report), members)
+        desc, rc = _code_members(parsed, len(members), level)
         fields = struct.pack("<BI", _LINE_END_CODES[model.line_end], model.width)
         ref = _entry(model, fields) + b"\0" + coded_reference.result()
         # All three must be on disk before the first takes an old one's place.
