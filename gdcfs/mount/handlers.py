@@ -76,6 +76,12 @@ class _Listing:
     position: int = 0  # of the first entry `ahead`
     ahead: deque[tuple[int, Entry]] = field(default_factory=deque)
 
+    def prepare(self) -> None:
+        """Make the next entries while the reader is busy with the last."""
+        if self.directory and not self.ahead:
+            with suppress(Exception):  # the request that wants them will meet it again
+                self.ahead.extend(_batch(self.directory, self.position))
+
 
 class Handlers(pyfuse3.Operations):
     supports_dot_lookup = False
@@ -260,8 +266,9 @@ class Handlers(pyfuse3.Operations):
             directory = cast(Directory, await self._node_of(place))
             listing.directory, listing.root = await self._look(directory.open), self._root
         if not ahead or start_id != listing.position or start_id == 0:
+            batch = await self._ask(_batch, listing.directory, start_id)
             ahead.clear()
-            ahead.extend(await self._ask(_batch, listing.directory, start_id))
+            ahead.extend(batch)
             listing.position = start_id
         while ahead:
             position, entry = ahead[0]
@@ -278,6 +285,7 @@ class Handlers(pyfuse3.Operations):
                 inodes.forget(told, 1)
                 return
             listing.position = ahead.popleft()[0]
+        trio.lowlevel.current_trio_token().run_sync_soon(listing.prepare)
 
     @guarded
     async def releasedir(self, fh: FileHandleT) -> None:
