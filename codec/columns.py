@@ -18,6 +18,7 @@ _WIDTHS = np.maximum(_CLASSES // 4 - 1, 0)
 _FLOORS = (_CLASSES - 4 * _WIDTHS) << _WIDTHS
 _MASKS = (1 << _WIDTHS) - 1
 _FRAME = zstandard.FORMAT_ZSTD1_MAGICLESS
+_BEST_RATIO = 1 << 15  # a zstd block takes at least 4 bytes, and gives at most 128 KiB
 
 
 class _Zstd(threading.local):
@@ -52,7 +53,7 @@ _zstd = _Zstd()
 def pack(
     numbers: Sequence[Ints], strings: Sequence[Bytes], *, deltas: int = 0, dna: bool = False
 ) -> bytes:
-    """Code columns of numbers, from 0 to 2**55, and of bytes.
+    """Code columns of numbers, from 0 to 2**56 - 1, and of bytes.
 
     The first `deltas` number columns are stored as differences where that is shorter. `dna` tells
     the compressor that the bytes are packed letters.
@@ -61,7 +62,7 @@ def pack(
     for index, column in enumerate(columns[:deltas]):
         if column.size > 1:
             steps = zigzag(np.diff(column, prepend=0))
-            if _bits(steps) < _bits(column):
+            if steps.max() < 1 << 56 and _bits(steps) < _bits(column):
                 columns[index] = steps
                 sizes[index] += 1
     values = np.concatenate(columns)
@@ -146,7 +147,7 @@ def _squeeze(column: Bytes, dna: bool) -> bytes:
 
 
 def _expand(stream: bytes, size: int) -> bytes:
-    if len(stream) != size:
+    if len(stream) != size and size <= len(stream) * _BEST_RATIO:
         try:
             # A stream reader, because `decompress` would trust a size stated in the frame.
             stream = _zstd.unpacker.stream_reader(stream).read(size + 1)

@@ -71,8 +71,9 @@ class Group:
         self._turn_runs = np.zeros((count + 1, 2), np.int64)  # the last row: `order` and turns used
         self._wanted = np.zeros(count, np.uint8)
         self._recent = np.empty(ops.RECENT, np.int64)
-        held = *numbers, op_column, self.table, self.toggles, self.text, self._places, self.edits
-        self.nbytes = sum(a.nbytes for a in (*held, self.order, self._turns, self._turn_runs))
+        held: list[np.ndarray] = [*numbers, op_column, self.table, self.toggles, self.text]
+        held += self._places, self.edits, self.order, self._turns, self._turn_runs
+        self.nbytes = sum(array.nbytes for array in held)
 
     @classmethod
     def simplest(cls) -> Self:
@@ -112,7 +113,12 @@ class Group:
             self.resolve(0, 1 << 62, self.table.size)
         table = self.table.copy()
         edits = self.edits.take(self.order[spread(table["edit_at"], table["edits"])])
+        # Rendering would catch these as it went. The encoder takes them on trust.
+        cursors, edited = np.roll(edits["resume"], 1), table["edits"] > 0
+        cursors[offsets(table["edits"])[:-1][edited]] = table["start"][edited]
+        require((edits["leave"] >= cursors).all(), "a piece goes backwards in the base")
         sizes = np.where(edits["text"] >= 0, edits["count"], 0)
+        require(sizes.sum() <= ops.MAX_ITEMS, "its edits have too many letters")
         text = self.text[spread(edits["text"], sizes)]
         text_at = offsets(sizes)
         borders = text_at[offsets(table["edits"])]

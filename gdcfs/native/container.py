@@ -60,7 +60,7 @@ class Container:
                 f"{self.path}: has format version {version}, newer than this gdcfs reads "
                 f"({VERSION}); upgrade gdcfs"
                 if version > VERSION
-                else f"{self.path}: has the unknown format version {version}; restore it from a copy"
+                else f"{self.path}: has unknown format version {version}; restore it from a copy"
             )
         last = os.pread(self._file.fileno(), TAIL_SIZE, max(self.size - TAIL_SIZE, HEAD_SIZE))
         if last != _sealed(last[:12]) or len(last) < TAIL_SIZE:

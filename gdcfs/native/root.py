@@ -16,8 +16,10 @@ from gdcfs.records import PROBLEMS
 
 MAX_MEMBERS = 10_000_000
 MAX_BYTES = 1 << 54
+_MAX_NAME = 4096
 _MAX_ITEMS = 1 << 30
 _ID_BITS = 40
+_WINDOW_BITS = 63 - _ID_BITS
 _UNSAFE_NAME = re.compile(rb"(?:^|[/\0])(?:\.{0,2}|[^/\0]{256,})[/\0]|(?:^|\0)\.gdcfs[/\0]")
 
 
@@ -72,12 +74,14 @@ def unpack_root(data: bytes) -> Root:
     root = Root(settings, names, problems, *numbers[1 : 1 + count])
 
     require(not rest and 0 < len(names) <= MAX_MEMBERS, "it has no valid number of members")
+    require(max(map(len, text.split(b"\0"))) <= _MAX_NAME, "a member's name is too long")
     require(not _UNSAFE_NAME.search(text) and not name_clash(names), "a member's name is not valid")
     require(all(len(column) == len(names) for column in root[2:9]), "its member columns differ")
     require(problems.max() < len(PROBLEMS), "a member has no valid reason to lack an index")
     require(root.nanoseconds.max() < 10**9 and root.seconds.max() < 1 << 34, "a time is not valid")
     require(settings.width > 0 and settings.fraction <= 10**6, "a setting is out of range")
     require(settings.reference_size <= settings.base_size <= base.MAX_SIZE, "the base is too large")
+    require(settings.base_size // settings.width < 1 << _WINDOW_BITS - 1, "it has too many windows")
 
     pages, groups = root.page_sizes.size, root.group_windows.size
     sections = pages + groups + base.page_count(settings.base_size)
@@ -85,10 +89,11 @@ def unpack_root(data: bytes) -> Root:
     require(groups == root.group_first_ids.size, "its group columns differ")
     require(sections == root.section_sizes.size == root.section_crcs.size, "it lacks sections")
     require(root.section_sizes.max(initial=0) <= MAX_SECTION, "a section is too large")
+    require(root.section_sizes.all(), "a section is empty")
     require(_total(root.sizes) == _total(root.page_sizes), "its members and pages differ in size")
     require(root.page_sizes.all() and _total(root.page_letters) >= 0, "a page is empty")
     require(_total(root.page_pieces) < 1 << _ID_BITS, "it has too many pieces")
-    require(not (root.group_windows >> 63 - _ID_BITS).any(), "a group has no valid window")
+    require(not (root.group_windows >> _WINDOW_BITS).any(), "a group has no valid window")
     require(not (root.group_first_ids >> _ID_BITS).any(), "a group has no valid first piece")
     keys = group_keys(root.group_windows, root.group_first_ids)
     require((np.diff(keys) > 0).all(), "its groups are out of order")

@@ -14,7 +14,8 @@ from gdcfs.codec.arrays import Bytes, Ints, Ints32, offsets
 from gdcfs.codec.errors import CorruptData, require
 from gdcfs.codec.layout import Layout
 from gdcfs.codec.page import unpack_page
-from gdcfs.errors import CorruptArchive
+from gdcfs.codec.pieces import Pieces
+from gdcfs.errors import CorruptArchive, GdcfsError
 from gdcfs.native import container
 from gdcfs.native.root import group_keys, unpack_root
 from gdcfs.records import PROBLEMS
@@ -113,6 +114,10 @@ class NativeStore(Store):
 
     def group(self, number: int) -> "Group":
         return self.cached(("group", number), self._load_group, number)
+
+    def group_pieces(self, number: int) -> Pieces:
+        """A whole group, checked so that it is safe to code again."""
+        return self._decoded(f"group {number}", self.group(number).pieces)
 
     def resolve(self, number: int, group: "Group", first_id: int, stop_id: int) -> None:
         """Resolve the pieces of `self.group(number)` that have ids in a range."""
@@ -218,6 +223,12 @@ class NativeStore(Store):
         root = self.root
         stated = root.page_sizes[number], root.page_letters[number], root.page_pieces[number]
         require((layout.size, layout.letters, windows.size) == stated, "it and the root disagree")
+        origin, members = self.page_starts[number], self.member_starts
+        inside = members[bisect_right(members, origin) : bisect_left(members, origin + layout.size)]
+        borders, row_starts = np.array(inside, np.int64) - origin, layout.rows["byte_at"]
+        require(
+            (row_starts[row_starts.searchsorted(borders)] == borders).all(), "a row spans members"
+        )
         ids = np.arange(self._page_ids[number], self._page_ids[number + 1])
         groups = (
             self._group_keys.searchsorted(group_keys(windows, ids), "right").astype(np.int32) - 1
@@ -228,9 +239,15 @@ class NativeStore(Store):
         return _Page(layout, starts, groups, starts.data, groups.data, nbytes)
 
     def _load_group(self, number: int) -> "Group":
+        return self._load(self.first_group + number, functools.partial(self._unpack_group, number))
+
+    def _unpack_group(self, number: int, data: bytes) -> "Group":
         from gdcfs.codec.resolve import Group
 
-        return self._load(self.first_group + number, Group)
+        group = Group(data)
+        ids, first_id = group.table["id"], self.root.group_first_ids[number]
+        require(ids[0] == first_id and ids[-1] < self._page_ids[-1], "it and the root disagree")
+        return group
 
     def _load(self, section: int, decode: Callable[[bytes], T]) -> T:
         return self._decoded(self._title(section), decode, self.section(section))
@@ -240,6 +257,10 @@ class NativeStore(Store):
             return decode(*arguments)
         except CorruptData as error:
             raise self._container.damaged(what, error) from error
+        except MemoryError:
+            raise GdcfsError(
+                f"{self.path}: {what} does not fit in memory; try with more, or a good copy"
+            ) from None
 
     def _title(self, section: int) -> str:
         if section >= self.first_base_page:
