@@ -90,10 +90,10 @@ def _encode(packed: Bytes, slices: Ints32, states: Ints, words: np.ndarray) -> i
 @kernel
 def _decode(words: np.ndarray, slices: Ints32, symbols: Bytes, states: Ints, packed: Bytes) -> int:
     """Returns the words used. `words` has `_LANES` to spare."""
-    for context in range(64):
+    for row in range(64):
         for byte in range(256):
-            start = slices[context, byte]
-            fill(symbols, (context << _BITS) + start, byte, slices[context, byte + 1] - start)
+            start = slices[row, byte]
+            fill(symbols, (row << _BITS) + start, byte, slices[row, byte + 1] - start)
     share, used = (packed.size + _LANES - 1) // _LANES, 0
     for step in range(share):
         if used > words.size - _LANES:
