@@ -33,7 +33,7 @@ def pack_base_page(base: Base, page: int) -> bytes:
 def load_base_page(base: Base, page: int, data: bytes) -> None:
     """Put a coded page in its place. Threads may load the same page at once."""
     packed, lower, size = _page_views(base, page)
-    (uppers, lowers), (letters, modelled) = columns.unpack(data, 2, 2, 2 * PAGE)
+    (uppers, lowers), (letters, modelled) = columns.unpack(data, 2, 2, 16 * PAGE)
     if not letters.size:
         letters = markov.decode(modelled, packed.size)
     require(letters.size == packed.size, "it does not have its share of the letters")

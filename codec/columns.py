@@ -17,6 +17,7 @@ _CLASSES = np.arange(220)  # they cover the numbers below 2**56
 _WIDTHS = np.maximum(_CLASSES // 4 - 1, 0)
 _FLOORS = (_CLASSES - 4 * _WIDTHS) << _WIDTHS
 _MASKS = (1 << _WIDTHS) - 1
+_NUMBER_COST = 8
 _FRAME = zstandard.FORMAT_ZSTD1_MAGICLESS
 _BEST_RATIO = 1 << 15  # a zstd block takes at least 4 bytes, and gives at most 128 KiB
 
@@ -79,14 +80,17 @@ def pack(
 
 
 def unpack(data: bytes, numbers: int, strings: int, limit: int) -> tuple[list[Ints], list[Bytes]]:
-    """The inverse of `pack`, for columns that hold at most `limit` items between them."""
+    """The inverse of `pack`, for columns that count up to at most `limit`.
+
+    A byte counts 1 and a number `_NUMBER_COST`, as it takes that much more memory.
+    """
     at, streams, deltas = 0, [], []
     for index in range(numbers + strings):
         size, at = _read_varint(data, at)
         if index < numbers:
             size, delta = divmod(size, 2)
             deltas.append(delta)
-        limit -= size
+        limit -= size * (_NUMBER_COST if index < numbers else 1)
         require(limit >= 0, "its columns are over the size limit")
         stored, at = _read_varint(data, at) if size else (0, at)
         streams.append(_expand(data[at : at + stored], size))

@@ -51,7 +51,7 @@ def _mark(index: Index, key: int) -> int:
 def newest_sample(index: Index, key: int) -> int:
     """The head of the chain that may hold a k-mer, or 0."""
     slot = shift_right(key, index.shift)
-    return np.int64(index.heads[slot]) if index.marks[slot] & _mark(index, key) else 0
+    return int(index.heads[slot]) if index.marks[slot] & _mark(index, key) else 0
 
 
 @inline

@@ -49,10 +49,10 @@ def pack_group(pieces: Pieces, fraction: float) -> bytes:
     sources = math.ceil(Fraction(str(fraction)) * table.size)
     scratch = np.empty(ops.RECENT, np.int64)
     _code(table, edits, text, found, turns, turn_at, sources, out, packed, raw, at, scratch)
-    out = Ops(out.ops[: at[ops.OP]], *(out[n][: at[n]] for n in range(1, len(out))))
+    out = Ops._make(out[column][: at[column]] for column in range(len(out)))
 
     # Sources are numbered from the group's start, or back from the piece, whichever is smaller.
-    users = np.cumsum(out.ops >= ops.LAST) - (out.ops >= ops.LAST)
+    users: Ints = np.cumsum(out.ops >= ops.LAST) - (out.ops >= ops.LAST)
     back = users[out.ops & ops.LAST - 1 >= ops.COPY_OP + 4 * ops.RECENT] - 1 - out.sources
     backwards = np.log2(back + 2).sum() < np.log2(out.sources + 2).sum()
     out = out._replace(sources=back if backwards else out.sources)
@@ -301,7 +301,7 @@ def _code(
                 home = edit.leave
         out.ops[at[ops.OP] - 1] += ops.LAST
 
-        if number < sources:
+        if number < sources and turn_at[number + 1] - turn_at[number] <= ops.MAX_TURNS:
             for place in range(piece.edit_at, stop):
                 found.places[found.starts[numbers[place]] + found.seen[numbers[place]]] = place
                 found.seen[numbers[place]] += 1

@@ -1,5 +1,7 @@
 """Layout and letters to the bytes of a FASTA file: the inverse of `scan`."""
 
+import numpy as np
+
 from gdcfs.codec.arrays import Bytes, Table
 from gdcfs.codec.jit import inline, kernel
 from gdcfs.codec.layout import CRLF, LF, NO_END
@@ -76,15 +78,20 @@ def wrap(rows: Table, text: Bytes, start: int, letters: Bytes, out: Bytes) -> No
             left, column = 0, (at - body) % max(end_size, 1)
         while done < stop:
             if column == 0:
-                # Whole lines. Each may spill up to 32 bytes, which the next overwrites.
-                while left >= width and done + width + 32 <= stop:
-                    for step in range(0, width, 32):
+                # Whole lines. Each may spill up to 96 bytes, which the next ones overwrite.
+                lines = max(min(left // width, (stop - done - 96) // (width + end_size)), 0)
+                for _ in range(lines):
+                    copy32(out, done, letters, used)
+                    copy32(out, done + 32, letters, used + 32)
+                    step = 64
+                    while step < width:
                         copy32(out, done + step, letters, used + step)
-                    out[done + width] = first_byte
-                    out[done + width + 1] = 10
+                        step += 32
+                    out[np.uint64(done + width)] = first_byte  # unsigned: no test for < 0
+                    out[np.uint64(done + width + 1)] = 10
                     done += width + end_size
                     used += width
-                    left -= width
+                left -= lines * width
             length = max(min(width, left), 0)
             count = max(min(length - column, stop - done), 0)
             copy(out, done, letters, used, count)

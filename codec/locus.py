@@ -12,7 +12,7 @@ import numpy as np
 
 from gdcfs.codec.arrays import Ints, Ints32, Table
 from gdcfs.codec.jit import kernel
-from gdcfs.codec.pieces import FLIPPED
+from gdcfs.codec.pieces import EDIT, FLIPPED, PIECE
 
 ANCHOR = np.dtype(
     [
@@ -56,6 +56,12 @@ def find_anchors(table: Table, edits: Table, order: Ints32, spans: Ints, segment
     while (count := _find(table, edits, order, spans, segments, anchors)) < 0:
         anchors = np.empty(8 * anchors.size, ANCHOR)
     return anchors[:count]
+
+
+def warm_up() -> None:
+    order, spans = np.empty(0, np.int32), np.empty((0, 2), np.int64)
+    segments = np.zeros(1, SEGMENT)
+    find_chains(find_anchors(np.empty(0, PIECE), np.empty(0, EDIT), order, spans, segments), 0, 0)
 
 
 def find_chains(anchors: Table, low: int, high: int) -> Table:

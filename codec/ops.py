@@ -7,7 +7,9 @@ from gdcfs.codec.jit import inline
 
 MAX_PIECES = 1 << 16
 MAX_EDITS = 1 << 24
-MAX_ITEMS = 1 << 27  # in all the columns of a group
+MAX_ITEMS = 1 << 28  # for `columns.unpack`
+MAX_LETTERS = 1 << 27  # in all its edits
+MAX_TURNS = 2048  # in a piece that is copied from; each costs a step in `landing`
 
 # An op is one of these, plus LAST if it ends its piece.
 NOTHING = 0  # 1 to 3 are substitutions: the letter's code XOR the base's

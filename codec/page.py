@@ -11,7 +11,7 @@ from gdcfs.codec.layout import ROW, Layout
 from gdcfs.codec.texts import FIELDS, join_numbers, split_numbers
 
 MAX_PIECE = 1 << 24
-_MAX_ITEMS = 1 << 24
+_MAX_ITEMS = 1 << 26
 _MAX_ROW = 1 << 31
 _ROW_COLUMNS = "letters", "width", "blanks", "hidden"
 

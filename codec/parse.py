@@ -92,6 +92,13 @@ def parse_reference(
     return _finish(base, query, stretches, matches, borders, width, has_case, False), places
 
 
+def reference_places(letters: Bytes, borders: Ints, start: int) -> Ints:
+    """The places that `parse_reference` would give. It does not look at the base."""
+    query, stretches, _ = _prepare(letters, borders, np.zeros(borders.size - 1, np.int64))
+    level1.follow(query, stretches, np.empty(int(borders[-1]) // NOVEL, level1.MATCH))
+    return start + offsets(stretches["forward"])
+
+
 def unparse(base: GrowingBase, parsed: Parsed) -> tuple[Bytes, Ints]:
     """The letters, with `SLACK`, and the borders of their fragments."""
     starts = offsets(parsed.lengths)

@@ -167,6 +167,14 @@ def _is_lower(base: Base, position: int) -> int:
 def _copy_match(base: Base, position: int, length: int, style: int, out: Bytes, at: int) -> None:
     # Whole vectors may spill past the match, but not past `out`: later letters overwrite that.
     done, whole = 0, min(length, out.size - at - 31)
+    if position >= 0 and whole > 32:  # step to a byte's border, and from there need no shifts
+        unpack32(out, at, strand_word(base.packed, position))
+        done = 32 - (position & 3)
+        packed, byte = base.packed, position + done >> 2
+        while done < whole:
+            unpack32(out, at + done, load_word(packed, byte))
+            done += 32
+            byte += 8
     while done < whole:
         unpack32(out, at + done, strand_word(base.packed, position + done))
         done += 32

@@ -118,7 +118,7 @@ class Group:
         cursors[offsets(table["edits"])[:-1][edited]] = table["start"][edited]
         require((edits["leave"] >= cursors).all(), "a piece goes backwards in the base")
         sizes = np.where(edits["text"] >= 0, edits["count"], 0)
-        require(sizes.sum() <= ops.MAX_ITEMS, "its edits have too many letters")
+        require(sizes.sum() <= ops.MAX_LETTERS, "its edits have too many letters")
         text = self.text[spread(edits["text"], sizes)]
         text_at = offsets(sizes)
         borders = text_at[offsets(table["edits"])]
@@ -260,6 +260,8 @@ def _expand(
             remember(recent, slot, source)
             low, high = table[source].edit_at, table[source].edit_at + table[source].edits
             inner = turns[turn_runs[source, 0] : turn_runs[source, 1]]
+            if inner.size > ops.MAX_TURNS:
+                return False
             start = landing(edits, order, low, high, inner, cursor)
             if op & ops.SHIFTED:
                 start += signed(columns.shifts[shift_at] + 1)

@@ -61,7 +61,7 @@ class Archive:
         if found is None:
             raise NotFound(f"{store.path}: {member}: no record is named {record!r}")
         stop = found.bases if stop is None else min(stop, found.bases)
-        return str(read_bases(store, found, min(start, stop), stop).data, "ascii")
+        return str(read_bases(store, found, min(start, stop), stop).data, "latin-1")
 
     def open(self, member: str) -> io.BufferedReader:
         """A member's exact bytes, as a seekable binary file with a position of its own."""

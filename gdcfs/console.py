@@ -1,6 +1,7 @@
 """What the commands share: sizes, messages and exit codes."""
 
 import argparse
+import gc
 import logging
 import os
 import re
@@ -37,6 +38,7 @@ def printable(text: str) -> str:
 def run(program: str, command: Callable[[], int | None]) -> NoReturn:
     """Run a command and exit. Faults that the user can fix give one line, and status 1."""
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # unused, and slow to start
+    gc.set_threshold(200_000)  # collecting while numba is imported takes 0.1 s and frees nothing
     logging.basicConfig(format=f"{program}: %(message)s")
     logging.getLogger("gdcfs").setLevel(logging.INFO)
     try:
@@ -49,6 +51,7 @@ def run(program: str, command: Callable[[], int | None]) -> NoReturn:
     except (GdcfsError, OSError) as error:
         print(f"{program}: {printable(describe(error))}", file=sys.stderr)
         status = 1
+    gc.freeze()  # ... and as long again at exit
     sys.exit(status)
 
 

@@ -13,6 +13,7 @@ if TYPE_CHECKING:
 
 _DICT_HEAD = b"@HD\tVN:1.0\tSO:unsorted\n"
 _HIDDEN = bytes([*range(33), *range(127, 256)])
+_UPPER = bytes(range(256)).upper()
 _CHUNK = 1 << 20
 
 
@@ -53,13 +54,17 @@ def fai_lines(store: "Store", number: int) -> Iterator[bytes]:
 def dict_lines(store: "Store", number: int) -> Iterator[bytes]:
     """Reads every letter of the member."""
     yield _DICT_HEAD
+    # Read no further than the member, so as not to depend on damage elsewhere.
+    total = max((row[2] + row[3] for row in store.rows(number)), default=0)
+    start, letters = 0, b""
     for name, record in _listed(RecordReader(store.rows(number))):
         md5 = hashlib.md5(usedforsecurity=False)
-        for done in range(0, record.letters, _CHUNK):
-            letters = np.empty(min(_CHUNK, record.letters - done), np.uint8)
-            store.letters(record.first_letter + done, letters)
-            md5.update(letters.tobytes().translate(_UPPER, _HIDDEN))
+        at, stop = record.first_letter, record.first_letter + record.letters
+        while at < stop:
+            if at >= start + len(letters):  # in chunks, since records may be tiny
+                buffer = np.empty(min(_CHUNK, total - at), np.uint8)
+                store.letters(at, buffer)
+                start, letters = at, buffer.tobytes()
+            md5.update(letters[at - start : stop - start].translate(_UPPER, _HIDDEN))
+            at = min(start + len(letters), stop)
         yield _dict_line(name, record.bases, md5.hexdigest().encode())
-
-
-_UPPER = bytes(range(256)).upper()

@@ -59,6 +59,6 @@ class Sidecars:
             return "a directory has that name"
         if path in self._contested:
             return "another member's would have the same name"
-        if len(os.fsencode(path.rpartition("/")[2])) > NAME_MAX:
+        if 4 * len(path) > NAME_MAX and len(os.fsencode(path.rpartition("/")[2])) > NAME_MAX:
             return f"its name would be over {NAME_MAX} bytes"
         return ""

@@ -13,6 +13,7 @@ from gdcfs.codec.errors import CorruptData, OverLimit
 from gdcfs.codec.growth import GrowingBase
 from gdcfs.codec.layout import MAX_HEADER
 from gdcfs.codec.level2 import pack_group
+from gdcfs.codec.ops import MAX_TURNS
 from gdcfs.codec.pieces import FLIPPED, RUN
 from gdcfs.codec.resolve import Group
 from gdcfs.codec.scan import FILE_START, Scanner
@@ -97,7 +98,7 @@ def test_columns_keep_every_size_of_number():
     edges = np.array([max(2**bits + step, 0) for bits in range(55) for step in (-1, 0, 1)])
     rising = np.arange(10**9, 10**9 + 5000)
     data = columns.pack([rising, edges, edges[:0]], [np.zeros(999, np.uint8)], deltas=2)
-    numbers, (zeros,) = columns.unpack(data, 3, 1, 10_000)
+    numbers, (zeros,) = columns.unpack(data, 3, 1, 50_000)
     assert [n.tolist() for n in numbers] == [rising.tolist(), edges.tolist(), []]
     assert zeros.tobytes() == bytes(999)
     assert len(data) < 900
@@ -195,4 +196,14 @@ def test_only_the_sources_that_a_piece_needs_are_resolved(fraction, touched):
     pieces = parsed(*parents, parents[0][:20_000] + parents[5][20_000:]).pieces
     group = Group(pack_group(pieces, fraction))
     assert group.resolve(9, 10, 100) == touched
+    assert group.pieces().edits.tolist() == pieces.edits.tolist()
+
+
+def test_a_piece_that_jumps_back_too_often_is_no_source():
+    shuffled = random.Random(7).choices(range(0, 39_000, 100), k=6000)
+    record = b"".join(REFERENCE[at : at + 40] for at in shuffled)
+    pieces = parsed(record, record).pieces
+    group = Group(pack_group(pieces, 1))
+    assert (np.diff(pieces.edits["leave"]) < 0).sum() > 2 * MAX_TURNS
+    assert group.resolve(1, 2, 100) == 1
     assert group.pieces().edits.tolist() == pieces.edits.tolist()

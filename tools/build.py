@@ -21,7 +21,7 @@ from gdcfs.tools.executor import Executor
 from gdcfs.tools.groups import GroupPlan
 from gdcfs.tools.inputs import Source, member_source
 from gdcfs.tools.landmarks import Landmarks
-from gdcfs.tools.phases import Context, Filing, Summary, parse_reference_batch
+from gdcfs.tools.phases import Context, Filing, Summary, note_landmarks, parse_reference_batch
 from gdcfs.tools.writer import Writer
 
 log = logging.getLogger("gdcfs")
@@ -89,7 +89,7 @@ class Build:
         for batch in itertools.chain(batches_of(first_record), batches_of(rest)):
             if start >= settings.reference_size:
                 break
-            _, start = parse_reference_batch(self._context, batch, start)
+            start = note_landmarks(self._context, batch, start)
         self._context = dataclasses.replace(self._context, width=settings.width)
         self._parse(self._executor.spans(sources), 0, 0)
         return self._write(sources, old, settings.fraction / 10**6)

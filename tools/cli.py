@@ -6,6 +6,7 @@ import sys
 from typing import NoReturn
 
 from gdcfs import console
+from gdcfs.allocator import reuse_buffers
 from gdcfs.pool import cores
 from gdcfs.tools.budget import DEFAULT_MEMORY
 
@@ -18,6 +19,7 @@ def main() -> NoReturn:
     def build() -> None:
         from gdcfs.tools.job import run_job
 
+        reuse_buffers(16 << 20, 48 << 20)
         run_job(options)
 
     # Leave by an exception, so that the temporary file is removed.

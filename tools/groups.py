@@ -54,7 +54,7 @@ class GroupPlan:
     def _has_room(self, number: int, weight: int) -> bool:
         group = self._groups[number]
         if self._old and not group.pieces:
-            weights = self._old.group(number).pieces().weights()
+            weights = self._old.group_pieces(number).weights()
             group.pieces, group.weight = weights.size, int(weights.sum())
         return group.pieces < _MOST_PIECES and group.weight + weight <= self._most_edits
 

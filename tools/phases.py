@@ -12,7 +12,7 @@ from gdcfs.codec.cut import WHOLE_BASE
 from gdcfs.codec.growth import GrowingBase
 from gdcfs.codec.layout import Layout
 from gdcfs.codec.level2 import pack_group
-from gdcfs.codec.parse import Parsed, leftovers, parse, parse_reference, unparse
+from gdcfs.codec.parse import Parsed, leftovers, parse, parse_reference, reference_places, unparse
 from gdcfs.codec.pieces import Pieces
 from gdcfs.codec.resolve import Group
 from gdcfs.codec.scan import Scanner
@@ -120,6 +120,15 @@ def parse_reference_batch(context: Context, batch: Batch, start: int) -> tuple[W
     context.landmarks.add(_names(scanned), scanned.borders, places)
     work = Work(scanned.spans, scanned.layout, parsed, places, np.arange(places.size - 1), True)
     return work, int(places[-1])
+
+
+def note_landmarks(context: Context, batch: Batch, start: int) -> int:
+    """For a reference that is in the base already. An older encoder may have put it there."""
+    scanned = _scan(batch)
+    places = reference_places(scanned.letters, scanned.borders, start)
+    places = np.minimum(places, context.base.reference_size)
+    context.landmarks.add(_names(scanned), scanned.borders, places)
+    return int(places[-1])
 
 
 def settle(context: Context, work: Work) -> tuple[Pieces, Summary]:

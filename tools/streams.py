@@ -8,7 +8,8 @@ from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 
 import zstandard
-from isal import igzip, isal_zlib
+from isal import igzip
+from isal.igzip_lib import IsalError
 
 from gdcfs.errors import GdcfsError
 
@@ -23,6 +24,7 @@ _FASTQ = re.compile(rb"\s*@[^\r\n]*[\r\n]+(?:[^>\r\n][^\r\n]*(?:[\r\n]+|\Z))*?(?
 _FASTA = re.compile(
     rb"(?:\xef\xbb\xbf)?\s*(?:;[^\r\n]*[\r\n]\s*)*(?:>[^\r\n]*[\r\n]\s*)+[A-Za-z*.-]+(?:[\r\n]|\Z)"
 )
+_FAULTS: Any = OSError, IsalError, lzma.LZMAError, zstandard.ZstdError
 _CONTROLS = bytes([*range(9), *range(14, 26), *range(28, 32)])
 
 
@@ -117,7 +119,7 @@ class PlainStream(io.RawIOBase):
             raise GdcfsError(
                 f"{self._label}: its {self._coding} stream is cut short; copy or download it again"
             ) from None
-        except (OSError, isal_zlib.IsalError, lzma.LZMAError, zstandard.ZstdError) as error:
+        except _FAULTS as error:
             if isinstance(error, OSError) and error.errno:
                 raise OSError(error.errno, error.strerror, self._label) from error
             raise GdcfsError(

@@ -1,32 +1,27 @@
 """Settings of the process and the kernel that make a mount faster. None is needed."""
 
-import ctypes
 import gc
 import sys
 from contextlib import suppress
 from pathlib import Path
 
+from gdcfs.allocator import reuse_buffers
 from gdcfs.mount.control import mount_at
 
 WORKERS = 48
 """The most cold requests that can be under way at once."""
 
 _READ_AHEAD_KB = 1024
-_M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD, _M_ARENA_MAX = -1, -3, -8
 
 
 def tune_allocator() -> None:
-    """Reuse the buffers of reads without page faults, and keep no heap for each worker."""
-    with suppress(AttributeError):  # not glibc
-        mallopt = ctypes.CDLL(None).mallopt
-        mallopt(_M_MMAP_THRESHOLD, 4 << 20)
-        mallopt(_M_TRIM_THRESHOLD, 32 << 20)
-        mallopt(_M_ARENA_MAX, 1)
+    reuse_buffers(4 << 20, 32 << 20)
 
 
 def tune_interpreter() -> None:
-    """Call this once everything is imported. Both settings keep pauses out of warm reads."""
+    """Call this once everything is imported. The settings keep pauses out of warm reads."""
     gc.freeze()
+    gc.set_threshold(700)
     sys.setswitchinterval(0.0005)
 
 

@@ -60,12 +60,19 @@ class NativeStore(Store):
         self._group_keys = group_keys(root.group_windows, root.group_first_ids)
         self.first_group = root.page_sizes.size  # places among the sections
         self.first_base_page = self.first_group + root.group_windows.size
+        self._last_member = 0, self._member(0)
         self._base = base.empty_base(self.base_size, base.ABSENT)
 
     def close(self) -> None:
         self._container.close()
 
     def member(self, number: int) -> Member:
+        last = self._last_member  # a listing asks for each one several times over
+        if last[0] != number:
+            last = self._last_member = number, self._member(number)
+        return last[1]
+
+    def _member(self, number: int) -> Member:
         root = self.root
         return Member(
             self.names[number],
@@ -201,10 +208,11 @@ class NativeStore(Store):
         }
 
     def warm_up(self) -> None:
-        from gdcfs.codec import base_page, markov  # noqa: F401 (imported ahead of need)
+        from gdcfs.codec import base_page, locus, markov  # noqa: F401 (imported ahead of need)
         from gdcfs.codec.resolve import Group
 
         markov.warm_up()
+        locus.warm_up()
         group, starts, groups = Group.simplest(), np.zeros(1, np.int64), np.zeros(0, np.int32)
         group.resolve(0, 1, 1)
         arrays = group.table, group.edits, group.text, group.toggles, group.order

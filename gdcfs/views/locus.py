@@ -52,7 +52,7 @@ def find_locus(store: Store, region: str) -> Iterator[Hit]:
     if stop - start > LONGEST:
         raise GdcfsError(f"{where}: {region!r} is over {LONGEST:,} bases; ask for it in parts")
 
-    from gdcfs.views.anchoring import places_of  # late, so that mounting compiles nothing for it
+    from gdcfs.views.anchoring import places_of  # late, as it needs numba
 
     low, high = letter_at(store, record, start), letter_at(store, record, stop - 1) + 1
     places = places_of(store, store.reference, record, low, high)
@@ -68,7 +68,7 @@ def as_fasta(hit: Hit) -> bytes:
     header = f"|{hit.record}:{hit.start + 1}-{hit.stop} strand={hit.strand}"
     if hit.partial:
         header += f" partial={hit.reference_start + 1}-{hit.reference_stop}"
-    bases = hit.sequence.encode()
+    bases = hit.sequence.encode("latin-1")
     if b">" in bases:  # which must not start a line
         lines = re.sub(rb"\A>", b"N", bases) + b"\n"
     else:
@@ -91,7 +91,7 @@ def _hit(store: Store, place: "Place", reference: Record, size: int) -> Hit:
         high - low < size,
         low,
         high,
-        (_reverse_complement(bases) if place.reverse else bases).decode(),
+        (_reverse_complement(bases) if place.reverse else bases).decode("latin-1"),
     )
 
 
