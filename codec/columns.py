@@ -20,6 +20,12 @@ _MASKS = (1 << _WIDTHS) - 1
 _NUMBER_COST = 8
 _FRAME = zstandard.FORMAT_ZSTD1_MAGICLESS
 _BEST_RATIO = 1 << 15  # a zstd block takes at least 4 bytes, and gives at most 128 KiB
+_PACKERS = {  # strategy, least match, hash bits
+    # Columns are mostly noise, on which short matches lose to plain Huffman coding.
+    "quick": (zstandard.STRATEGY_FAST, 7, 10),
+    "dna": (zstandard.STRATEGY_DFAST, 5, 17),
+    "thorough": (zstandard.STRATEGY_BTULTRA2, 4, 16),
+}
 
 
 class _Zstd(threading.local):
@@ -27,10 +33,11 @@ class _Zstd(threading.local):
 
     def __init__(self) -> None:
         self.unpacker = zstandard.ZstdDecompressor(format=_FRAME)
-        # Columns are mostly noise, on which short matches lose to plain Huffman coding.
-        self.quick = self._packer(zstandard.STRATEGY_FAST, min_match=7, hash_log=10)
-        self.dna = self._packer(zstandard.STRATEGY_DFAST, min_match=5, hash_log=17)
-        self.thorough = self._packer(zstandard.STRATEGY_BTULTRA2, min_match=4, hash_log=16)
+
+    def __getattr__(self, name: str) -> zstandard.ZstdCompressor:
+        """The packers, which a reader never needs."""
+        setattr(self, name, packer := self._packer(*_PACKERS[name]))
+        return packer
 
     @staticmethod
     def _packer(strategy: int, min_match: int, hash_log: int) -> zstandard.ZstdCompressor:

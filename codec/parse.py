@@ -127,7 +127,7 @@ def choose_width(reference_size: int, letters: int, breaks: int) -> int:
     """
     if reference_size > SMALL_REFERENCE:
         return 1 << 20
-    return WHOLE_BASE if breaks * 125_000 > letters else 1 << 19
+    return WHOLE_BASE if breaks * 125_000 > letters else 1 << 18
 
 
 def _prepare(letters: Bytes, borders: Ints, guesses: Ints) -> tuple[Query, Table, bool]:

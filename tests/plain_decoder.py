@@ -23,7 +23,7 @@ TOGGLED = bytes(b ^ 32 for b in range(256))
 UNPACKED = [bytes(CODES[b >> shift & 3] for shift in (0, 2, 4, 6)) for b in range(256)]
 
 FIELDS = [f"field{k}" for k in range(8)]
-# For each kind of section: its number columns, its byte columns, and the most items in all.
+# For each kind of section: its number columns, its byte columns, and the limit on their size.
 Layout = namedtuple("Layout", "numbers bytes limit")
 ROOT = Layout(
     [
@@ -37,7 +37,7 @@ ROOT = Layout(
 PAGE = Layout(
     ["letters", "width", "blanks", "hidden", "windows", *FIELDS, "stride", "ends"],
     ["kinds", "template"],
-    2**24,
+    2**26,
 )
 GROUP = Layout(
     [
@@ -45,9 +45,9 @@ GROUP = Layout(
         *("gaps", "sizes", "jumps", "sources", "counts", "shifts"),
     ],
     ["styles", "ops", "packed", "raw"],
-    2**27,
+    2**28,
 )
-BASE = Layout(["uppers", "lowers"], ["packed", "modelled"], 2**21)
+BASE = Layout(["uppers", "lowers"], ["packed", "modelled"], 2**24)
 
 Member = namedtuple("Member", "name content mtime_ns problem fai_size dict_size")
 Edit = namedtuple("Edit", "leave letters resume substitution", defaults=[False])
@@ -112,7 +112,7 @@ def read_columns(section, layout, note=lambda feature: None):
             count, flag = divmod(count, 2)
             if flag:
                 differenced.add(name)
-        total += count
+        total += count * (8 if name in layout.numbers else 1)
         must(total <= layout.limit, "too many items")
         items = stream.take(stream.varint()) if count else b""
         if len(items) != count:

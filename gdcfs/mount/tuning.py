@@ -12,14 +12,17 @@ WORKERS = 48
 """The most cold requests that can be under way at once."""
 
 _READ_AHEAD_KB = 1024
+_SPARE = 32 << 20
 
 
 def tune_allocator() -> None:
-    reuse_buffers(4 << 20, 32 << 20)
+    reuse_buffers(4 << 20, _SPARE)
 
 
 def tune_interpreter() -> None:
     """Call this once everything is imported. The settings keep pauses out of warm reads."""
+    touched = [b"\1" * (1 << 16) for _ in range(_SPARE >> 18)]
+    del touched  # the heap keeps these pages, which spares the first reads their faults
     gc.freeze()
     gc.set_threshold(700)
     sys.setswitchinterval(0.0005)
