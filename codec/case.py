@@ -9,14 +9,17 @@ from gdcfs.codec.pieces import EDIT_CASE, MATCH_CASE, Pieces, lay_out
 from gdcfs.codec.render import render_all
 from gdcfs.codec.simd import differ32, trailing_zeros
 
+STYLES = 0, MATCH_CASE, MATCH_CASE | EDIT_CASE
 
-def add_case(base: Base, has_case: bool, pieces: Pieces, starts: Ints, letters: Bytes) -> Pieces:
+
+def add_case(
+    base: Base, styles: tuple[int, ...], pieces: Pieces, starts: Ints, letters: Bytes
+) -> Pieces:
     """Give each piece the style that needs the fewest toggles to come out as in `letters`.
 
     Styles are tried by rendering them, so the result is right by construction.
     """
     table = pieces.table
-    styles = (0, MATCH_CASE, MATCH_CASE | EDIT_CASE) if has_case else (0,)
     size = int(starts[-1])
     rendered, scratch = np.empty(size + SLACK, np.uint8), np.empty(size, np.int64)
     counts = np.empty((len(styles), table.size), np.int64)

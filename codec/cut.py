@@ -138,7 +138,11 @@ def _make_edits(
                 index += end <= stop
             if opening:
                 piece.start = leave = resume
-            while at < match_at or leave != resume:
+            crosses = (
+                not opening and resume == 0 and match_at < stop
+            )  # no copy runs on from -1 to 0
+            while at < match_at or leave != resume or crosses:
+                crosses = False
                 # An edit's letters end where a long run of an odd letter begins, or with it.
                 count = run = 0
                 while at + count < match_at:

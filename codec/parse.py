@@ -6,7 +6,7 @@ import numpy as np
 
 from gdcfs.codec import level1
 from gdcfs.codec.arrays import SLACK, Bytes, Ints, Table, join_tables, offsets
-from gdcfs.codec.case import add_case
+from gdcfs.codec.case import STYLES, add_case
 from gdcfs.codec.cut import WHOLE_BASE, cut
 from gdcfs.codec.growth import GrowingBase
 from gdcfs.codec.jit import kernel
@@ -71,31 +71,41 @@ def parse(base: GrowingBase, letters: Bytes, borders: Ints, guesses: Ints, width
         found = _match_indexed(base, query, stretches[lost], matches, count)
         stretches = join_tables([stretches[~lost], found])
         stretches = stretches.take(np.argsort(stretches["at"]))
-    return _finish(base, query, stretches, matches, borders, width, has_case, indexed)
+    styles = (STYLES if base.has_case else STYLES[:1]) if has_case else ()
+    return _finish(base, query, stretches, matches, borders, width, styles)._replace(
+        indexed=indexed
+    )
 
 
 def parse_reference(
-    base: GrowingBase, letters: Bytes, borders: Ints, start: int, width: int
+    base: GrowingBase, letters: Bytes, borders: Ints, start: int, width: int | None
 ) -> tuple[Parsed, Ints]:
     """Parse fragments of the reference whose place in the base begins at `start`.
 
-    If that is the base's end, they are added. Also returns each fragment's place.
+    With no `width` they are added to the base, and the pieces are only fit for `unparse`. Also
+    returns each fragment's place.
     """
     query, stretches, has_case = _prepare(letters, borders, np.zeros(borders.size - 1, np.int64))
     matches = np.empty(int(borders[-1]) // NOVEL, level1.MATCH)
-    level1.follow(query, stretches, matches)
-    places = start + offsets(stretches["forward"])
+    places = _places(query, stretches, matches, start)
     stretches["guess"] = places[:-1]
     count = level1.follow(query, stretches, matches)
-    if start == base.size and count:
+    if width is None:
         base.add_reference(query, matches[:count], has_case)
-    return _finish(base, query, stretches, matches, borders, width, has_case, False), places
+    # An edit may leave at the base's end, whose case is open while the reference still grows.
+    styles = (STYLES if base.has_case and width else STYLES[:1]) if has_case else ()
+    parsed = _finish(base, query, stretches, matches, borders, width or WHOLE_BASE, styles)
+    return parsed, places
 
 
 def reference_places(letters: Bytes, borders: Ints, start: int) -> Ints:
     """The places that `parse_reference` would give. It does not look at the base."""
     query, stretches, _ = _prepare(letters, borders, np.zeros(borders.size - 1, np.int64))
-    level1.follow(query, stretches, np.empty(int(borders[-1]) // NOVEL, level1.MATCH))
+    return _places(query, stretches, np.empty(int(borders[-1]) // NOVEL, level1.MATCH), start)
+
+
+def _places(query: Query, stretches: Table, matches: Table, start: int) -> Ints:
+    level1.follow(query, stretches, matches)
     return start + offsets(stretches["forward"])
 
 
@@ -204,14 +214,14 @@ def _finish(
     matches: Table,
     borders: Ints,
     width: int,
-    has_case: bool,
-    indexed: bool,
+    styles: tuple[int, ...],
 ) -> Parsed:
+    """`styles` are the ways of giving case to try; none if all is in upper case."""
     view = base.view
     cuts, pieces = cut(query, stretches, matches, view.packed, view.size, width)
     lengths = cuts["length"]
-    if has_case:
-        pieces = add_case(view, base.has_case, pieces, offsets(lengths), query.letters)
+    if styles:
+        pieces = add_case(view, styles, pieces, offsets(lengths), query.letters)
     owner = stretches.take(cuts["stretch"])
     pieces.table["style"] |= owner["style"]
     before = cuts["at"] - owner["at"]
@@ -219,4 +229,4 @@ def _finish(
         owner["style"] & FLIPPED, owner["length"] - before - lengths, before
     )
     fragments = borders.searchsorted(origins, "right") - 1
-    return Parsed(pieces, lengths, cuts["window"], fragments, indexed).take(np.argsort(origins))
+    return Parsed(pieces, lengths, cuts["window"], fragments, False).take(np.argsort(origins))

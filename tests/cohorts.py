@@ -20,6 +20,8 @@ def rearranged(rng, letters, pool):
                 reverse_complement(part),
                 b"N" * len(part),
                 b"n" * 50 + part,
+                part + b"N" * 40,
+                reverse_complement(letters[:100]) + letters[:16] + genome(rng, 24),
                 rng.choice(pool) + part,
                 bytes(rng.choices(b"ACGTRYKMn-*U >\xe9", k=len(part[:300]))),
             ]

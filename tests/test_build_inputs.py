@@ -66,6 +66,20 @@ def test_a_directory_keeps_its_paths_and_counts_its_other_files(tmp_path, build_
     assert "passed over 4 other files" in capsys.readouterr().out
 
 
+def test_padding_between_xz_streams_loses_nothing(tmp_path, build_here):
+    write_files(tmp_path, {"p.fa.xz": lzma.compress(ONE) + bytes(4) + lzma.compress(TWO)})
+    build_here("-o", "a.gdc", "-r", "ref.fa", "p.fa.xz")
+    assert contents("a.gdc")["p.fa"] == ONE + TWO
+
+
+def test_other_links_to_the_reference_stay_members(tmp_path, build_here):
+    for name in "1.fa", "11.fa", "s/1.fa":
+        (tmp_path / "in" / name).parent.mkdir(exist_ok=True)
+        (tmp_path / "in" / name).hardlink_to("ref.fa")
+    build_here("-o", "a.gdc", "-r", "in/1.fa", "in")
+    assert list(contents("a.gdc")) == ["1.fa", "11.fa", "s/1.fa"]
+
+
 @pytest.mark.parametrize("coding", ["utf-8", "utf-8-sig", "utf-16"])
 def test_a_list_may_come_from_windows(tmp_path, build_here, coding):
     (tmp_path / "list").write_bytes('# cohort\r\nref.fa\r\n\r\n"one.fa" \r\n'.encode(coding))
@@ -113,6 +127,8 @@ BAD = {
     "utf16": (ONE.decode().encode("utf-16"), "is a binary file"),
     "long_header": (b">" + b"h" * (5 << 20) + b"\nACGT\n", "header is longer"),
     "bgzip_without_end": (bgzip(ONE)[:-28], "cut short"),
+    "bad_second_bz2": (bz2.compress(ONE) + bz2.compress(TWO).replace(b"1AY", b"1AZ"), "damaged"),
+    "bad_second_xz": (lzma.compress(ONE) + lzma.compress(TWO).replace(b"7zX", b"7zY"), "damaged"),
     "bad_gzip": (gzip.compress(ONE)[:-8] + bytes(8), "damaged"),
     **{f"cut_{suffix}": (pack(ONE)[:-40], "cut short") for suffix, pack in PACKERS.items()},
 }

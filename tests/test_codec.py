@@ -37,7 +37,7 @@ def scanned(data):
 def parsed(*records, reference=REFERENCE, width=WHOLE_BASE, base=None):
     if base is None:
         base = GrowingBase(1 << 22, 1 << 24)
-        parse.parse_reference(base, padded(reference), np.array([0, len(reference)]), 0, width)
+        parse.parse_reference(base, padded(reference), np.array([0, len(reference)]), 0, None)
     borders = np.cumsum([0, *map(len, records)])
     guesses = np.zeros(len(records), np.int64)
     result = parse.parse(base, padded(b"".join(records)), borders, guesses, width)
@@ -126,10 +126,10 @@ def test_the_model_shrinks_biased_letters_and_restores_them(size):
 def test_each_kind_of_variant_is_one_edit():
     other = b"A" if REFERENCE[1000:1001] != b"A" else b"C"
     parts = REFERENCE[:1000], other, REFERENCE[1001:2000], b"N" * 100, REFERENCE[2100:3000]
-    result = parsed(b"".join(parts) + REFERENCE[3300:5000])
+    result = parsed(b"".join(parts) + REFERENCE[3150:5000])
     (substitution, dropout, deletion) = edits_of(result)
     assert (substitution, dropout) == ((1000, 1, 1001), (2000, 100, 2100))
-    assert (deletion[1], deletion[2] - deletion[0]) == (0, 300)
+    assert (deletion[1], deletion[2] - deletion[0]) == (0, 150)
     assert result.pieces.edits["text"][1] == RUN - ord("N")
     assert not result.indexed
 
@@ -148,6 +148,12 @@ def test_a_long_inversion_becomes_a_turned_piece():
     assert result.pieces.table["style"].tolist() == [0, FLIPPED, 0]
 
 
+def test_no_copy_runs_through_the_start_of_the_base():
+    hairpin = reverse_complement(REFERENCE[:100]) + REFERENCE[:16]
+    unlike = REFERENCE[16:40].translate(bytes.maketrans(b"ACGT", b"CATG"))
+    assert (0, 0, 0) in edits_of(parsed(REFERENCE[1000:3000] + hairpin + unlike + REFERENCE[3000:]))
+
+
 def test_pieces_are_cut_where_they_cross_a_window():
     result = parsed(REFERENCE[100:], width=16_384)
     assert result.windows.tolist() == [1, 2, 3]
@@ -163,7 +169,7 @@ def test_a_large_reference_is_followed_without_its_index(monkeypatch):
 
 def test_novel_letters_join_the_base_once():
     base, novel = GrowingBase(1 << 22, 1 << 24), genome(random.Random(4), 500)
-    parse.parse_reference(base, padded(REFERENCE), np.array([0, len(REFERENCE)]), 0, WHOLE_BASE)
+    parse.parse_reference(base, padded(REFERENCE), np.array([0, len(REFERENCE)]), 0, None)
     record = REFERENCE[:5000] + novel + REFERENCE[5000:9000]
     letters, lengths, _ = parse.leftovers(parsed(record, reverse_complement(record), base=base))
     base.add_novel(letters, lengths)

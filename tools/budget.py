@@ -5,10 +5,11 @@ from dataclasses import dataclass
 from gdcfs.errors import GdcfsError
 
 DEFAULT_MEMORY = 4 << 30
-_FIXED = 256 << 20  # Python, numba, and the cache for archives that are inputs
+_FIXED = 256 << 20  # Python, numba and the least cache
 _LEAST_SHARED = 128 << 20
 _PER_MEMBER = 1024
-_PER_PARSER = 40 << 20
+_PER_PARSER = 32 << 20
+_LEAST_CACHE = 32 << 20
 _PER_EDIT = 100  # at the peak of level 2
 _MOST_EDITS = 1 << 22
 
@@ -17,9 +18,13 @@ _MOST_EDITS = 1 << 22
 class Budget:
     memory: int
     members: int
+    held: int = 0  # by archives that are inputs, beside their cache
+
+    def _fixed(self) -> int:
+        return _FIXED + _PER_MEMBER * self.members + self.held
 
     def _share(self, percent: int) -> int:
-        return (self.memory - _FIXED - _PER_MEMBER * self.members) * percent // 100
+        return (self.memory - self._fixed()) * percent // 100
 
     @property
     def base_letters(self) -> int:
@@ -40,7 +45,11 @@ class Budget:
 
     @property
     def parsers(self) -> int:
-        return max(self._share(45) // _PER_PARSER, 1)
+        return max(self._share(15 if self.held else 30) // _PER_PARSER, 1)
+
+    @property
+    def input_cache(self) -> int:
+        return _LEAST_CACHE + self._share(15)
 
     @property
     def coding_edits(self) -> int:
@@ -53,7 +62,7 @@ class Budget:
 
     def least(self, base_letters: int) -> int:
         shared = max(base_letters * 3 // 8 * 100 // 35 + 1024, _LEAST_SHARED)
-        return _FIXED + _PER_MEMBER * self.members + shared
+        return self._fixed() + shared
 
     def require(self, base_letters: int, what: str) -> None:
         least = self.least(base_letters)

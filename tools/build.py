@@ -19,7 +19,7 @@ from gdcfs.tools.batches import SPAN, Span, batches_of, spans_of, split_first_re
 from gdcfs.tools.budget import Budget
 from gdcfs.tools.executor import Executor
 from gdcfs.tools.groups import GroupPlan
-from gdcfs.tools.inputs import Source, member_source
+from gdcfs.tools.inputs import Source, archives, member_source
 from gdcfs.tools.landmarks import Landmarks
 from gdcfs.tools.phases import Context, Filing, Summary, note_landmarks, parse_reference_batch
 from gdcfs.tools.writer import Writer
@@ -56,8 +56,6 @@ class Build:
         spans, rest = spans_of(sources[0]), iter(list[Span]())
         if first_record_only:
             spans, rest = split_first_record(spans)
-        else:
-            self._require(sources[0].size or 0, sources[0])
         letters = fragments = start = 0
         batches = batches_of(spans)
         for batch in batches:
@@ -75,7 +73,6 @@ class Build:
 
     def append(self, old: NativeStore, sources: list[Source]) -> Outcome:
         settings, base = old.root.settings, self._base
-        self._budget.require(settings.base_size, str(old.path))
         view = base.view._replace(size=settings.base_size)
         for page in range(page_count(view.size)):
             old.load_base_page(view, page)
@@ -84,15 +81,19 @@ class Build:
             view.size, settings.reference_size, has_case, 2 * (view.size - settings.reference_size)
         )
 
-        spans, start = spans_of(member_source(str(old.path), 0)), 0
-        first_record, rest = split_first_record(spans)
-        for batch in itertools.chain(batches_of(first_record), batches_of(rest)):
-            if start >= settings.reference_size:
-                break
-            start = note_landmarks(self._context, batch, start)
+        self._find_landmarks(member_source(str(old.path), 0))
+        archives.reset(self._budget.input_cache)  # lets go of that second copy of the base
         self._context = dataclasses.replace(self._context, width=settings.width)
         self._parse(self._executor.spans(sources), 0, 0)
         return self._write(sources, old, settings.fraction / 10**6)
+
+    def _find_landmarks(self, reference: Source) -> None:
+        first_record, rest = split_first_record(spans_of(reference))
+        start = 0
+        for batch in itertools.chain(batches_of(first_record), batches_of(rest)):
+            if start >= self._base.reference_size:
+                break
+            start = note_landmarks(self._context, batch, start)
 
     def _require(self, size: int, reference: Source) -> None:
         if size > MAX_SIZE:
@@ -153,6 +154,7 @@ class Build:
         groups = plan.in_order()
         coded = self._executor.code(fraction, [task for _, task in groups if task])
         input_bytes = writer.end_members(sources)
+        archives.reset(self._budget.input_cache)
 
         for group, task in groups:
             if old and group.section is not None and not task:

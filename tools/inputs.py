@@ -3,22 +3,24 @@
 import fnmatch
 import functools
 import io
+import logging
 import os
 import re
 import stat
 import sys
 import time
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 import numpy as np
 
-from gdcfs.cache import Cache
+from gdcfs.cache import DEFAULT_SIZE, Cache
+from gdcfs.console import describe, printable
 from gdcfs.errors import GdcfsError
 from gdcfs.formats import is_archive, open_store
-from gdcfs.native.root import MAX_MEMBERS, name_clash
+from gdcfs.native.root import MAX_ITEMS, MAX_MEMBERS, name_clash
 from gdcfs.store import Store
 from gdcfs.tools.streams import SNIFF, PlainStream, coding_of, looks_like_fasta
 
@@ -27,7 +29,9 @@ if TYPE_CHECKING:
 
 _COMPRESSION_SUFFIX = re.compile(r"(?<=[^/])\.(?:gz|bgz|bgzf|bz2|xz|zst|zstd)$", re.IGNORECASE)
 _FASTA_SUFFIX = re.compile(r"\.(?:fa|fasta|fna|fas|fsa|ffn|frn|faa|mfa)$", re.IGNORECASE)
-_archive_cache = Cache(48 << 20)
+_NUMBER = re.compile(r"[1-9][0-9]{0,14}")
+
+log = logging.getLogger("gdcfs")
 
 
 @dataclass(frozen=True, slots=True)
@@ -42,9 +46,14 @@ class Source:
     plain: bool = False  # an uncompressed regular file, which can be read at any offset
     member: int | None = None  # its number, if `path` is an archive
 
+    @property
+    def known_size(self) -> int:
+        """Its plain bytes, or 0 if only reading it would tell."""
+        return (self.size or 0) if self.plain or self.member is not None else 0
+
     def open(self) -> io.RawIOBase:
         if self.member is not None:
-            return _MemberStream(_store(self.path), self.member)
+            return _MemberStream(archives.open(self.path), self.member)
         return PlainStream(
             io.FileIO(0, closefd=False) if self.path == "-" else io.FileIO(self.path), self.label
         )
@@ -89,18 +98,18 @@ def file_source(path: str, name: str | None = None) -> Source:
 
 def member_source(archive: str, number: int) -> Source:
     path = os.path.abspath(archive)
-    member = _store(path).member(number)
+    member = archives.open(path).member(number)
     return Source(
         member.name, f"{archive}:{member.name}", path, member.mtime_ns, member.size, member=number
     )
 
 
 def stored_crc(source: Source) -> int | None:
-    return None if source.member is None else _store(source.path).member(source.member).crc
+    return None if source.member is None else archives.open(source.path).member(source.member).crc
 
 
 def is_reference_of_its_archive(source: Source) -> bool:
-    return source.member is not None and source.member == _store(source.path).reference
+    return source.member is not None and source.member == archives.open(source.path).reference
 
 
 def same_input(one: Source, other: Source) -> bool:
@@ -126,6 +135,14 @@ def check_names(sources: list[Source], present: list[str], archive: Path) -> Non
         raise GdcfsError(
             f"{archive}: would have over {MAX_MEMBERS:,} members; split the collection"
         )
+    names = "\0".join([*present, *(source.name for source in sources)])
+    weight = (
+        len(os.fsencode(names))
+        + 8 * _NUMBER.subn("", names)[1]
+        + 50 * (len(present) + len(sources))
+    )
+    if weight > MAX_ITEMS * 0.9:  # the root also lists the sections
+        raise GdcfsError(f"{archive}: its members' names are too long in all; split the collection")
     for source in sources:
         if source.name.split("/")[0] in (".gdcfs", ".", "..") or source.name.endswith(
             ("/.", "/..")
@@ -165,7 +182,7 @@ def _expand(path: str, inputs: Inputs) -> Iterator[Source]:
     if os.path.isdir(path):
         yield from _walk(path, "", inputs, ())
     elif is_archive(path):
-        for number in range(len(_store(os.path.abspath(path)).names)):
+        for number in range(len(archives.open(os.path.abspath(path)).names)):
             yield member_source(path, number)
     else:
         yield file_source(path)
@@ -194,13 +211,32 @@ def _holds_fasta(entry: os.DirEntry[str]) -> bool:
             return False
         with file_source(entry.path).open() as stream:
             return looks_like_fasta(stream.read(SNIFF) or b"")
-    except (GdcfsError, OSError):
+    except (GdcfsError, OSError) as error:
+        log.warning("passing over %s", printable(describe(error)))
         return False
 
 
-@functools.lru_cache(maxsize=16)
-def _store(path: str) -> Store:
-    return open_store(path, _archive_cache)
+class _Archives:
+    """The archives that are inputs. A few stay open, and they share one cache."""
+
+    MOST_OPEN = 4
+
+    def __init__(self) -> None:
+        self.reset(DEFAULT_SIZE)
+
+    def reset(self, cache_size: int) -> None:
+        """Let go of all that has been decoded."""
+        opener = functools.partial(open_store, cache=Cache(cache_size))
+        self.open: Callable[[str], Store] = functools.lru_cache(self.MOST_OPEN)(opener)
+
+    def memory(self, sources: list[Source]) -> int:
+        """The most that the open ones may hold beside the cache: their bases."""
+        paths = {source.path for source in sources if source.member is not None}
+        letters = sorted(self.open(path).info().get("base_letters", 0) for path in paths)
+        return sum(letters[-self.MOST_OPEN :]) * 3 // 8
+
+
+archives = _Archives()
 
 
 class _MemberStream(io.RawIOBase):

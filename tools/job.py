@@ -21,6 +21,7 @@ from gdcfs.tools.executor import Executor
 from gdcfs.tools.inputs import (
     Inputs,
     Source,
+    archives,
     check_names,
     collect,
     file_source,
@@ -68,9 +69,12 @@ def _write_native(options: argparse.Namespace, output: Path) -> tuple[Inputs, in
         check_names(sources, old.names if old else [], output)
         _refuse_to_overwrite(sources, output)
 
-        budget = Budget(options.memory, len(sources) + (len(old.names) if old else 0))
-        reference = 0 if choice.first_record_only else sources[0].size or 0
+        budget = Budget(
+            options.memory, len(sources) + (len(old.names) if old else 0), archives.memory(sources)
+        )
+        reference = 0 if choice.first_record_only else sources[0].known_size
         budget.require(old.base_size if old else reference, str(output))
+        archives.reset(budget.input_cache)
         pool = stack.enter_context(closing(Pool(min(options.threads, budget.parsers))))
         executor = stack.enter_context(closing(_executor(options, pool, budget, sources)))
         build = Build(file, pool, executor, budget, stack.enter_context(_progress(sources)))
@@ -172,7 +176,7 @@ def _progress(sources: list[Source]) -> Iterator[Callable[[int], None]]:
         return
     from tqdm import tqdm
 
-    known = all(source.member is not None or source.plain for source in sources)
+    known = all(source.known_size == source.size for source in sources)
     total = sum(source.size or 0 for source in sources) if known else None
     with tqdm(total=total, unit="B", unit_scale=True, leave=False) as bar:
 

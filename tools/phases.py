@@ -114,9 +114,7 @@ def parse_reference_batch(context: Context, batch: Batch, start: int) -> tuple[W
     This one is serial. Also returns where the next batch starts.
     """
     scanned = _scan(batch)
-    parsed, places = parse_reference(
-        context.base, scanned.letters, scanned.borders, start, WHOLE_BASE
-    )
+    parsed, places = parse_reference(context.base, scanned.letters, scanned.borders, start, None)
     context.landmarks.add(_names(scanned), scanned.borders, places)
     work = Work(scanned.spans, scanned.layout, parsed, places, np.arange(places.size - 1), True)
     return work, int(places[-1])

@@ -25,9 +25,9 @@ def choose_reference(named: str | None, sources: list[Source]) -> Choice:
     chosen, reason = (_named(named, sources), "") if named else _pick(sources)
     twins = [source for source in sources if source is chosen or same_input(source, chosen)]
     # A twin inside a directory has the name that the user expects to find.
-    twins = [twin for twin in twins if twin.name.endswith(chosen.name)]
-    chosen = twins[0] if twins else chosen
-    others = [source for source in sources if not any(source is twin for twin in twins)]
+    chosen = next((twin for twin in twins if f"/{twin.name}".endswith(f"/{chosen.name}")), chosen)
+    same = {id(twin) for twin in twins if twin.name == chosen.name}
+    others = [source for source in sources if id(source) not in same]
     return Choice([chosen, *others], _is_collection(chosen) or not (named or others), reason)
 
 

@@ -49,11 +49,14 @@ class _Rewound(io.RawIOBase):
         return size
 
 
-class _Zstd(io.RawIOBase):
-    """Frames one after another. zstandard's own reader takes a cut frame for the end."""
+class _Frames(io.RawIOBase):
+    """Compressed streams one after another, perhaps with NULs between.
 
-    def __init__(self, source: _Rewound) -> None:
-        self._source, self._unpacker = source, zstandard.ZstdDecompressor(max_window_size=1 << 31)
+    The libraries' own readers take a cut or damaged later stream for the end of the file.
+    """
+
+    def __init__(self, begin: Callable[[], Any], source: _Rewound) -> None:
+        self._begin, self._source = begin, source
         self._frame: Any = None
         self._input, self._output = memoryview(b""), memoryview(b"")
 
@@ -64,29 +67,40 @@ class _Zstd(io.RawIOBase):
                 if self._frame:
                     raise EOFError
                 return 0
-            self._frame = self._frame or self._unpacker.decompressobj()
             # Small bites, as similar genomes can unpack to thousands of times their size.
-            self._output = memoryview(self._frame.decompress(self._input[:1024]))
-            self._input = self._input[1024:]
-            if self._frame.eof:
-                self._input, self._frame = memoryview(self._frame.unused_data + self._input), None
+            bite, self._input = bytes(self._input[:1024]), self._input[1024:]
+            if bite := bite if self._frame else bite.lstrip(b"\0"):
+                self._frame = self._frame or self._begin()
+                self._output = memoryview(self._frame.decompress(bite))
+                if self._frame.eof:
+                    self._input = memoryview(self._frame.unused_data + self._input)
+                    self._frame = None
         view = memoryview(buffer).cast("B")
         size = min(len(view), len(self._output))
         view[:size], self._output = self._output[:size], self._output[size:]
         return size
 
 
-_CODINGS: dict[str, tuple[re.Pattern[bytes], Callable[[Any], Any]]] = {
-    "gzip": (re.compile(rb"\x1f\x8b"), igzip.open),
-    "bzip2": (re.compile(rb"BZh[1-9](?:1AY&SY|\x17rE8P\x90)"), bz2.open),
-    "xz": (re.compile(rb"\xfd7zXZ\0"), lzma.open),
-    "zstd": (re.compile(rb"\x28\xb5\x2f\xfd|[\x50-\x5f]\x2a\x4d\x18"), _Zstd),
+def _zstd_frame() -> Any:
+    return zstandard.ZstdDecompressor(max_window_size=1 << 31).decompressobj()
+
+
+_MAGICS = {
+    "gzip": re.compile(rb"\x1f\x8b"),
+    "bzip2": re.compile(rb"BZh[1-9](?:1AY&SY|\x17rE8P\x90)"),
+    "xz": re.compile(rb"\xfd7zXZ\0"),
+    "zstd": re.compile(rb"\x28\xb5\x2f\xfd|[\x50-\x5f]\x2a\x4d\x18"),
+}
+_FRAMES: dict[str, Callable[[], Any]] = {
+    "bzip2": bz2.BZ2Decompressor,
+    "xz": lambda: lzma.LZMADecompressor(lzma.FORMAT_XZ),
+    "zstd": _zstd_frame,
 }
 
 
 def coding_of(first: bytes) -> str:
     """The compression that a file's first 16 bytes show, or ""."""
-    return next((name for name, (magic, _) in _CODINGS.items() if magic.match(first)), "")
+    return next((name for name, magic in _MAGICS.items() if magic.match(first)), "")
 
 
 class PlainStream(io.RawIOBase):
@@ -100,9 +114,10 @@ class PlainStream(io.RawIOBase):
         self._coding, self._blocked = coding_of(first), bool(_BGZF_START.match(first))
         self._source = _Rewound(first, raw)
         self._plain: Any = self._source
-        if self._coding:
-            buffered = self._source if self._coding == "zstd" else io.BufferedReader(self._source)
-            self._plain = _CODINGS[self._coding][1](buffered)
+        if self._coding == "gzip":
+            self._plain = igzip.IGzipFile(fileobj=io.BufferedReader(self._source))
+        elif self._coding:
+            self._plain = _Frames(_FRAMES[self._coding], self._source)
 
     def readable(self) -> bool:
         return True

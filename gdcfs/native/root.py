@@ -17,7 +17,7 @@ from gdcfs.records import PROBLEMS
 MAX_MEMBERS = 10_000_000
 MAX_BYTES = 1 << 54
 _MAX_NAME = 4096
-_MAX_ITEMS = 1 << 30
+MAX_ITEMS = 1 << 30
 _ID_BITS = 40
 _WINDOW_BITS = 63 - _ID_BITS
 _UNSAFE_NAME = re.compile(rb"(?:^|[/\0])(?:\.{0,2}|[^/\0]{256,})[/\0]|(?:^|\0)\.gdcfs[/\0]")
@@ -66,7 +66,7 @@ def pack_root(root: Root) -> bytes:
 
 def unpack_root(data: bytes) -> Root:
     count = len(Root._fields) - 3
-    numbers, (problems, template) = columns.unpack(data, 1 + count + FIELDS, 2, _MAX_ITEMS)
+    numbers, (problems, template) = columns.unpack(data, 1 + count + FIELDS, 2, MAX_ITEMS)
     require(numbers[0].size == 4, "its settings are not four numbers")
     settings = Settings(*numbers[0].tolist())
     text = join_numbers(numbers[1 + count :], template, b"\0")
