@@ -69,15 +69,12 @@ def test_members_larger_than_a_span_come_back_exactly(tmp_path, build_here):
     assert (tmp_path / "a.gdc").stat().st_size < 1_300_000
 
 
-def test_a_gap_that_ends_a_batch_of_the_reference_keeps_its_case(tmp_path, build_here, small_parts):
-    rng = random.Random(3)
-    masked = b"".join(genome(rng, 50).lower() + b"n" for _ in range(4)) + genome(rng, 100)
-    records = {
-        b"a": b"N" * 3500,
-        b"b": b"N" * 3500 + masked + b"N" * 100,
-        b"c": masked + b"N" * 4000,
-    }
-    write_files(tmp_path, files := {"ref.fa": fasta(records)})
+def test_a_gap_that_ends_a_batch_of_the_reference_keeps_its_case(tmp_path, build_here):
+    rng, gap = random.Random(3), b"N" * 2_200_000
+    masked = b"".join(genome(rng, 50).lower() + b"n" for _ in range(4)) + genome(rng, 50).lower()
+    ending = genome(rng, 100) + masked + genome(rng, 100) + b"N" * 100
+    records = {b"a": gap, b"b": gap + ending, b"c": genome(rng, 100).lower() + gap}
+    write_files(tmp_path, files := {"ref.fa": fasta(records, width=10**7)})
     build_here("-o", tmp_path / "a.gdc", "-r", tmp_path / "ref.fa")
     assert contents(tmp_path / "a.gdc") == files
 
