@@ -60,7 +60,7 @@ def _parser() -> argparse.ArgumentParser:
         "--fraction",
         type=_fraction,
         metavar="F",
-        help="share of the genomes that serve as sources; less is quicker when cold (default: 1)",
+        help="share of the genomes that others may copy from (default: 1)",
     )
     add("--threads", type=_threads, default=cores(), metavar="N", help="default: all cores")
     add(
