@@ -163,7 +163,11 @@ def narrow_windows():
 
 
 def vast_column():
-    return write_file([], varint(2**31 - 2) + varint(3) + b"abc")
+    return write_file([], varint(2**28 - 2) + varint(3) + b"abc")
+
+
+def column_over_the_limit():
+    return write_file([], varint(2**28 + 2) + varint(3) + b"abc")
 
 
 def foreign_piece():
@@ -180,6 +184,7 @@ def foreign_piece():
         (vast_base, "a section is empty"),
         (narrow_windows, "it has too many windows"),
         (vast_column, "a column does not have its stated size"),
+        (column_over_the_limit, "its columns are over the size limit"),
         (foreign_piece, "group 0 is damaged: it and the root disagree"),
     ],
 )
