@@ -28,11 +28,22 @@ def parse_size(text: str) -> int:
     return int(float(found[1]) * 1024 ** " KMGT".index(found[2] or " "))
 
 
+def parse_count(text: str) -> int:
+    if not text.isdecimal() or int(text) < 1:
+        raise argparse.ArgumentTypeError(f"{text!r} is not a whole number from 1 up")
+    return int(text)
+
+
 def printable(text: str) -> str:
     """Escape line ends, terminal controls and undecodable bytes, so that a name stays text."""
     if text.isprintable():
         return text
     return "".join(c if c.isprintable() else repr(os.fsencode(c))[2:-1] for c in text)
+
+
+def unwind_on_sigterm() -> None:
+    """Leave by an exception, so that temporary files and mounts are cleaned up."""
+    signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
 
 
 def run(program: str, command: Callable[[], int | None]) -> NoReturn:

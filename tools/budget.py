@@ -41,7 +41,7 @@ class Budget:
 
     @property
     def group_edits(self) -> int:
-        return min(self._share(30) // _PER_EDIT, _MOST_EDITS)
+        return min(self.coding_edits, _MOST_EDITS)
 
     @property
     def parsers(self) -> int:

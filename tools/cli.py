@@ -1,8 +1,6 @@
 """The `gdcfs-build` command line."""
 
 import argparse
-import signal
-import sys
 from typing import NoReturn
 
 from gdcfs import console
@@ -22,8 +20,7 @@ def main() -> NoReturn:
         reuse_buffers(16 << 20, 48 << 20)
         run_job(options)
 
-    # Leave by an exception, so that the temporary file is removed.
-    signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
+    console.unwind_on_sigterm()
     console.run(_PROGRAM, build)
 
 
@@ -62,7 +59,13 @@ def _parser() -> argparse.ArgumentParser:
         metavar="F",
         help="share of the genomes that others may copy from (default: 1)",
     )
-    add("--threads", type=_threads, default=cores(), metavar="N", help="default: all cores")
+    add(
+        "--threads",
+        type=console.parse_count,
+        default=cores(),
+        metavar="N",
+        help="default: all cores",
+    )
     add(
         "--memory",
         type=console.parse_size,
@@ -96,9 +99,3 @@ def _fraction(text: str) -> float:
     except ValueError:
         pass
     raise argparse.ArgumentTypeError(f"{text!r} is not a number from 0 to 1")
-
-
-def _threads(text: str) -> int:
-    if not text.isdecimal() or int(text) < 1:
-        raise argparse.ArgumentTypeError(f"{text!r} is not a whole number from 1 up")
-    return int(text)

@@ -3,14 +3,12 @@
 import errno
 import logging
 import os
-import signal
 import stat
-import sys
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
 
 from gdcfs.commands.contents import Contents
-from gdcfs.console import printable
+from gdcfs.console import printable, unwind_on_sigterm
 from gdcfs.errors import GdcfsError
 from gdcfs.store import Member, Store
 
@@ -19,7 +17,7 @@ log = logging.getLogger("gdcfs")
 
 def extract(store: Store, numbers: list[int], directory: str) -> None:
     """Write every member that can be written, then raise if any could not."""
-    signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))  # so we clean up
+    unwind_on_sigterm()
     os.makedirs(directory, exist_ok=True)
     failed = 0
     with _opened(directory) as root, Contents(store, numbers) as contents:

@@ -23,8 +23,9 @@ from gdcfs.cache import Cache, Cold
 from gdcfs.codec.errors import CorruptData
 from gdcfs.errors import GdcfsError
 from gdcfs.mount.inodes import Inodes, Place, Stale
-from gdcfs.mount.nodes import NAME_MAX, Directory, Entry, File, Node, Refusal, join
+from gdcfs.mount.nodes import Directory, Entry, File, Node, Refusal, join
 from gdcfs.mount.workers import Workers
+from gdcfs.sidecars import NAME_MAX
 
 T = TypeVar("T")
 Handler = TypeVar("Handler", bound=Callable[..., Coroutine[Any, Any, Any]])

@@ -10,8 +10,6 @@ from typing import NamedTuple
 
 from gdcfs.codec.arrays import Bytes
 
-NAME_MAX = 255
-
 
 class Refusal(Exception):
     """An ordinary "no" to a request, such as ENOENT. It is no fault, and is not logged."""

@@ -4,9 +4,7 @@ import argparse
 import dataclasses
 import json
 import math
-import os
 import shlex
-import signal
 import sys
 import tempfile
 from collections.abc import Callable, Iterator
@@ -16,6 +14,7 @@ from typing import NoReturn
 
 from gdcfs import console
 from gdcfs.errors import GdcfsError
+from gdcfs.pool import cores
 from gdcfs.tools.bench import rebuilding, scale
 from gdcfs.tools.bench.corpus import stage
 from gdcfs.tools.bench.entrants import PEERS
@@ -37,8 +36,7 @@ _CASES = {
 
 def main() -> NoReturn:
     options = _parser().parse_args()
-    # Leave by an exception, so that mounts and scratch files are removed.
-    signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
+    console.unwind_on_sigterm()
     console.run("bench", lambda: _run(options))
 
 
@@ -80,7 +78,7 @@ def _race(options: argparse.Namespace, effort: Effort, work: Path) -> Iterator[S
     present = [name for name in options.peers if find(PEERS[name].program)]
     if absent := [name for name in options.peers if name not in present]:
         print(f"bench: not on PATH, so left out: {', '.join(absent)}", file=sys.stderr)
-    rules = Rules(effort, len(os.sched_getaffinity(0)), present, options.sample)
+    rules = Rules(effort, cores(), present, options.sample)
     sections = []
     for section in race.race(corpora, rules, options.parts, work):
         sections.append(section)
@@ -166,7 +164,13 @@ def _add_reference(command: argparse.ArgumentParser) -> None:
 
 def _add_common(command: argparse.ArgumentParser) -> None:
     add = command.add_argument
-    add("--repeats", type=_count, default=3, metavar="N", help="take the best of N (default: 3)")
+    add(
+        "--repeats",
+        type=console.parse_count,
+        default=3,
+        metavar="N",
+        help="take the best of N (default: 3)",
+    )
     add(
         "--patience",
         type=_positive,
@@ -174,7 +178,13 @@ def _add_common(command: argparse.ArgumentParser) -> None:
         metavar="SECONDS",
         help="start no more repeats of a job after this long (default: 5)",
     )
-    add("--threads", type=_count, default=2, metavar="N", help="and cores, for all (default: 2)")
+    add(
+        "--threads",
+        type=console.parse_count,
+        default=2,
+        metavar="N",
+        help="and cores, for all (default: 2)",
+    )
     add("--json", type=Path, metavar="FILE", help="save the tables too, in seconds and bytes")
     add(
         "--work",
@@ -201,12 +211,6 @@ def _positive(text: str) -> float:
     except ValueError:
         pass
     raise argparse.ArgumentTypeError(f"{text!r} is not a number above 0")
-
-
-def _count(text: str) -> int:
-    if not text.isdecimal() or int(text) < 1:
-        raise argparse.ArgumentTypeError(f"{text!r} is not a whole number from 1 up")
-    return int(text)
 
 
 if __name__ == "__main__":

@@ -9,6 +9,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from gdcfs.console import printable
+from gdcfs.pool import cores
 
 
 def _rounded(value: float) -> str:
@@ -103,7 +104,7 @@ def hardware() -> str:
     memory = os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")
     user = "an ordinary user (who gets less readahead)" if os.geteuid() else "root"
     return (
-        f"{model[1] if model else platform.machine()}, {len(os.sched_getaffinity(0))} cores in "
+        f"{model[1] if model else platform.machine()}, {cores()} cores in "
         f"use, {memory / 2**30:.0f} GiB, Linux {platform.release()}, Python "
         f"{platform.python_version()}, as {user}. Load at the start: {os.getloadavg()[0]:.1f}."
     )
