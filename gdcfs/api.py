@@ -8,12 +8,12 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple, Self
 
-from gdcfs.bases import read_bases
 from gdcfs.cache import DEFAULT_SIZE, Cache
 from gdcfs.errors import NotFound
+from gdcfs.fasta.coordinates import read_bases
 from gdcfs.formats import open_store
+from gdcfs.query.locus import Hit, find_locus
 from gdcfs.store import Store
-from gdcfs.views.locus import Hit, find_locus
 
 if TYPE_CHECKING:
     from _typeshed import WriteableBuffer

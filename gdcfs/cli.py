@@ -46,7 +46,7 @@ def _unmount(arguments: Arguments) -> None:
 
 
 def _run(arguments: Arguments) -> int:
-    from gdcfs.mount.batch import run
+    from gdcfs.mount.run import run
 
     return run(
         arguments.archive, arguments.command, cache=arguments.cache, scratch=arguments.scratch

@@ -16,9 +16,9 @@ import numpy as np
 
 from gdcfs.cache import Cache, V
 from gdcfs.codec.arrays import SLACK, Bytes
-from gdcfs.codec.layout import Layout
+from gdcfs.codec.fasta.layout import Layout
 from gdcfs.errors import NotFound
-from gdcfs.records import Records, Row, rows_of
+from gdcfs.fasta.records import Records, Row, rows_of
 
 
 class Member(NamedTuple):
@@ -45,7 +45,7 @@ def fill_lines(
 
 @functools.cache
 def _lines() -> Any:
-    from gdcfs.codec import lines  # late, so that listing needs no numba
+    from gdcfs.codec.fasta import lines  # late, so that listing needs no numba
 
     return lines
 

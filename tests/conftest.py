@@ -19,10 +19,11 @@ def build_here(monkeypatch):
 @pytest.fixture
 def small_parts(monkeypatch):
     """Spans, pages, groups and windows so small that a few kilobytes cross all their borders."""
-    from gdcfs.tools import batches, build, groups, pages, phases
+    from gdcfs.tools.inputs import batches
+    from gdcfs.tools.native import driver, groups, pager, phases
 
     monkeypatch.setattr(batches, "SPAN", 6000)
     monkeypatch.setattr(phases, "FRAGMENT_ROWS", 16)
-    monkeypatch.setattr(pages, "_FULL", 2000)
+    monkeypatch.setattr(pager, "_FULL", 2000)
     monkeypatch.setattr(groups, "_MOST_PIECES", 12)
-    monkeypatch.setattr(build, "choose_width", lambda *_: 4096)
+    monkeypatch.setattr(driver, "choose_width", lambda *_: 4096)

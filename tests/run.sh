@@ -2,7 +2,7 @@
 # Installs all that the tests use, then runs them. Arguments go to pytest.
 set -euo pipefail
 cd "$(dirname "$0")/.."
-tools=(bcftools bedtools bwa minimap2 ncbi-blast+ rsync seqkit procps systemd tabix util-linux)
+tools=(bcftools bedtools bindfs bwa minimap2 ncbi-blast+ rsync seqkit procps systemd tabix util-linux zstd)
 command -v java > /dev/null || tools+=(default-jre-headless)
 tools/setup.sh test "${tools[@]}"
 exec .venv/bin/python -m pytest "$@"

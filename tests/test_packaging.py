@@ -5,11 +5,8 @@ import shutil
 import sys
 import sysconfig
 import zipfile
-from pathlib import Path
 
-from support import AWKWARD, run, write_files
-
-ROOT = Path(__file__).parent.parent
+from support import AWKWARD, ROOT, run, write_files
 
 
 def test_a_wheel_works_from_a_read_only_install(tmp_path):

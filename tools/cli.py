@@ -6,7 +6,7 @@ from typing import NoReturn
 from gdcfs import console
 from gdcfs.allocator import reuse_buffers
 from gdcfs.pool import cores
-from gdcfs.tools.budget import DEFAULT_MEMORY
+from gdcfs.tools.native.budget import DEFAULT_MEMORY
 
 _PROGRAM = "gdcfs-build"
 

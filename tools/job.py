@@ -15,10 +15,10 @@ from gdcfs.errors import GdcfsError
 from gdcfs.formats import is_archive, open_store
 from gdcfs.native.store import NativeStore
 from gdcfs.pool import Pool
-from gdcfs.tools.budget import Budget
-from gdcfs.tools.build import Build, Outcome
-from gdcfs.tools.executor import Executor
-from gdcfs.tools.inputs import (
+from gdcfs.tools.executors.interface import Executor
+from gdcfs.tools.executors.threads import Threads
+from gdcfs.tools.inputs.reference import Choice, choose_reference
+from gdcfs.tools.inputs.sources import (
     Inputs,
     Source,
     archives,
@@ -28,9 +28,9 @@ from gdcfs.tools.inputs import (
     member_source,
     same_input,
 )
+from gdcfs.tools.native.budget import Budget
+from gdcfs.tools.native.driver import Build, Outcome
 from gdcfs.tools.output import atomic_file
-from gdcfs.tools.reference import Choice, choose_reference
-from gdcfs.tools.threads import Threads
 
 log = logging.getLogger("gdcfs")
 
@@ -87,7 +87,7 @@ def _write_native(options: argparse.Namespace, output: Path) -> tuple[Inputs, in
 
 
 def _write_gdc2(options: argparse.Namespace, output: Path) -> tuple[Inputs, int, Outcome]:
-    from gdcfs.tools.gdc2_writer import write_gdc2
+    from gdcfs.tools.gdc2.writer import write_gdc2
 
     inputs, sizes = _collect(options), []
     sources = _choose(options, inputs).sources
@@ -164,7 +164,7 @@ def _executor(
 ) -> Executor:
     if not options.spark:
         return Threads(pool, budget, Path(os.path.realpath(options.output)).parent)
-    from gdcfs.tools.spark import Spark
+    from gdcfs.tools.executors.spark import Spark
 
     return Spark(options.spark, sources)
 

@@ -12,8 +12,8 @@ from gdcfs.codec.gdc2.items import LEAST_COPY
 from gdcfs.codec.gdc2.models import wide
 from gdcfs.codec.gdc2.tape import Tape, word_at
 from gdcfs.codec.gdc2.tokens import end_of, is_letter, make_token, weight_of, what_of
-from gdcfs.codec.jit import helper, inline, kernel
-from gdcfs.codec.simd import mix, shift_right
+from gdcfs.codec.kernel.declare import helper, inline, kernel
+from gdcfs.codec.kernel.simd import mix, shift_right
 
 MAX_WORDS = (1 << 31) - 1  # on the tape
 _MAX_COUNT = 1 << 24  # tokens in a copy

@@ -23,7 +23,7 @@ from gdcfs.codec.gdc2.tokens import (
     weight_of,
     what_of,
 )
-from gdcfs.codec.jit import helper, inline, kernel
+from gdcfs.codec.kernel.declare import helper, inline, kernel
 
 PIECE_TOKENS = 1 << 14
 

@@ -8,8 +8,8 @@ from gdcfs.codec.gdc2.models import wide
 from gdcfs.codec.gdc2.range_writer import RangeWriter, has_room, write_symbol
 from gdcfs.codec.gdc2.tape import Tape
 from gdcfs.codec.gdc2.tokens import RUN, end_of, is_letter, weight_of, what_of
-from gdcfs.codec.jit import helper, inline, kernel
-from gdcfs.codec.simd import bit_length
+from gdcfs.codec.kernel.declare import helper, inline, kernel
+from gdcfs.codec.kernel.simd import bit_length
 
 _STATE = np.dtype(
     [(name, np.int64) for name in ("member", "at", "weight", "expected", "kinds", "letter_context")]

@@ -11,7 +11,7 @@ from gdcfs.codec.arrays import Ints, Ints32, Table
 from gdcfs.codec.gdc2.models import new_models
 from gdcfs.codec.gdc2.tape import Tape, first_reaching, word_at
 from gdcfs.codec.gdc2.tokens import RUN, end_of, is_letter, what_of
-from gdcfs.codec.jit import inline
+from gdcfs.codec.kernel.declare import inline
 
 COPY, LETTER, MATCH = range(3)  # the kinds of item
 FIRST_LETTER = 64  # a letter item holds one of the 64 bytes from here on

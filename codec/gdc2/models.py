@@ -11,7 +11,7 @@ from typing import Any, cast
 import numpy as np
 
 from gdcfs.codec.arrays import Ints32, offsets
-from gdcfs.codec.jit import helper, inline, kernel
+from gdcfs.codec.kernel.declare import helper, inline, kernel
 
 _SYMBOLS, BITS, _GUIDE_SHIFT, _CAP, _PERIOD, _LEFT, _STEP, _BONUSES, STARTS = range(9)
 

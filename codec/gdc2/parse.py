@@ -22,8 +22,15 @@ from gdcfs.codec.gdc2.tokens import (
     run_length,
     what_of,
 )
-from gdcfs.codec.jit import helper, inline, kernel
-from gdcfs.codec.simd import count_ones, differ32, load_word, mix, shift_right, trailing_zeros
+from gdcfs.codec.kernel.declare import helper, inline, kernel
+from gdcfs.codec.kernel.simd import (
+    count_ones,
+    differ32,
+    load_word,
+    mix,
+    shift_right,
+    trailing_zeros,
+)
 
 _SEED = 16  # letters hashed in the index
 _MAX_CHAIN = 32

@@ -11,7 +11,7 @@ import numpy as np
 from gdcfs.codec.arrays import Bytes, Ints, Ints32
 from gdcfs.codec.errors import require
 from gdcfs.codec.gdc2.models import BITS, STARTS, symbol_at, tally, wide
-from gdcfs.codec.jit import inline
+from gdcfs.codec.kernel.declare import inline
 
 _VALUE, _RANGE, _AT = range(3)
 BOTTOM = 1 << 23  # the range is widened by a byte whenever it falls to this

@@ -9,7 +9,7 @@ import numpy as np
 from gdcfs.codec.arrays import Bytes, Ints, Ints32
 from gdcfs.codec.gdc2.models import BITS, STARTS, tally, wide
 from gdcfs.codec.gdc2.range_reader import BOTTOM, MARGIN
-from gdcfs.codec.jit import helper, inline
+from gdcfs.codec.kernel.declare import helper, inline
 
 _LOW, _RANGE, _SIZE = range(3)
 _TOP = 1 << 31

@@ -11,8 +11,8 @@ from gdcfs.codec.gdc2.models import new_models, wide
 from gdcfs.codec.gdc2.range_reader import RangeReader, has_input, read_byte, read_symbol
 from gdcfs.codec.gdc2.range_writer import RangeWriter, has_room, write_byte, write_symbol
 from gdcfs.codec.gdc2.tokens import run_length
-from gdcfs.codec.jit import kernel
-from gdcfs.codec.simd import fill
+from gdcfs.codec.kernel.declare import kernel
+from gdcfs.codec.kernel.simd import fill
 
 _COMMON = b"ACGTacgtNn"
 _UPPER_RUN, _LOWER_RUN, _BYTE, _END = range(1000, 1004)

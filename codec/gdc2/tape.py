@@ -13,7 +13,7 @@ from numba import types
 from gdcfs.codec.arrays import Ints, Ints32
 from gdcfs.codec.gdc2.models import wide
 from gdcfs.codec.gdc2.tokens import end_of
-from gdcfs.codec.jit import helper, inline
+from gdcfs.codec.kernel.declare import helper, inline
 
 PAGE_BITS = 9
 PAGE = 1 << PAGE_BITS  # words

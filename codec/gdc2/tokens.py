@@ -9,8 +9,8 @@ import numpy as np
 
 from gdcfs.codec.arrays import Bytes, Ints
 from gdcfs.codec.errors import require
-from gdcfs.codec.jit import inline, kernel
-from gdcfs.codec.simd import copy, fill
+from gdcfs.codec.kernel.declare import inline, kernel
+from gdcfs.codec.kernel.simd import copy, fill
 
 RUN = 256
 MAX_SPAN = (1 << 24) - 1

@@ -6,7 +6,7 @@ import time
 from typing import Any
 
 from gdcfs.console import printable
-from gdcfs.sidecars import Sidecars
+from gdcfs.fasta.sidecars import Sidecars
 from gdcfs.store import Store
 
 

@@ -7,12 +7,12 @@ import sys
 from contextlib import suppress
 from typing import BinaryIO
 
-from gdcfs.bases import WIDTH, read_bases, wrapped
 from gdcfs.commands.contents import Contents
 from gdcfs.console import printable
-from gdcfs.regions import parse_region
+from gdcfs.fasta.coordinates import WIDTH, read_bases, wrapped
+from gdcfs.fasta.regions import parse_region
+from gdcfs.query.locus import as_fasta, find_locus
 from gdcfs.store import Store
-from gdcfs.views.locus import as_fasta, find_locus
 
 log = logging.getLogger("gdcfs")
 _CHUNK = WIDTH << 14  # whole lines

@@ -12,10 +12,10 @@ from collections.abc import Iterator
 import numpy as np
 
 from gdcfs.codec.arrays import Ints, offsets
-from gdcfs.codec.layout import CR, CRLF, END_SIZES, LF, NO_END, ROW, Layout
+from gdcfs.codec.fasta.layout import CR, CRLF, END_SIZES, LF, NO_END, ROW, Layout
 from gdcfs.errors import GdcfsError
+from gdcfs.fasta.records import Row
 from gdcfs.gdc2.files import File, damaged
-from gdcfs.records import Row
 
 MAX_MEMBERS = 4_000_000  # the model of source groups has room for little more
 MAX_LETTERS = 2_000_000_000  # in one file; the original counts in 31 bits

@@ -7,19 +7,19 @@ from contextlib import ExitStack, closing
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from gdcfs import faidx
 from gdcfs.cache import Cache, before_slow_work
 from gdcfs.codec.arrays import Bytes, offsets
-from gdcfs.codec.layout import Layout
+from gdcfs.codec.fasta.layout import Layout
 from gdcfs.errors import CorruptArchive
+from gdcfs.fasta import faidx
+from gdcfs.fasta.records import Row
 from gdcfs.gdc2.catalog import Catalog
 from gdcfs.gdc2.files import File, Paths, Stream
 from gdcfs.gdc2.names import member_names
-from gdcfs.records import Row
 from gdcfs.store import Member, Store
 
 if TYPE_CHECKING:
-    from gdcfs.gdc2.texts import Texts
+    from gdcfs.gdc2.decoding import Texts
 
 _FEW_RECORDS = 100  # quick enough to index on any thread
 
@@ -45,7 +45,7 @@ class Gdc2Store(Store):
     def _texts(self) -> "Texts":
         if self._loaded is None:
             before_slow_work()
-            from gdcfs.gdc2.texts import Texts  # late, so that listing needs no numba
+            from gdcfs.gdc2.decoding import Texts  # late, so that listing needs no numba
 
             with self._lock:
                 if self._loaded is None:
@@ -91,7 +91,7 @@ class Gdc2Store(Store):
                 yield str(fault)
 
     def warm_up(self) -> None:
-        from gdcfs.gdc2.texts import warm_up
+        from gdcfs.gdc2.decoding import warm_up
 
         warm_up()
 

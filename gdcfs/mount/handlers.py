@@ -22,10 +22,10 @@ from pyfuse3 import EntryAttributes, FileHandleT, FileInfo, FUSEError, InodeT, R
 from gdcfs.cache import Cache, Cold
 from gdcfs.codec.errors import CorruptData
 from gdcfs.errors import GdcfsError
+from gdcfs.fasta.sidecars import NAME_MAX
 from gdcfs.mount.inodes import Inodes, Place, Stale
 from gdcfs.mount.nodes import Directory, Entry, File, Node, Refusal, join
 from gdcfs.mount.workers import Workers
-from gdcfs.sidecars import NAME_MAX
 
 T = TypeVar("T")
 Handler = TypeVar("Handler", bound=Callable[..., Coroutine[Any, Any, Any]])

@@ -10,8 +10,8 @@ from functools import cached_property, partial
 from typing import Generic, TypeVar
 
 from gdcfs.cache import before_slow_work
+from gdcfs.fasta.sidecars import NAME_MAX, Sidecars, stem
 from gdcfs.mount.nodes import join
-from gdcfs.sidecars import NAME_MAX, Sidecars, stem
 from gdcfs.store import Store
 from gdcfs.views.combined import Combined
 

@@ -2,8 +2,8 @@
 
 from collections.abc import Iterable
 
-from gdcfs import faidx
 from gdcfs.codec.arrays import Bytes
+from gdcfs.fasta import faidx
 from gdcfs.mount.generated import Generated
 from gdcfs.mount.nodes import Directory, Entry, File
 from gdcfs.mount.source import Folder, Source

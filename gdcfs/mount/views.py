@@ -13,7 +13,7 @@ from gdcfs.mount.generated import Generated
 from gdcfs.mount.nodes import Directory, Entry, File, Node, Refusal
 from gdcfs.mount.source import VIEWS, Folder, Source
 from gdcfs.mount.tree import Members, Span
-from gdcfs.views.locus import locus_fasta
+from gdcfs.query.locus import locus_fasta
 from gdcfs.views.record_files import RecordFiles, record_files
 
 log = logging.getLogger("gdcfs")

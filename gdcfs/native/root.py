@@ -7,12 +7,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gdcfs.codec import base, columns
 from gdcfs.codec.arrays import Bytes, Ints, unzigzag, zigzag
 from gdcfs.codec.errors import require
-from gdcfs.codec.texts import FIELDS, join_numbers, split_numbers
+from gdcfs.codec.format import columns
+from gdcfs.codec.format.templates import FIELDS, join_numbers, split_numbers
+from gdcfs.codec.level1 import base
+from gdcfs.fasta.records import PROBLEMS
 from gdcfs.native.container import MAX_SECTION
-from gdcfs.records import PROBLEMS
 
 MAX_MEMBERS = 10_000_000
 MAX_BYTES = 1 << 54

@@ -9,20 +9,20 @@ from typing import TYPE_CHECKING, Any, NamedTuple, TypeVar
 import numpy as np
 
 from gdcfs.cache import Cache, Cold, before_slow_work, this_thread
-from gdcfs.codec import base
 from gdcfs.codec.arrays import Bytes, Ints, Ints32, offsets
 from gdcfs.codec.errors import CorruptData, require
-from gdcfs.codec.layout import Layout
-from gdcfs.codec.page import unpack_page
-from gdcfs.codec.pieces import Pieces
+from gdcfs.codec.fasta.layout import Layout
+from gdcfs.codec.format.page import unpack_page
+from gdcfs.codec.level1 import base
+from gdcfs.codec.level1.pieces import Pieces
 from gdcfs.errors import CorruptArchive, GdcfsError
+from gdcfs.fasta.records import PROBLEMS
 from gdcfs.native import container
 from gdcfs.native.root import group_keys, unpack_root
-from gdcfs.records import PROBLEMS
 from gdcfs.store import Member, Store
 
 if TYPE_CHECKING:
-    from gdcfs.codec.resolve import Group
+    from gdcfs.codec.level2.resolve import Group
 
 T = TypeVar("T")
 _QUICK_PIECES = 256  # a thread that may not wait resolves at most this many at once
@@ -168,7 +168,7 @@ class NativeStore(Store):
             start = self.page_letters[number + 1]
 
     def load_base_page(self, into: base.Base, page: int) -> None:
-        from gdcfs.codec.base_page import load_base_page
+        from gdcfs.codec.format.base_page import load_base_page
 
         self._load(self.first_base_page + page, functools.partial(load_base_page, into, page))
 
@@ -208,11 +208,15 @@ class NativeStore(Store):
         }
 
     def warm_up(self) -> None:
-        from gdcfs.codec import base_page, locus, markov  # noqa: F401 (imported ahead of need)
-        from gdcfs.codec.resolve import Group
+        from gdcfs.codec.format import (
+            base_page,  # noqa: F401 (imported ahead of need)
+            markov,
+        )
+        from gdcfs.codec.level2.resolve import Group
+        from gdcfs.codec.query import anchors
 
         markov.warm_up()
-        locus.warm_up()
+        anchors.warm_up()
         group, starts, groups = Group.simplest(), np.zeros(1, np.int64), np.zeros(0, np.int32)
         group.resolve(0, 1, 1)
         arrays = group.table, group.edits, group.text, group.toggles, group.order
@@ -250,7 +254,7 @@ class NativeStore(Store):
         return self._load(self.first_group + number, functools.partial(self._unpack_group, number))
 
     def _unpack_group(self, number: int, data: bytes) -> "Group":
-        from gdcfs.codec.resolve import Group
+        from gdcfs.codec.level2.resolve import Group
 
         group = Group(data)
         ids, first_id = group.table["id"], self.root.group_first_ids[number]
@@ -280,6 +284,6 @@ class NativeStore(Store):
 
 @functools.cache
 def _kernels() -> Any:
-    from gdcfs.codec import render  # late, so that listing needs no numba
+    from gdcfs.codec.level1 import render  # late, so that listing needs no numba
 
     return render

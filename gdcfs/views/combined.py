@@ -11,10 +11,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gdcfs.bases import WIDTH, read_bases
 from gdcfs.codec.arrays import Bytes
-from gdcfs.codec.layout import LF, ROW, Layout
-from gdcfs.records import Record, RecordReader
+from gdcfs.codec.fasta.layout import LF, ROW, Layout
+from gdcfs.fasta.coordinates import WIDTH, read_bases
+from gdcfs.fasta.records import Record, RecordReader
 from gdcfs.store import Store, fill_lines
 from gdcfs.views import pansn
 

@@ -6,7 +6,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from gdcfs.sidecars import stem
+from gdcfs.fasta.sidecars import stem
 
 _PANSN = re.compile(rb"[^#]+#\d+#.+")
 _HAPLOTYPE = re.compile(rb"(.+)(?:[.#]|[._]hap)(\d)", re.S)

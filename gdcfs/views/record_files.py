@@ -7,8 +7,8 @@ import os
 import re
 from urllib.parse import unquote_to_bytes
 
-from gdcfs.records import Records
-from gdcfs.sidecars import NAME_MAX
+from gdcfs.fasta.records import Records
+from gdcfs.fasta.sidecars import NAME_MAX
 from gdcfs.store import Store
 
 _SUFFIX = ".fa"

@@ -11,9 +11,9 @@ from pathlib import Path
 from gdcfs.errors import GdcfsError
 from gdcfs.tools.bench.running import Digest, digest_files
 from gdcfs.tools.example import write_cohort
-from gdcfs.tools.inputs import Source, collect
-from gdcfs.tools.reference import choose_reference
-from gdcfs.tools.streams import coding_of
+from gdcfs.tools.inputs.reference import choose_reference
+from gdcfs.tools.inputs.sources import Source, collect
+from gdcfs.tools.inputs.streams import coding_of
 
 LIST = "members.txt"
 

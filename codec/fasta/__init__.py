@@ -1,0 +1,1 @@
+"""The bytes of a FASTA file to layout and letters, and back."""

@@ -1,0 +1,48 @@
+"""The coding of one page of the base: its letters, and its runs of lower case."""
+
+import numpy as np
+
+from gdcfs.codec.arrays import Bytes
+from gdcfs.codec.errors import require
+from gdcfs.codec.format import columns, markov
+from gdcfs.codec.level1.base import PAGE, PRESENT, Base
+
+
+def _page_views(base: Base, page: int) -> tuple[Bytes, Bytes, int]:
+    start = page * PAGE
+    size = min(PAGE, base.size - start)
+    return (
+        base.packed[start // 4 :][: -(-size // 4)],
+        base.lower[start // 8 :][: -(-size // 8)],
+        size,
+    )
+
+
+def pack_base_page(base: Base, page: int) -> bytes:
+    packed, lower, size = _page_views(base, page)
+    runs = np.empty(0, np.int64)
+    if lower.any():
+        bits = np.unpackbits(lower, count=size, bitorder="little").view(bool)
+        runs = np.diff(np.flatnonzero(np.diff(bits, prepend=False)), prepend=0)
+    case, nothing = [runs[::2], runs[1::2]], packed[:0]
+    plain = columns.pack(case, [packed, nothing], dna=True)  # wins on pages rich in repeats
+    modelled = markov.encode(packed, len(plain) - len(columns.pack(case, [])))
+    return plain if modelled is None else columns.pack(case, [nothing, modelled], dna=True)
+
+
+def load_base_page(base: Base, page: int, data: bytes) -> None:
+    """Put a coded page in its place. Threads may load the same page at once."""
+    packed, lower, size = _page_views(base, page)
+    (uppers, lowers), (letters, modelled) = columns.unpack(data, 2, 2, 16 * PAGE)
+    if not letters.size:
+        letters = markov.decode(modelled, packed.size)
+    require(letters.size == packed.size, "it does not have its share of the letters")
+    require(0 <= uppers.size - lowers.size <= 1, "its case runs do not alternate")
+    if uppers.size:
+        runs = np.zeros(uppers.size + lowers.size + 1, np.int64)
+        runs[:-1:2], runs[1:-1:2] = uppers, lowers
+        require(runs.max() <= size and runs.sum() <= size, "its case runs are too long")
+        runs[-1] = size - runs.sum()
+        lower[:] = np.packbits(np.repeat(np.arange(runs.size) % 2 == 1, runs), bitorder="little")
+    packed[:] = letters
+    base.pages[page] = PRESENT

@@ -1,0 +1,112 @@
+"""Packed letters under an order-3 model, coded with rANS.
+
+Huffman codes get little from DNA, whose bytes are nearly equally likely. This takes 1 to 2% more
+off a base, which for a small collection is most of the archive.
+"""
+
+import numpy as np
+
+from gdcfs.codec.arrays import Bytes, Ints, Ints32
+from gdcfs.codec.errors import require
+from gdcfs.codec.kernel.declare import kernel
+from gdcfs.codec.kernel.simd import fill
+
+_BITS = 12
+_LOW = 1 << 16  # a state lies between this and 2**32
+_LANES = 4  # states that take turns, each on its own quarter, so that the processor overlaps them
+_STATES_AT, _WORDS_AT = 256, 256 + 4 * _LANES
+
+
+def encode(packed: Bytes, to_beat: int) -> Bytes | None:
+    """None if the result would not be clearly shorter than `to_beat` bytes."""
+    counts = np.zeros(256, np.int64)
+    _count(packed, counts)
+    by_context = counts.reshape(4, 64)
+    weights = (256 * by_context // np.maximum(by_context.sum(axis=0), 1)).clip(1, 255)
+    bits = -(by_context * np.log2(weights / weights.sum(axis=0))).sum()
+    if bits / 8 + _WORDS_AT > to_beat * 0.998:
+        return None
+    head = weights.astype(np.uint8).ravel()
+    states, words = np.full(_LANES, _LOW, np.int64), np.empty(packed.size, "<u2")
+    first = _encode(packed, _slices(head), states, words)
+    return np.concatenate([head, states.astype("<u4").view(np.uint8), words[first:].view(np.uint8)])
+
+
+def decode(data: Bytes, size: int) -> Bytes:
+    require(data.size >= _WORDS_AT and data.size % 2 == 0, "its coded letters are cut short")
+    require(data[:_STATES_AT].all(), "its model has a weight of 0")
+    states = data[_STATES_AT:_WORDS_AT].view("<u4").astype(np.int64)
+    words = np.append(data[_WORDS_AT:], np.zeros(2 * _LANES, np.uint8)).view("<u2")
+    packed, symbols = np.empty(size, np.uint8), np.empty(64 << _BITS, np.uint8)
+    used = _decode(words, _slices(data[:_STATES_AT]), symbols, states, packed)
+    require(used == words.size - _LANES and (states == _LOW).all(), "its letters do not decode")
+    return packed
+
+
+def warm_up() -> None:
+    states = np.full(_LANES, _LOW, "<u4").view(np.uint8)
+    decode(np.concatenate([np.ones(_STATES_AT, np.uint8), states]), 0)
+
+
+def _slices(weights: Bytes) -> Ints32:
+    """For each context of 3 letters, where each byte's slice of the range starts."""
+    sevens = np.arange(1 << 14).reshape(256, 64).T  # the context's letters, then the byte's
+    chance = np.ones((64, 256), np.int64)
+    for shift in range(0, 8, 2):
+        chance *= weights.take(sevens >> shift & 255)
+    below = np.zeros((64, 257), np.int64)
+    np.cumsum(chance, axis=1, out=below[:, 1:])
+    return (below * ((1 << _BITS) - 256) // below[:, -1:] + np.arange(257)).astype(np.int32)
+
+
+@kernel
+def _count(packed: Bytes, counts: Ints) -> None:
+    for at in range(1, packed.size):
+        both = packed[at - 1] | packed[at] << 8
+        for shift in range(2, 10, 2):
+            counts[both >> shift & 255] += 1
+
+
+@kernel
+def _encode(packed: Bytes, slices: Ints32, states: Ints, words: np.ndarray) -> int:
+    """Works backwards, filling `words` from its end. Returns the first word written."""
+    share, first = (packed.size + _LANES - 1) // _LANES, words.size
+    for step in range(share - 1, -1, -1):
+        for lane in range(_LANES - 1, -1, -1):
+            at = lane * share + step
+            if at < packed.size:
+                context, state = np.int64(packed[at - 1]) >> 2 if step else 0, states[lane]
+                start = slices[context, packed[at]]
+                width = slices[context, packed[at] + 1] - start
+                spill = int(state >= width << 32 - _BITS)
+                words[first - 1] = state & 0xFFFF
+                first -= spill
+                state >>= 16 * spill
+                whole = np.int64(np.uint32(state) // np.uint32(width))
+                states[lane] = (whole << _BITS) + state - whole * width + start
+    return first
+
+
+@kernel
+def _decode(words: np.ndarray, slices: Ints32, symbols: Bytes, states: Ints, packed: Bytes) -> int:
+    """Returns the words used. `words` has `_LANES` to spare."""
+    for row in range(64):
+        for byte in range(256):
+            start = slices[row, byte]
+            fill(symbols, (row << _BITS) + start, byte, slices[row, byte + 1] - start)
+    share, used = (packed.size + _LANES - 1) // _LANES, 0
+    for step in range(share):
+        if used > words.size - _LANES:
+            break
+        for lane in range(_LANES):
+            at = lane * share + step
+            if at < packed.size:
+                context, state = np.int64(packed[at - 1]) >> 2 if step else 0, states[lane]
+                slot = state & (1 << _BITS) - 1
+                byte = packed[at] = symbols[(context << _BITS) + slot]
+                start = slices[context, byte]
+                state = (slices[context, byte + 1] - start) * (state >> _BITS) + slot - start
+                low = int(state < _LOW)
+                states[lane] = state << 16 * low | words[used] & -low
+                used += low
+    return used

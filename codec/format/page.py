@@ -1,0 +1,78 @@
+"""A page: the layout of a stretch of the archive, and the pieces that hold its letters."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from gdcfs.codec.arrays import Ints, offsets, unzigzag, zigzag
+from gdcfs.codec.errors import require
+from gdcfs.codec.fasta.layout import ROW, Layout
+from gdcfs.codec.format import columns
+from gdcfs.codec.format.templates import FIELDS, join_numbers, split_numbers
+
+MAX_PIECE = 1 << 24
+_MAX_ITEMS = 1 << 26
+_MAX_ROW = 1 << 31
+_ROW_COLUMNS = "letters", "width", "blanks", "hidden"
+
+
+class Page(NamedTuple):
+    layout: Layout
+    piece_starts: Ints  # in the page's letters, then their total
+    windows: Ints
+
+
+def pack_page(page: Page, stride: int) -> bytes:
+    """`stride` is the usual length of a piece."""
+    rows, row_starts = page.layout.rows[:-1], page.layout.rows["letter_at"]
+    starts = page.piece_starts
+    # Most pieces end with a row. They give the count of rows since the last such piece instead.
+    row = row_starts.searchsorted(starts[1:])
+    on_border = row_starts[row] == starts[1:]
+    ends = 2 * zigzag(np.diff(starts) - stride) + 1
+    ends[on_border] = 2 * (np.diff(row[on_border], prepend=0) - 1)
+
+    fields, template = split_numbers(page.layout.text.tobytes(), b"\n")
+    kinds = (rows["header"] > 0) | rows["header_end"] << 1 | rows["line_end"] << 3
+    numbers = [*(rows[name].astype(np.int64) for name in _ROW_COLUMNS), page.windows, *fields]
+    return columns.pack(
+        [*numbers, np.array([stride]), ends],
+        [kinds.astype(np.uint8), template],
+        deltas=len(numbers),
+    )
+
+
+def unpack_page(data: bytes) -> Page:
+    numbers, (kinds, template) = columns.unpack(data, 7 + FIELDS, 2, _MAX_ITEMS)
+    windows, *fields, stride, ends = numbers[4:]
+    require(all(column.size == kinds.size for column in numbers[:4]), "its row columns differ")
+    require(windows.size == ends.size and stride.size == 1, "its piece columns differ")
+
+    rows = np.zeros(kinds.size, ROW)
+    for name, column in zip(_ROW_COLUMNS, numbers, strict=False):
+        require(column.max(initial=0) < _MAX_ROW, f"a row has too many {name}")
+        rows[name] = column
+    require(kinds.max(initial=0) < 32 and rows["width"].all(), "a row has no valid kind or width")
+    rows["header_end"], rows["line_end"] = kinds >> 1 & 3, kinds >> 3
+    text = join_numbers(fields, template, b"\n")
+    lengths = np.diff(np.flatnonzero(np.frombuffer(text, np.uint8) == 10), prepend=-1) - 1
+    headed = (kinds & 1).astype(bool)
+    require(lengths.size == headed.sum() and lengths.all(), "its rows and headers do not agree")
+    rows["header"][headed] = lengths
+    layout = Layout.of(rows, text)
+    require(np.diff(layout.rows["byte_at"]).all(), "a row is empty")
+    return Page(layout, _piece_starts(layout, ends, int(stride[0])), windows.copy())
+
+
+def _piece_starts(layout: Layout, ends: Ints, stride: int) -> Ints:
+    on_border = ends & 1 == 0
+    lengths = np.where(on_border, 0, unzigzag(ends >> 1) + stride)
+    row = np.cumsum(np.minimum(ends[on_border] >> 1, len(layout)) + 1)
+    require(row.max(initial=0) <= len(layout), "a piece ends beyond its page")
+    # A piece that ends with a row is as long as it takes to get there.
+    short = layout.rows["letter_at"][row] - np.cumsum(lengths)[on_border]
+    lengths[on_border] = np.diff(short, prepend=0)
+    require(((lengths > 0) & (lengths <= MAX_PIECE)).all(), "a piece has no valid length")
+    starts = offsets(lengths)
+    require(starts[-1] == layout.letters, "its pieces and rows differ in their letters")
+    return starts

@@ -1,0 +1,1 @@
+"""Level 1: letters to pieces that are edits of the base, and back."""

@@ -1,0 +1,232 @@
+"""Level 1 from end to end: the letters of some records to pieces."""
+
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from gdcfs.codec.arrays import SLACK, Bytes, Ints, Table, join_tables, offsets
+from gdcfs.codec.kernel.declare import kernel
+from gdcfs.codec.kernel.simd import equal32
+from gdcfs.codec.level1 import matching
+from gdcfs.codec.level1.case import STYLES, add_case
+from gdcfs.codec.level1.cut import WHOLE_BASE, cut
+from gdcfs.codec.level1.growth import GrowingBase
+from gdcfs.codec.level1.letters import Query, flip_ranges, make_query, swap_t_and_u
+from gdcfs.codec.level1.pieces import FLIPPED, RNA, Pieces
+from gdcfs.codec.level1.render import render_all
+from gdcfs.codec.level1.resync import NOVEL
+
+SMALL_REFERENCE = 1 << 24
+"""Up to this size, indexing is so quick that the first unmatched stretch asks for it."""
+
+_PROBE = 1024  # letters parsed to learn a record's strand
+_INVERSION = 4096  # a part that runs backwards for this long is turned
+
+
+class Parsed(NamedTuple):
+    """Pieces, numbered from 0 in the order of their letters."""
+
+    pieces: Pieces
+    lengths: Ints
+    windows: Ints
+    fragments: Ints  # the fragment of a record that each piece is from
+    indexed: bool  # whether the reference's index was needed
+
+    def take(self, which: Ints) -> "Parsed":
+        pieces = self.pieces.take(which)
+        pieces.table["id"] = np.arange(which.size)
+        return Parsed(
+            pieces, self.lengths[which], self.windows[which], self.fragments[which], self.indexed
+        )
+
+    def breaks(self) -> int:
+        """How often the letters start afresh in the base."""
+        edits = self.pieces.edits
+        jumps = np.count_nonzero(np.abs(edits["resume"] - edits["leave"]) > _INVERSION)
+        return int(np.unique(self.fragments).size + jumps)
+
+    @classmethod
+    def join(cls, parts: list[Self]) -> Self:
+        pieces, lengths, windows, fragments, indexed = map(list, zip(*parts, strict=True))
+        columns = np.concatenate(lengths), np.concatenate(windows), np.concatenate(fragments)
+        return cls(Pieces.join(pieces), *columns, any(indexed))
+
+
+def parse(base: GrowingBase, letters: Bytes, borders: Ints, guesses: Ints, width: int) -> Parsed:
+    """Parse the fragments between `borders`, each of which may start at its guess in the base.
+
+    `letters` is overwritten, and needs `SLACK`.
+    """
+    query, stretches, has_case = _prepare(letters, borders, guesses)
+    matches = np.empty(3 * (int(borders[-1]) + stretches.size), matching.MATCH)
+    if base.reference_size > SMALL_REFERENCE:
+        lengths = stretches["length"]
+        stretches["patience"] = np.minimum(lengths // 2, 4096 + lengths // 256)
+        stretches["radius"] = np.minimum(4 * lengths, 1 << 24)
+    count, _ = matching.match(query, stretches, base.target(False), matches, 0, False)
+
+    lost = stretches["patience"] < 0
+    indexed = bool(lost.any())
+    if indexed:
+        found = _match_indexed(base, query, stretches[lost], matches, count)
+        stretches = join_tables([stretches[~lost], found])
+        stretches = stretches.take(np.argsort(stretches["at"]))
+    styles = (STYLES if base.has_case else STYLES[:1]) if has_case else ()
+    return _finish(base, query, stretches, matches, borders, width, styles)._replace(
+        indexed=indexed
+    )
+
+
+def parse_reference(
+    base: GrowingBase, letters: Bytes, borders: Ints, start: int, width: int | None
+) -> tuple[Parsed, Ints]:
+    """Parse fragments of the reference whose place in the base begins at `start`.
+
+    With no `width` they are added to the base, and the pieces are only fit for `unparse`. Also
+    returns each fragment's place.
+    """
+    query, stretches, has_case = _prepare(letters, borders, np.zeros(borders.size - 1, np.int64))
+    matches = np.empty(int(borders[-1]) // NOVEL, matching.MATCH)
+    places = _places(query, stretches, matches, start)
+    stretches["guess"] = places[:-1]
+    count = matching.follow(query, stretches, matches)
+    if width is None:
+        base.add_reference(query, matches[:count], has_case)
+    # An edit may leave at the base's end, whose case is open while the reference still grows.
+    styles = (STYLES if base.has_case and width else STYLES[:1]) if has_case else ()
+    parsed = _finish(base, query, stretches, matches, borders, width or WHOLE_BASE, styles)
+    return parsed, places
+
+
+def reference_places(letters: Bytes, borders: Ints, start: int) -> Ints:
+    """The places that `parse_reference` would give. It does not look at the base."""
+    query, stretches, _ = _prepare(letters, borders, np.zeros(borders.size - 1, np.int64))
+    return _places(query, stretches, np.empty(int(borders[-1]) // NOVEL, matching.MATCH), start)
+
+
+def _places(query: Query, stretches: Table, matches: Table, start: int) -> Ints:
+    matching.follow(query, stretches, matches)
+    return start + offsets(stretches["forward"])
+
+
+def unparse(base: GrowingBase, parsed: Parsed) -> tuple[Bytes, Ints]:
+    """The letters, with `SLACK`, and the borders of their fragments."""
+    starts = offsets(parsed.lengths)
+    letters = np.empty(starts[-1] + SLACK, np.uint8)
+    render_all(base.view, parsed.pieces, starts, letters[: starts[-1]])
+    return letters, starts[np.flatnonzero(np.diff(parsed.fragments, prepend=-1, append=-1))]
+
+
+def leftovers(parsed: Parsed) -> tuple[Bytes, Ints, Ints]:
+    """The long unmatched stretches: their letters, their lengths and their fragments."""
+    table, edits, text, _ = parsed.pieces
+    long = np.flatnonzero((edits["count"] >= NOVEL) & (edits["text"] >= 0))
+    owners = table["edit_at"].searchsorted(long, "right") - 1
+    lengths = edits["count"][long].astype(np.int64)
+    starts = table["text_at"][owners] + edits["text"][long]
+    letters = [
+        text[at : at + size] for at, size in zip(starts.tolist(), lengths.tolist(), strict=True)
+    ]
+    return np.concatenate([text[:0], *letters]), lengths, np.unique(parsed.fragments[owners])
+
+
+def choose_width(reference_size: int, letters: int, breaks: int) -> int:
+    """Narrow windows for large or collinear genomes; one window for small, rearranged ones.
+
+    `letters` and `breaks` describe a sample of the members.
+    """
+    if reference_size > SMALL_REFERENCE:
+        return 1 << 20
+    return WHOLE_BASE if breaks * 125_000 > letters else 1 << 18
+
+
+def _prepare(letters: Bytes, borders: Ints, guesses: Ints) -> tuple[Query, Table, bool]:
+    stretches = np.zeros(guesses.size, matching.STRETCH)
+    stretches["at"] = stretches["origin"] = borders[:-1]
+    stretches["length"], stretches["guess"] = np.diff(borders), guesses
+    _to_dna(letters, stretches)
+    query, has_case = make_query(letters, int(borders[-1]))
+    return query, stretches, has_case
+
+
+@kernel
+def _to_dna(letters: Bytes, stretches: Table) -> None:
+    """Exchange T and U in each stretch that starts out with U and no T."""
+    for stretch in stretches:
+        has_t = has_u = 0
+        for at in range(stretch.at, stretch.at + min(stretch.length, 256) - 31, 32):
+            has_t |= equal32(letters, at, 84) | equal32(letters, at, 116)
+            has_u |= equal32(letters, at, 85) | equal32(letters, at, 117)
+        if has_u and not has_t:
+            stretch.style = RNA
+            swap_t_and_u(letters, stretch.at, stretch.at + stretch.length)
+
+
+def _match_indexed(
+    base: GrowingBase, query: Query, stretches: Table, matches: Table, count: int
+) -> Table:
+    """Parse with the whole index, each stretch turned, in parts if need be, to run forwards."""
+    target = base.target(True)
+    stretches["patience"], stretches["radius"] = matching.ENDLESS, 0
+    probes = stretches.copy()
+    probes["length"] = np.minimum(stretches["length"], _PROBE)
+    probes["at"] += (stretches["length"] - probes["length"]) // 2
+    matching.match(query, probes, target, matches, count, False)
+    _turn(query, stretches, probes["forward"] < 0)
+    count, _ = matching.match(query, stretches, target, matches, count, False)
+
+    mixed = (stretches["backward"] >= _INVERSION) | (stretches["forward"] < 0)
+    if not mixed.any():
+        return stretches
+    parts, backward = zip(*(_split(stretch, matches) for stretch in stretches[mixed]), strict=True)
+    redone = join_tables(list(parts))
+    _turn(query, redone, np.concatenate(backward))
+    matching.match(query, redone, target, matches, count, False)
+    return join_tables([stretches[~mixed], redone])
+
+
+def _turn(query: Query, stretches: Table, which: np.ndarray) -> None:
+    starts = stretches["at"][which]
+    flip_ranges(query, starts, starts + stretches["length"][which])
+    stretches["style"][which] ^= FLIPPED
+
+
+def _split(stretch: np.void, matches: Table) -> tuple[Table, np.ndarray]:
+    """The parts of a stretch between its turns, and which of them run backwards."""
+    start, stop = int(stretch["at"]), int(stretch["at"] + stretch["length"])
+    own = matches[stretch["match_at"] :][: stretch["matches"]]
+    turns = np.empty(2 * own.size, np.int64)
+    turns = turns[: matching.find_turns(start, stop, own, _INVERSION, turns)]
+    if not turns.size and stretch["forward"] < 0:
+        turns = np.array([start, stop])
+    borders = np.concatenate([[start], turns, [stop]])
+    parts = np.full(borders.size - 1, stretch)
+    parts["at"], parts["length"] = borders[:-1], np.diff(borders)
+    parts["origin"] += stop - borders[1:] if stretch["style"] & FLIPPED else borders[:-1] - start
+    kept = np.flatnonzero(parts["length"])
+    return parts.take(kept), kept % 2 == 1
+
+
+def _finish(
+    base: GrowingBase,
+    query: Query,
+    stretches: Table,
+    matches: Table,
+    borders: Ints,
+    width: int,
+    styles: tuple[int, ...],
+) -> Parsed:
+    """`styles` are the ways of giving case to try; none if all is in upper case."""
+    view = base.view
+    cuts, pieces = cut(query, stretches, matches, view.packed, view.size, width)
+    lengths = cuts["length"]
+    if styles:
+        pieces = add_case(view, styles, pieces, offsets(lengths), query.letters)
+    owner = stretches.take(cuts["stretch"])
+    pieces.table["style"] |= owner["style"]
+    before = cuts["at"] - owner["at"]
+    origins = owner["origin"] + np.where(
+        owner["style"] & FLIPPED, owner["length"] - before - lengths, before
+    )
+    fragments = borders.searchsorted(origins, "right") - 1
+    return Parsed(pieces, lengths, cuts["window"], fragments, False).take(np.argsort(origins))

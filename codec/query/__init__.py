@@ -1,0 +1,1 @@
+"""Kernels that follow the compressor's matches back, to answer questions about a region."""

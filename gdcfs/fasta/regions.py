@@ -1,0 +1,66 @@
+"""samtools' region syntax: `NAME`, `NAME:FIRST`, `NAME:FIRST-LAST`, `{NAME}:FIRST-LAST`."""
+
+import os
+import re
+from decimal import Decimal
+from typing import NamedTuple
+
+from gdcfs.errors import NotFound
+from gdcfs.fasta.records import Record, Records
+
+# As in 1,000 or 1e3 or 1.5k. Without digits it is no number.
+_NUMBER = r"\s*[+-]?(?=[,.]*\d)[\d,]{0,40}(?:\.\d{0,40})?(?:[KMG]|E[+-]?\d{0,2})?"
+_RANGE = re.compile(rf"(?P<first>(?!\s*-){_NUMBER})?(?P<dash>-(?P<last>{_NUMBER})?)?", re.I | re.A)
+_EXPONENTS = {"K": "E3", "M": "E6", "G": "E9", "E": "", "E+": "", "E-": ""}
+
+
+class Region(NamedTuple):
+    record: Record
+    start: int  # in bases, from 0, and within the record
+    stop: int
+    clipped: bool  # the text asked for more than the record has
+
+
+def parse_region(text: str, records: Records, where: str) -> Region:
+    """Raises `NotFound`, with a message that starts with `where`."""
+
+    def find(name: str) -> Record | None:
+        return records.find(os.fsencode(name))
+
+    def refuse(cause: str) -> NotFound:
+        return NotFound(f"{where}: {cause}")
+
+    if text.startswith("{"):
+        quoted = re.fullmatch(r"\{([^}]*)\}(?::(.*))?", text, re.S)
+        if not quoted:
+            raise refuse(f"{text!r} is not a region; write {{NAME}} or {{NAME}}:FIRST-LAST")
+        name, span = quoted[1], quoted[2] or ""
+    elif ":" not in text:
+        name, span = text, ""
+    else:
+        name, _, span = text.rpartition(":")
+        if find(text):
+            if find(name):
+                raise refuse(f"{text!r} is ambiguous; write {{{text}}} or {{{name}}}:{span}")
+            name, span = text, ""
+    record = find(name)
+    if record is None:
+        example = f"; the first is {os.fsdecode(records[0].name)!r}" if len(records) else ""
+        raise refuse(f"no record is named {name!r}{example}")
+
+    found = _RANGE.fullmatch(span)
+    if not found:
+        raise refuse(f"{span!r} is not a range; write FIRST-LAST, as in {name}:1000-2000")
+    first, last = _value(found["first"]), _value(found["last"])
+    if found["dash"] and not first and (found["first"] or not found["last"]):
+        return Region(record, 0, 0, True)  # samtools finds nothing in 0-5
+    if last < 0 or 0 < last < first:
+        raise refuse(f"{text!r} ends before it starts; write FIRST-LAST, counting from 1")
+    start, stop = max(first - 1, 0), last or record.bases
+    return Region(record, min(start, record.bases), min(stop, record.bases), stop > record.bases)
+
+
+def _value(number: str | None) -> int:
+    """0 stands for a number left out, as it does in samtools."""
+    plain = (number or "0").replace(",", "").upper()
+    return int(Decimal(re.sub(r"[KMG]$|E[+-]?$", lambda unit: _EXPONENTS[unit[0]], plain)))

@@ -1,0 +1,1 @@
+"""Questions about the whole collection, such as where each member has a locus."""

@@ -1,0 +1,101 @@
+"""From a range of the reference's letters to the anchors that the other members have there."""
+
+from bisect import bisect_right
+from collections.abc import Iterator
+
+import numpy as np
+
+from gdcfs.codec.arrays import Ints, Table, join_tables
+from gdcfs.codec.query.anchors import ANCHOR, SEGMENT, find_anchors
+from gdcfs.fasta.records import Record
+from gdcfs.native.store import NativeStore
+from gdcfs.query.placing import Owner, Place, Target, find_places
+
+_FLANK = 5000  # letters on each side of the region whose matches help to place it
+
+
+def places_of(store: NativeStore, member: int, record: Record, low: int, high: int) -> list[Place]:
+    """Where the archive covers letters `low` to `high - 1` of a record of the reference."""
+    start, stop, size = record.first_letter + low, record.first_letter + high, high - low
+    places = [Place(Owner(member, record), start, stop, False, low, high, size, size)]
+    segments = _segments(store, record, low, high)
+    if segments.size:
+        inside = segments[(segments["target"] >= low) & (segments["target"] < high)]
+        first = int(inside["target"].min(initial=high))
+        last = int((inside["target"] + inside["length"]).max(initial=low))
+        groups = store.groups_over(
+            segments[0]["base"], segments[-1]["base"] + segments[-1]["length"]
+        )
+        anchors = _joined([_anchors(store, group, 0, 1 << 62, segments) for group in groups])
+        pieces, piece_of = np.unique(anchors["owner"], return_inverse=True)
+        numbers: dict[Owner | None, int] = {}
+        owners = [numbers.setdefault(owner, len(numbers)) for owner in _owners(store, pieces)]
+        anchors["owner"] = np.array(owners, np.int64)[piece_of]
+        found = find_places(anchors, list(numbers), Target(low, high, first, last, record.letters))
+        places += (place for place in found if place.stop <= start or place.start >= stop)
+    return sorted(places, key=lambda place: place.start)
+
+
+def _segments(store: NativeStore, record: Record, low: int, high: int) -> Table:
+    """Where the base holds the region and its flanks. No segment crosses `low` or `high`."""
+    whole_base = np.array([(0, 0, store.base_size, False)], SEGMENT)
+    origin, reach = record.first_letter, _FLANK
+    while True:  # an N run has no place in the base, so the flank is what lies beyond it
+        begin, end = max(low - reach, 0), min(high + reach, record.letters)
+        pieces = store.pieces_over(origin + begin, origin + end)
+        own = _joined([_anchors(store, group, at, at + 1, whole_base) for at, group in pieces])
+        reverse = own["at"] < 0
+        starts = np.where(reverse, -own["at"] - own["length"], own["at"]) - origin
+        stops = starts + own["length"]
+        left, right = stops[starts < low], starts[stops > high]
+        if (left.size or begin == 0) and (right.size or end == record.letters):
+            break
+        reach *= 8
+    begin = min(int(left.max(initial=0)), low) - _FLANK
+    end = max(int(right.min(initial=record.letters)), high) + _FLANK
+
+    borders = np.array([[begin], [low], [high], [end]])
+    cut_starts, cut_stops = np.maximum(starts, borders[:-1]), np.minimum(stops, borders[1:])
+    segments = np.empty(cut_starts.shape, SEGMENT)
+    segments["base"] = own["target"] + np.where(reverse, stops - cut_stops, cut_starts - starts)
+    segments["target"], segments["length"] = cut_starts, cut_stops - cut_starts
+    segments["reverse"] = reverse
+    return np.sort(segments[cut_starts < cut_stops], order="base")
+
+
+def _anchors(
+    store: NativeStore, number: int, first_id: int, stop_id: int, segments: Table
+) -> Table:
+    """The anchors of the pieces of one group that have ids in a range."""
+    group = store.group(number)
+    store.resolve(number, group, first_id, stop_id)
+    first, stop = group.table["id"].searchsorted([first_id, stop_id]).tolist()
+    table = group.table[first:stop]
+
+    def spans() -> Ints:
+        return np.array(list(map(store.piece, table["id"].tolist())), np.int64).reshape(-1, 2)
+
+    places = store.cached(("piece spans", number, first, stop), spans)
+    return find_anchors(table, group.edits, group.order, places, segments)
+
+
+def _joined(parts: list[Table]) -> Table:
+    anchors = join_tables([np.empty(0, ANCHOR), *parts])
+    return anchors.take(anchors["at"].argsort())
+
+
+def _owners(store: NativeStore, letters: Ints) -> Iterator[Owner | None]:
+    """The record that holds each of some ascending letters; None for text before any header."""
+    owner = held = None
+    for letter in letters.tolist():
+        if owner is None or letter >= owner.record.first_letter + owner.record.letters:
+            page = bisect_right(store.page_letters, letter) - 1
+            rows = store.layout(page).rows
+            row = bisect_right(rows["letter_at"], letter - store.page_letters[page]) - 1
+            byte = store.page_starts[page] + rows["byte_at"].item(row)
+            member = bisect_right(store.member_starts, byte) - 1
+            if member != held:  # keep them: they may be too many for the cache
+                held, records = member, store.records(member)
+            number = records.holding(letter)
+            owner = Owner(member, records[number]) if number >= 0 else None
+        yield owner

@@ -1,0 +1,168 @@
+"""Loci, in genomes made so that the right answer is known."""
+
+import random
+
+import pytest
+from support import DATA, build, fasta, genome, mutate, reverse_complement, run
+
+import gdcfs
+
+rng = random.Random(1)
+R = genome(rng, 60_000)
+GAPPED = b"N" * 300 + genome(rng, 9000) + b"N" * 30_000 + genome(rng, 9000)
+NOVEL, CASSETTE, OTHER = genome(rng, 3000), genome(rng, 9000), genome(rng, 20_000)
+LOW, HIGH, REGION = 20_000, 22_000, "chr:20001-22000"
+GENE = R[LOW:HIGH]
+
+
+def changed(at):
+    return R[:at] + reverse_complement(R[at : at + 1]) + R[at + 1 :]
+
+
+# name: (its one record, and the (start, stop, strand, partial) of its hits)
+CASES = {
+    "same": (R, [(LOW, HIGH, "+", False)]),
+    "shifted": (R[700:], [(LOW - 700, HIGH - 700, "+", False)]),
+    "turned": (reverse_complement(R), [(38_000, 40_000, "-", False)]),
+    "lower": (R.lower(), [(LOW, HIGH, "+", False)]),
+    "first-changed": (changed(LOW), [(LOW, HIGH, "+", False)]),
+    "last-changed": (changed(HIGH - 1), [(LOW, HIGH, "+", False)]),
+    "novel-inside": (R[:21_000] + CASSETTE + R[21_000:], [(LOW, HIGH + 9000, "+", False)]),
+    "copy-inside": (R[:21_000] + R[50_000:51_500] + R[21_000:], [(LOW, HIGH + 1500, "+", False)]),
+    "hole-inside": (R[:20_500] + R[21_500:], [(LOW, HIGH - 1000, "+", False)]),
+    "masked": (R[:19_500] + b"N" * 900 + R[20_400:], [(LOW, HIGH, "+", False)]),
+    "diverged": (R[:19_500] + NOVEL + R[22_500:], [(LOW, HIGH, "+", False)]),
+    "diverged-again": (R[100:19_500] + NOVEL + R[22_500:], [(LOW - 100, HIGH - 100, "+", False)]),
+    "inverted": (
+        R[:19_000] + reverse_complement(R[19_000:24_000]) + R[24_000:],
+        [(21_000, 23_000, "-", False)],
+    ),
+    "inverted-inside": (
+        R[:20_300] + reverse_complement(R[20_300:21_700]) + R[21_700:],
+        [(LOW, HIGH, "+", False)],
+    ),
+    "tandem": (R[:23_000] + R[19_000:], [(LOW, HIGH, "+", False), (24_000, 26_000, "+", False)]),
+    "moved": (OTHER + R[19_900:22_100] + OTHER[:50], [(20_100, 22_100, "+", False)]),
+    "with-repeat": (R + R[20_500:20_700] + OTHER[:900], [(LOW, HIGH, "+", False)]),
+    "ends-early": (R[:21_990], [(LOW, 21_990, "+", True)]),
+    "starts-late": (reverse_complement(R[20_800:]), [(38_000, 39_200, "-", True)]),
+    "deleted": (R[:19_000] + R[23_000:], []),
+    "replaced": (R[:19_000] + CASSETTE + R[23_000:], []),
+    "unrelated": (OTHER, []),
+}
+FILES = {
+    "ref.fa": fasta({b"chr": R, b"gapped": GAPPED}),
+    **{f"{name}.fa": fasta({b"c": letters}) for name, (letters, _) in CASES.items()},
+    "draft.fa": fasta({b"right": R[21_000:40_000], b"left": reverse_complement(R[5000:21_000])}),
+    "end-deleted.fa": fasta({b"c": R[:21_500] + R[25_000:]}),
+    "gapped.fa": fasta({b"g": GAPPED[:5000] + GAPPED[5010:]}),
+    "spaced |.fa": fasta({b"c": R}, end=b" \n"),
+    "iupac.fa": fasta({b"c": reverse_complement(R[:21_000] + b"Ry" + R[21_002:])}),
+}
+
+
+@pytest.fixture(scope="module")
+def path(tmp_path_factory):
+    return build(tmp_path_factory.mktemp("locus"), FILES)
+
+
+def hits_of(path, region, member):
+    with gdcfs.Archive(path) as archive:
+        return [hit for hit in archive.locus(region) if hit.member == member]
+
+
+@pytest.mark.parametrize("name", CASES)
+def test_a_locus_is_found_where_it_was_put(path, name):
+    letters, expected = CASES[name]
+    hits = hits_of(path, REGION, f"{name}.fa")
+    assert [(hit.start, hit.stop, hit.strand, hit.partial) for hit in hits] == expected
+    for hit in hits:
+        own = letters[hit.start : hit.stop]
+        assert hit.sequence.encode() == (own if hit.strand == "+" else reverse_complement(own))
+
+
+def test_a_locus_split_between_contigs_comes_in_parts(path):
+    assert hits_of(path, REGION, "draft.fa") == [
+        ("draft.fa", "right", 0, 1000, "+", True, 21_000, HIGH, GENE[1000:].decode()),
+        ("draft.fa", "left", 0, 1000, "-", True, LOW, 21_000, GENE[:1000].decode()),
+    ]
+
+
+def test_a_deleted_end_makes_a_partial_cover(path):
+    (hit,) = hits_of(path, REGION, "end-deleted.fa")
+    assert hit.partial and hit.start == LOW and abs(hit.stop - 21_500) < 5
+
+
+def test_one_changed_base_is_a_locus(path):
+    (hit,) = hits_of(path, "chr:20001-20001", "first-changed.fa")
+    assert (hit.sequence.encode(), hit.partial) == (reverse_complement(GENE[:1]), False)
+
+
+def test_ambiguity_codes_are_complemented(path):
+    assert hits_of(path, "chr:21001-21002", "iupac.fa")[0].sequence == "Yr"
+
+
+@pytest.mark.parametrize(
+    ("start", "stop"), [(0, 1000), (9000, 40_000), (9000, 25_000), (25_000, 25_100), (0, 48_300)]
+)
+def test_n_runs_keep_their_length(path, start, stop):
+    (hit,) = hits_of(path, f"gapped:{start + 1}-{stop}", "gapped.fa")
+    expected = (start - 10 * (start > 5000), stop - 10 * (stop > 5000), False)
+    assert (hit.start, hit.stop, hit.partial) == expected
+
+
+def test_the_command_prints_fasta_and_counts_the_members(path):
+    done = run("gdcfs", "locus", path, REGION)
+    assert done.stdout.startswith(fasta({b"ref.fa|chr:20001-22000 strand=+": GENE}))
+    assert fasta({b"spaced%20%7C.fa|c:20001-22000 strand=+": GENE}) in done.stdout
+    assert b">draft.fa|left:1-1000 strand=- partial=20001-21000\n" in done.stdout
+    assert b"20 of 28 members have it whole, 4 in part, and 4 lack it" in done.stderr
+
+
+@pytest.mark.parametrize("region", ["c:1-5", "chr:9-5", "chr:70000-70010", "chr:x"])
+def test_a_bad_region_is_not_found(path, region):
+    with pytest.raises(gdcfs.NotFound, match=r"ref\.fa"):
+        hits_of(path, region, "ref.fa")
+
+
+def test_a_gdc2_archive_is_told_to_convert():
+    archive = min((DATA / "gdc2").rglob("*.gdc2_desc"))
+    done = run("gdcfs", "locus", archive, "chr1:1-10")
+    assert done.returncode == 1 and b"gdcfs-build -o" in done.stderr
+
+
+def test_any_genome_of_a_collection_in_one_file_gives_coordinates(tmp_path):
+    genomes = {b"a": R[:9000], b"b": changed(2000)[100:9000], b"d": R[50:9000]}
+    path = build(tmp_path, {"all.fa": fasta(genomes | {b"c": reverse_complement(R[:8000])})})
+    hits = hits_of(path, "c:1001-1500", "all.fa")
+    assert [(hit.record, hit.start, hit.strand) for hit in hits] == [
+        ("a", 6500, "-"),
+        ("b", 6400, "-"),
+        ("d", 6450, "-"),
+        ("c", 1000, "+"),
+    ]
+
+
+def test_loci_come_out_whole_across_pieces_and_windows(tmp_path):
+    """Members vary in blocks whose borders are left alone, so their loci are joined blocks."""
+    rng = random.Random(2)
+    blocks = [genome(rng, 10_000) for _ in range(330)]
+    members = {"ref.fa": blocks}
+    for name in "a.fa", "b.fa", "turned.fa":
+        members[name] = [b[:40] + mutate(rng, b[40:-40], 0.003) + b[-40:] for b in blocks]
+    files = {name: b"".join(parts) for name, parts in members.items()}
+    files["turned.fa"] = reverse_complement(files["turned.fa"])
+    path = build(tmp_path, {name: fasta({b"c": letters}) for name, letters in files.items()})
+    with gdcfs.Archive(path, cache=1 << 20) as archive:
+        for first, stop in [(0, 330), *((n, n + 3) for n in range(0, 328, 2))]:
+            hits = archive.locus(f"c:{first * 10_000 + 1}-{stop * 10_000}")
+            assert [(hit.member, hit.partial, hit.sequence.encode()) for hit in hits] == [
+                (name, False, b"".join(parts[first:stop])) for name, parts in members.items()
+            ]
+
+
+def test_a_region_past_the_limit_is_refused(tmp_path):
+    path = build(tmp_path, {"ref.fa": b">c\n" + b"N" * 10_000_001})
+    with pytest.raises(gdcfs.GdcfsError, match="over 10,000,000 bases"):
+        hits_of(path, "c", "ref.fa")
+    assert hits_of(path, "c:2", "ref.fa")[0].stop == 10_000_001

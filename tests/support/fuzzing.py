@@ -1,0 +1,304 @@
+"""Fuzzing behind the checksums. In tests/: `NUMBA_BOUNDSCHECK=1 python -m support.fuzzing 0 100`.
+
+Each seed changes a few columns of a frozen archive, or a few bytes of a section, makes the
+checksums valid again, and uses the result in every way. A use may give bytes or a `GdcfsError`.
+Anything else is printed with its seed, and the exit status is 1.
+"""
+
+import faulthandler
+import functools
+import io
+import os
+import random
+import resource
+import sys
+import tempfile
+import traceback
+from collections import Counter
+from contextlib import redirect_stdout, suppress
+from pathlib import Path
+from unittest import mock
+
+import numpy as np
+from support import AWKWARD, DATA
+from support import plain_decoder as plain
+from support.crafting import Draft, write_columns, write_file
+
+import gdcfs
+from gdcfs.cache import Cache
+from gdcfs.commands import listing
+from gdcfs.commands.verify import verify
+from gdcfs.errors import GdcfsError
+from gdcfs.fasta import faidx
+from gdcfs.formats import open_store
+from gdcfs.query.locus import locus_fasta
+from gdcfs.tools import cli
+from gdcfs.views.combined import Combined
+
+FROZEN = DATA / "v1"
+WEIGHTS = {"awkward": 6, "crafted": 8, "drafts": 6, "protein": 1, "windows": 1}
+EXTREMES = [0, 1, *(2**n + d for n in (8, 16, 20, 24, 31, 32, 40, 48, 55) for d in (-1, 0, 1))]
+LARGEST = 8 << 20  # a few rows can validly stand for gigabytes; only the start of those is read
+MEMORY = 1 << 30  # beyond what the process has once it is warm
+SECONDS = 120
+APPEND_EVERY = 4
+PRINTABLE = bytes(b if b in b"\r\n" or 32 <= b < 127 else ord("N") for b in range(256))
+
+
+def changed_items(rng, items, is_bytes):
+    items, at = list(items), rng.randrange(len(items) or 1)
+    new = rng.randrange(256) if is_bytes else rng.choice([*EXTREMES, 2**56 - 1, *range(20)])
+    how = rng.randrange(10) if items else 0
+    if how == 0:
+        items.insert(at, new)
+    elif how == 1:
+        del items[at : rng.choice([at + 1, None])]
+    elif how == 2:
+        other = rng.randrange(len(items))
+        items[at], items[other] = items[other], items[at]
+    elif how == 3:  # keep the sum, which is often checked
+        amount = rng.randint(0, items[at])
+        items[at] -= amount
+        items[at - 1] += amount
+    elif how == 4:
+        items[at] ^= 1 << rng.randrange(items[at].bit_length() + 1)
+    elif how < 7:
+        items[at] += rng.choice([-2, -1, 1, 2])
+    elif how == 7:
+        items[at] = rng.choice(items)
+    else:
+        items[at] = new
+    return bytes(item % 256 for item in items) if is_bytes else [item % 2**56 for item in items]
+
+
+def change_column(rng, columns):
+    names = [name for name, items in columns.items() if items or rng.random() < 0.2]
+    name = rng.choice(names or list(columns))
+    columns[name] = changed_items(rng, columns[name], isinstance(columns[name], bytes))
+    return name
+
+
+def agree_with_page(draft, number):
+    """Make the root state a changed page's size, so that the change gets past that check."""
+    page, root, ends = draft.pages[number], draft.root, [0, 1, 2, 1]
+    with suppress(plain.Corrupt, ValueError, ZeroDivisionError):
+        size = sum(map(len, plain.read_text(page, b"\n", lambda feature: None)))
+        rows = zip(page["kinds"], page["letters"], page["width"], page["blanks"], strict=True)
+        for kind, letters, width, blanks in rows:
+            lines = -(-letters // width) + blanks
+            size += ends[kind // 2 % 4] + letters + lines * ends[kind // 8 % 4]
+        more, end, member = size - root["page_sizes"][number], 0, -1
+        while end < sum(root["page_sizes"][: number + 1]):
+            member += 1
+            end += root["sizes"][member]
+        if root["sizes"][member] + more >= 0 and size < 2**50:
+            root["sizes"][member] += more
+            root["page_sizes"][number] = size
+
+
+@functools.cache
+def original(name):
+    return Draft.of((FROZEN / f"{name}.gdc").read_bytes())
+
+
+def mutant(seed):
+    """An archive, and a note of what was changed."""
+    rng = random.Random(seed)
+    (name,) = rng.choices(list(WEIGHTS), WEIGHTS.values())
+    draft = original(name).copy()
+    kind = rng.choice(
+        ["root", "root", "pages", "pages", "groups", "groups", "groups", "base_pages"]
+    )
+    sections = [None] if kind == "root" else getattr(draft, kind)
+    if not sections:
+        kind, sections = "pages", draft.pages
+    number, times = rng.randrange(len(sections)), rng.choice([1, 1, 1, 2, 3])
+    note = f"{name}, {kind} {number}: "
+
+    if rng.random() < 0.2:
+        whole = draft.sections()
+        data = write_columns(draft.root, plain.ROOT) if kind == "root" else sections[number]
+        for _ in range(times):
+            data = changed_items(rng, data, True)
+        if kind == "root":
+            return write_file(whole, data), note + "bytes"
+        sections[number] = data
+        return draft.write(), note + "bytes"
+
+    if kind == "root":
+        whole = draft.sections()
+        names = [change_column(rng, draft.root) for _ in range(times)]
+        return write_file(whole, write_columns(draft.root, plain.ROOT)), note + ", ".join(names)
+    names = [change_column(rng, draft.columns(kind, number)) for _ in range(times)]
+    if kind == "pages":
+        agree_with_page(draft, number)
+    return draft.write(), note + ", ".join(names)
+
+
+def read_members(path):
+    with open_store(path) as store:
+        return [store.read(n, 0, LARGEST).tobytes() for n in range(len(store.names))]
+
+
+def read_parts(path, number, rng, cache):
+    with open_store(path, Cache(cache)) as store:
+        number %= len(store.names)
+        starts = [rng.randint(0, store.member(number).size) for _ in range(4)]
+        return [store.read(number, at, rng.choice([1, 40, 5000])).tobytes() for at in starts]
+
+
+def read_indexes(path):
+    with open_store(path) as store:
+        makers = faidx.fai_lines, faidx.dict_lines
+        return [b"".join(lines(store, n)) for n in range(len(store.names)) for lines in makers]
+
+
+def fetch(path):
+    with gdcfs.Archive(path) as archive:
+        return [
+            archive.fetch(member, record.name, record.length // 3, record.length // 3 + 2000)
+            for member in archive.members()
+            for record in archive.records(member)
+        ]
+
+
+def locus(path, rng):
+    with open_store(path) as store:
+        record = rng.choice([*store.records(0)] or [None])
+        start = rng.randint(1, record.bases + 1) if record else 1
+        name = os.fsdecode(record.name) if record else "none"
+        return b"".join(locus_fasta(store, f"{name}:{start}-{start + rng.choice([0, 90, 3000])}"))
+
+
+def all_fasta(path, cache):
+    with open_store(path, Cache(cache)) as store:
+        combined = Combined(store)
+        return combined.read(0, LARGEST).tobytes(), b"".join(combined.fai_lines())
+
+
+def printed(path, command, **options):
+    with open_store(path) as store, redirect_stdout(io.StringIO()) as out:
+        command(store, **options)
+    return out.getvalue()
+
+
+def append(path):
+    """An append that succeeds must keep the old members, and add one that can be read."""
+    before, new = outcome(read_members, path), path.with_name("new.fa")
+    content = AWKWARD["plain.fa"] + (before[0][:30_000] if before else b"").translate(PRINTABLE)
+    new.write_bytes(content)
+    argv = ["gdcfs-build", "--append", "--memory=400M", "--threads=1", "-o", str(path), str(new)]
+    with (
+        mock.patch("sys.argv", argv),
+        mock.patch("gdcfs.console.run", lambda _, build: build()),
+        redirect_stdout(io.StringIO()),
+    ):
+        cli.main()
+    try:
+        with open_store(path) as store:
+            assert store.read(store.find(new.name), 0, LARGEST).tobytes() == content
+        assert before is None or read_members(path) == [*before, content]
+    except GdcfsError as error:
+        raise AssertionError("the append succeeded, and left an unreadable member") from error
+    return True
+
+
+def outcome(use, *arguments, **options):
+    """What the use gives, or None for a clear refusal."""
+    try:
+        return use(*arguments, **options)
+    except GdcfsError as error:
+        assert "; " in str(error), f"no next step in: {error}"
+        return None
+
+
+def uses(path, seed):
+    """Each use's name, and a function that gives the same result every time."""
+    cache = 0 if seed % 8 == 0 else 1 << 26
+    yield "members", lambda: read_members(path)
+    yield "parts", lambda: read_parts(path, seed, random.Random(seed), cache)
+    yield "ls", lambda: printed(path, listing.ls, long=True)
+    yield "info", lambda: printed(path, listing.info, as_json=False)
+    if (outcome(total_size, path) or 0) < LARGEST:
+        yield "verify", lambda: printed(path, verify)
+        yield "indexes", lambda: read_indexes(path)
+        yield "get", lambda: fetch(path)
+        yield "locus", lambda: locus(path, random.Random(seed))
+        yield "all.fa", lambda: all_fasta(path, cache)
+        if seed % APPEND_EVERY == 0:
+            yield "append", lambda: append(path)
+
+
+def total_size(path):
+    with open_store(path) as store:
+        return store.member_starts[-1]
+
+
+def poisoned(byte):
+    """Kernels allocate nothing, so all memory that is not initialised comes from `np.empty`."""
+    empty = np.empty
+
+    def filled(*arguments, **options):
+        array = empty(*arguments, **options)
+        array.reshape(-1).view(np.uint8)[: 2 * LARGEST] = byte
+        return array
+
+    return mock.patch("numpy.empty", filled)
+
+
+def plain_members(data):
+    """What the description says that the members are, or None if it calls the archive corrupt."""
+    with suppress(plain.Corrupt):
+        return [member.content for member in plain.Archive(data, check_members=False).members]
+    return None
+
+
+def try_archive(path, data, seed, counts):
+    """Yields each use that went wrong, with its exception."""
+    for name, use in uses(path, seed):
+        try:
+            with poisoned(0xA5):
+                result = outcome(use)
+            counts[name, result is not None] += 1
+            if result is not None and name not in ("append", "verify", "ls", "info"):
+                with poisoned(0x4B):
+                    assert outcome(use) == result, "the output holds uninitialised memory"
+            if name == "members" and (outcome(total_size, path) or 0) < 1 << 20:
+                expected = plain_members(data)
+                counts["plain decoder", expected is not None] += 1
+                assert expected in (None, result), "the plain decoder gives other bytes"
+        except Exception as error:
+            yield name, error
+
+
+def main(first, stop):
+    faults, counts = Counter(), Counter()
+    with tempfile.TemporaryDirectory() as directory:
+        path = Path(directory) / "fuzzed.gdc"
+        for name in WEIGHTS:  # compiles the kernels, and shows that every use can succeed
+            path.write_bytes((FROZEN / f"{name}.gdc").read_bytes())
+            assert all(use() is not None for _, use in uses(path, 0))
+        held = int(Path("/proc/self/statm").read_text().split()[0]) * resource.getpagesize()
+        resource.setrlimit(resource.RLIMIT_AS, (held + MEMORY, held + MEMORY))
+
+        for seed in range(first, stop):
+            data, note = mutant(seed)
+            path.write_bytes(data)
+            print(f"seed {seed}: {note}", file=sys.stderr)  # the last one explains a crash
+            faulthandler.dump_traceback_later(SECONDS, exit=True)
+            for use, error in try_archive(path, data, seed, counts):
+                place = traceback.extract_tb(error.__traceback__)[-1]
+                key = f"{use}: {type(error).__name__} at {Path(place.filename).name}:{place.lineno}"
+                faults[key] += 1
+                if faults[key] == 1:
+                    print(f"seed {seed}: {note}", *traceback.format_exception(error), flush=True)
+    for name in dict.fromkeys(name for name, _ in counts):
+        print(f"{name}: {counts[name, True]} answered, {counts[name, False]} refused")
+    for key, count in faults.items():
+        print(f"FAULT {key}, {count} times")
+    return bool(faults)
+
+
+if __name__ == "__main__":
+    faulthandler.enable()
+    sys.exit(main(*map(int, sys.argv[1:])))

@@ -1,0 +1,175 @@
+"""What gdcfs-build takes as input, how it names members, and what it refuses."""
+
+import bz2
+import gzip
+import lzma
+import os
+import pty
+import random
+import subprocess
+
+import pytest
+import zstandard
+from support import ENV, fasta, genome, mutate, run, write_files
+from support.cohorts import contents
+
+from gdcfs.errors import GdcfsError
+from gdcfs.formats import open_store
+
+RNG = random.Random(0)
+LETTERS = genome(RNG, 90_000)
+REF, ONE, TWO = (fasta({b"chr1": mutate(RNG, LETTERS, rate)}) for rate in (0, 0.001, 0.001))
+FASTQ = b"@read1\nACGT\n+\nIIII\n"
+
+
+def bgzip(data):
+    return run("bgzip", input=data).stdout
+
+
+PACKERS = {
+    "gz": gzip.compress,
+    "bgz": bgzip,
+    "bz2": bz2.compress,
+    "xz": lzma.compress,
+    "zst": zstandard.compress,
+}
+
+
+@pytest.fixture(autouse=True)
+def _in_scratch(tmp_path, monkeypatch):
+    monkeypatch.chdir(write_files(tmp_path, {"ref.fa": REF, "one.fa": ONE}))
+
+
+def test_compression_is_told_by_content_and_its_suffix_dropped(tmp_path, build_here):
+    files = {f"in/{s}.fa.{s}": pack(ONE[:999]) + pack(ONE[999:]) for s, pack in PACKERS.items()}
+    write_files(tmp_path, {**files, "in/disguised.fa": gzip.compress(ONE), "in/plain.fa.gz": ONE})
+    build_here("-o", "a.gdc", "-r", "ref.fa", "in")
+    names = [*PACKERS, "disguised", "plain"]
+    assert contents("a.gdc") == {"ref.fa": REF, **{f"{name}.fa": ONE for name in names}}
+
+
+def test_a_directory_keeps_its_paths_and_counts_its_other_files(tmp_path, build_here, capsys):
+    others = {
+        "a.fa.fai": b"chr1\t9\t6\t60\t61\n",
+        "notes.md": b"> a quote\nand more words\n",
+        "r.fq": FASTQ,
+        "._a.fa": b"\0\5",
+    }
+    write_files(tmp_path / "in", {"a.fa": ONE, "deep/ref.fa": REF, "deep/bare": TWO, **others})
+    (tmp_path / "in/deep/loop").symlink_to("..")
+    build_here("-o", "a.gdc", "-r", "in/deep/ref.fa", "in")
+    assert list(contents("a.gdc").items()) == [
+        ("deep/ref.fa", REF),
+        ("a.fa", ONE),
+        ("deep/bare", TWO),
+    ]
+    assert "passed over 4 other files" in capsys.readouterr().out
+
+
+def test_padding_between_xz_streams_loses_nothing(tmp_path, build_here):
+    write_files(tmp_path, {"p.fa.xz": lzma.compress(ONE) + bytes(4) + lzma.compress(TWO)})
+    build_here("-o", "a.gdc", "-r", "ref.fa", "p.fa.xz")
+    assert contents("a.gdc")["p.fa"] == ONE + TWO
+
+
+def test_other_links_to_the_reference_stay_members(tmp_path, build_here):
+    for name in "1.fa", "11.fa", "s/1.fa":
+        (tmp_path / "in" / name).parent.mkdir(exist_ok=True)
+        (tmp_path / "in" / name).hardlink_to("ref.fa")
+    build_here("-o", "a.gdc", "-r", "in/1.fa", "in")
+    assert list(contents("a.gdc")) == ["1.fa", "11.fa", "s/1.fa"]
+
+
+@pytest.mark.parametrize("coding", ["utf-8", "utf-8-sig", "utf-16"])
+def test_a_list_may_come_from_windows(tmp_path, build_here, coding):
+    (tmp_path / "list").write_bytes('# cohort\r\nref.fa\r\n\r\n"one.fa" \r\n'.encode(coding))
+    build_here("-o", "a.gdc", "-r", "ref.fa", "@list")
+    assert contents("a.gdc") == {"ref.fa": REF, "one.fa": ONE}
+
+
+def test_pipes_are_read_once():
+    script = "mkfifo r.fa; cat ref.fa > r.fa & gzip < one.fa | gdcfs-build -o a.gdc -r r.fa -"
+    assert run("bash", "-c", script).returncode == 0
+    assert contents("a.gdc") == {"r.fa": REF, "stdin.fa": ONE}
+
+
+def test_names_and_times_are_kept_exactly(tmp_path, build_here):
+    name = os.fsdecode(b"caf\xe9 \n007.fa")
+    os.utime(write_files(tmp_path, {name: ONE}) / name, ns=(0, -1_234_567_891))
+    build_here("-o", "a.gdc", "-r", "ref.fa", name)
+    with open_store("a.gdc") as store:
+        assert store.member(1)[:3] == (name, len(ONE), -1_234_567_891)
+
+
+def test_without_a_reference_a_whole_typical_genome_is_chosen(tmp_path):
+    draft = fasta([(b"c%d" % at, LETTERS[at : at + 9000]) for at in range(0, 90_000, 9000)])
+    write_files(
+        tmp_path / "in", {"a.fa": b">plasmid\nACGT\n", "b.fa": draft, "c.fa": ONE, "d.fa": TWO}
+    )
+    result = run("gdcfs-build", "-o", "a.gdc", "in")
+    assert b"the reference is in/c.fa" in result.stderr
+    assert b"4 members" in result.stdout
+
+
+@pytest.mark.parametrize("flags", [[], ["-r", "all.fa"]])
+def test_one_file_of_genomes_is_compared_with_its_first(tmp_path, build_here, flags):
+    many = fasta([(b"g%d" % n, mutate(RNG, LETTERS, 0.0002)) for n in range(60)])
+    write_files(tmp_path, {"all.fa": many})
+    build_here("-o", "a.gdc", *flags, "all.fa")
+    assert contents("a.gdc") == {"all.fa": many}
+    assert os.path.getsize("a.gdc") < 30_000
+
+
+BAD = {
+    "fastq": (FASTQ, "is FASTQ"),
+    "fastq_gz": (gzip.compress(FASTQ), "is FASTQ"),
+    "binary": (random.Random(1).randbytes(5000), "is a binary file"),
+    "utf16": (ONE.decode().encode("utf-16"), "is a binary file"),
+    "long_header": (b">" + b"h" * (5 << 20) + b"\nACGT\n", "header is longer"),
+    "bgzip_without_end": (bgzip(ONE)[:-28], "cut short"),
+    "bad_second_bz2": (bz2.compress(ONE) + bz2.compress(TWO).replace(b"1AY", b"1AZ"), "damaged"),
+    "bad_second_xz": (lzma.compress(ONE) + lzma.compress(TWO).replace(b"7zX", b"7zY"), "damaged"),
+    "bad_gzip": (gzip.compress(ONE)[:-8] + bytes(8), "damaged"),
+    **{f"cut_{suffix}": (pack(ONE)[:-40], "cut short") for suffix, pack in PACKERS.items()},
+}
+
+
+@pytest.mark.parametrize("kind", BAD)
+def test_bad_input_is_refused_by_name_and_leaves_nothing(tmp_path, build_here, kind):
+    write_files(tmp_path, {"bad.fa": BAD[kind][0]})
+    with pytest.raises(GdcfsError, match=f"^bad.fa: .*{BAD[kind][1]}.*; "):
+        build_here("-o", "a.gdc", "-r", "ref.fa", "one.fa", "bad.fa")
+    assert sorted(os.listdir()) == ["bad.fa", "one.fa", "ref.fa"]
+
+
+@pytest.mark.parametrize(
+    ("argv", "message"),
+    [
+        ("-o a.gdc nothing.fa", "nothing.fa: no such file"),
+        ("-o a.gdc one.fa sub/one.fa", "one.fa and sub/one.fa: both would take the name one.fa"),
+        ("-o a.gdc empty", "empty: no FASTA file is there"),
+        ("-o a.gdc @one.fa", "one.fa: is not a list"),
+        ("-o ref.fa one.fa", "ref.fa: exists already; add --force"),
+        ("-o ref.fa --force ref.fa one.fa", "ref.fa: is also an input"),
+        ("-o no/a.gdc one.fa", "no/a.gdc: its directory does not exist"),
+        ("-o a.gdc --append one.fa", "a.gdc: no such archive"),
+        ("-o a.gdc --fraction 2 one.fa", "'2' is not a number from 0 to 1"),
+        ("-o a.gdc --memory 100M one.fa", "give at least --memory 385M"),
+    ],
+)
+def test_a_mistake_gets_one_line(tmp_path, argv, message):
+    write_files(tmp_path, {"sub/one.fa": TWO})
+    (tmp_path / "empty").mkdir()
+    result = run("gdcfs-build", "-r", "ref.fa", *argv.split())
+    assert result.returncode in (1, 2)
+    assert message in result.stderr.decode() and result.stderr.count(b"\n") == 1
+    assert sorted(os.listdir()) == ["empty", "one.fa", "ref.fa", "sub"]
+    assert (tmp_path / "ref.fa").read_bytes() == REF
+
+
+def test_a_terminal_gets_a_progress_bar():
+    ours, theirs = pty.openpty()
+    run("stty", "rows", "24", "cols", "80", stdin=theirs)
+    argv = "gdcfs-build", "-o", "a.gdc", "-r", "ref.fa", "one.fa"
+    subprocess.run(argv, env=ENV, stderr=theirs, stdout=subprocess.DEVNULL, check=True)
+    assert b"0%|" in os.read(ours, 1 << 16)

@@ -1,0 +1,1 @@
+"""What runs a native build's parallel phases: threads, or Spark."""

@@ -1,0 +1,75 @@
+"""The default executor: a pool of threads, which the kernels let run at once."""
+
+import functools
+import itertools
+from array import array
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Iterator
+from pathlib import Path
+
+from gdcfs.codec.level1.pieces import Pieces
+from gdcfs.pool import Pool
+from gdcfs.tools.executors.interface import Executor, GroupTask
+from gdcfs.tools.executors.spool import Spool
+from gdcfs.tools.inputs.batches import Batch, Span, spans_of
+from gdcfs.tools.inputs.sources import Source
+from gdcfs.tools.native import phases
+from gdcfs.tools.native.budget import Budget
+from gdcfs.tools.native.phases import Context, Filing, Report, Summary, Work
+
+
+class Threads(Executor):
+    def __init__(self, pool: Pool, budget: Budget, scratch: Path) -> None:
+        self._budget = budget
+        self._pool = pool
+        self._spool = Spool(budget.spool, scratch)
+        self._work = array("q")  # tickets, as are the values of the next
+        self._shares: dict[int, array[int]] = defaultdict(lambda: array("q"))
+
+    def close(self) -> None:
+        self._pool.close()  # before the spool, which its threads use
+        self._spool.close()
+
+    def keep(self, work: Work) -> None:
+        self._work.append(self._spool.put(work))
+
+    def spans(self, sources: list[Source]) -> Iterator[Span]:
+        """The first span of each compressed file is unpacked ahead, in the pool."""
+
+        def begin(spans: Iterator[Span]) -> Iterator[Span]:
+            return itertools.chain([next(spans)], spans)
+
+        for direct, run in itertools.groupby(sources, lambda one: one.size is None or one.plain):
+            members = map(spans_of, run)
+            yield from itertools.chain.from_iterable(
+                members if direct else self._pool.ordered(begin, members)
+            )
+
+    def parse(
+        self, context: Context, batches: Iterable[Batch], tick: Callable[[int], None]
+    ) -> Iterator[Report]:
+        reports = []
+        for work, report in self._pool.ordered(
+            functools.partial(phases.parse_batch, context), batches
+        ):
+            self.keep(work)
+            reports.append(self._spool.put(report))
+            tick(report.size)
+        return map(self._spool.take, reports)
+
+    def settle(self, context: Context, file: Callable[[Summary], Filing]) -> None:
+        def settle(ticket: int) -> tuple[Pieces, Summary]:
+            return phases.settle(context, self._spool.take(ticket))
+
+        for pieces, summary in self._pool.ordered(settle, self._work):
+            for group, share in phases.distribute(pieces, file(summary)):
+                self._shares[group].append(self._spool.put(share))
+
+    def code(self, fraction: float, tasks: list[GroupTask]) -> Iterator[bytes]:
+        def code(task: GroupTask) -> bytes:
+            shares = list(map(self._spool.take, self._shares.pop(task.group)))
+            return phases.code_group(fraction, task.reopened and task.reopened(), shares)
+
+        return self._pool.ordered(
+            code, tasks, lambda task: max(task.weight / self._budget.coding_edits, 1 / 256)
+        )

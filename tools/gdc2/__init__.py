@@ -1,0 +1,1 @@
+"""Writing the three files of an original GDC 2 archive."""

@@ -1,0 +1,1 @@
+"""Finding, naming, unpacking and batching the inputs, and choosing a reference."""

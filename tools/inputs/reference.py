@@ -1,0 +1,73 @@
+"""Choosing the reference, and putting it first among the members."""
+
+import itertools
+import os
+import re
+import statistics
+from typing import NamedTuple
+
+from gdcfs.errors import GdcfsError
+from gdcfs.formats import is_archive
+from gdcfs.tools.inputs.sources import Source, file_source, is_reference_of_its_archive, same_input
+
+_LOOK = 1 << 20
+_CANDIDATES = 8
+_TELLING_NAME = re.compile(r"(?:^|/)ref(?:erence)?[._-]", re.IGNORECASE)
+
+
+class Choice(NamedTuple):
+    sources: list[Source]  # the reference first, and only once
+    first_record_only: bool  # the file is itself a collection
+    reason: str  # why it was chosen; "" if the user named it
+
+
+def choose_reference(named: str | None, sources: list[Source]) -> Choice:
+    chosen, reason = (_named(named, sources), "") if named else _pick(sources)
+    twins = [source for source in sources if source is chosen or same_input(source, chosen)]
+    # A twin inside a directory has the name that the user expects to find.
+    chosen = next((twin for twin in twins if f"/{twin.name}".endswith(f"/{chosen.name}")), chosen)
+    same = {id(twin) for twin in twins if twin.name == chosen.name}
+    others = [source for source in sources if id(source) not in same]
+    return Choice([chosen, *others], _is_collection(chosen) or not (named or others), reason)
+
+
+def _named(path: str, sources: list[Source]) -> Source:
+    if is_archive(path):
+        raise GdcfsError(f"{path}: is an archive; make it an INPUT, and give -r a member's name")
+    members = [source for source in sources if source.member is not None and source.name == path]
+    return members[0] if members and not os.path.exists(path) else file_source(path)
+
+
+def _pick(sources: list[Source]) -> tuple[Source, str]:
+    for source in filter(is_reference_of_its_archive, sources):
+        return source, "it is the reference of its archive"
+    files = [source for source in sources if source.size]
+    for source in files:
+        if _TELLING_NAME.search(source.name):
+            return source, "of its name"
+    if len(files) < 2:
+        return (files or sources)[0], "it is the first input"
+    usual = statistics.median_high(source.size or 0 for source in files)
+    typical = (source for source in files if 0.8 * usual <= (source.size or 0) <= 1.25 * usual)
+    best = min(itertools.islice(typical, _CANDIDATES), key=lambda one: _start(one).count(b"\n>"))
+    return best, "it has a typical size and few records"
+
+
+def _start(source: Source) -> bytes:
+    if source.size is None:  # a pipe can be read only once
+        return b""
+    with source.open() as stream:
+        return stream.read(_LOOK) or b""
+
+
+def _is_collection(source: Source) -> bool:
+    """Whether its first records are versions of one genome."""
+    records = _start(source).upper().split(b"\n>", 3)[:3]
+    first, *others = (b"".join(record.split(b"\n")[1:]).replace(b"\r", b"") for record in records)
+    first += first.translate(bytes.maketrans(b"ACGT", b"TGCA"))[::-1]
+    probes = [other[len(other) * n // 5 :][:24] for n in range(1, 5) for other in others]
+    probes = [probe for probe in probes if len(probe) == 24 and len(set(probe)) > 2]
+    misses = (probe for probe in probes if probe not in first)
+    return bool(probes) and not any(
+        itertools.islice(misses, len(probes) // 2, len(probes) // 2 + 1)
+    )

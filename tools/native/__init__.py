@@ -1,0 +1,1 @@
+"""Writing a native archive: the serial driver, its parallel phases, and the file's sections."""

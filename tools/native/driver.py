@@ -1,0 +1,174 @@
+"""A native build from start to end. This is the driver: the parts of it that are serial."""
+
+import dataclasses
+import itertools
+import logging
+from collections.abc import Callable, Iterator
+from typing import BinaryIO, NamedTuple
+
+from gdcfs.codec.format.base_page import pack_base_page
+from gdcfs.codec.level1.base import MAX_SIZE, PAGE, page_count
+from gdcfs.codec.level1.cut import stride_of
+from gdcfs.codec.level1.growth import GrowingBase
+from gdcfs.codec.level1.parse import choose_width
+from gdcfs.errors import GdcfsError
+from gdcfs.native.root import Settings
+from gdcfs.native.store import NativeStore
+from gdcfs.pool import Pool
+from gdcfs.tools.executors.interface import Executor
+from gdcfs.tools.inputs.batches import SPAN, Span, batches_of, spans_of, split_first_record
+from gdcfs.tools.inputs.sources import Source, archives, member_source
+from gdcfs.tools.native.budget import Budget
+from gdcfs.tools.native.groups import GroupPlan
+from gdcfs.tools.native.landmarks import Landmarks
+from gdcfs.tools.native.phases import (
+    Context,
+    Filing,
+    Summary,
+    note_landmarks,
+    parse_reference_batch,
+)
+from gdcfs.tools.native.writer import Writer
+
+log = logging.getLogger("gdcfs")
+
+
+class Outcome(NamedTuple):
+    input_bytes: int
+    archive_bytes: int
+    base_letters: int
+    indexed_letters: int
+
+
+class Build:
+    """`tick` is told how many more bytes of input have been parsed."""
+
+    def __init__(
+        self,
+        file: BinaryIO,
+        pool: Pool,
+        executor: Executor,
+        budget: Budget,
+        tick: Callable[[int], None],
+    ) -> None:
+        self._file, self._executor, self._budget, self._tick = file, executor, budget, tick
+        self._pool = pool
+        self._base = GrowingBase(min(budget.base_letters, MAX_SIZE), budget.index)
+        self._context = Context(self._base, Landmarks(), None)
+        self._base_is_full = False
+
+    def create(self, sources: list[Source], first_record_only: bool, fraction: float) -> Outcome:
+        """The first source is the reference."""
+        spans, rest = spans_of(sources[0]), iter(list[Span]())
+        if first_record_only:
+            spans, rest = split_first_record(spans)
+        letters = fragments = start = 0
+        batches = batches_of(spans)
+        for batch in batches:
+            size = batch[-1].offset + batch[-1].size
+            if size > self._base.capacity:  # a stream, whose size is known only at its end
+                self._require(
+                    size + sum(span.size for more in batches for span in more), sources[0]
+                )
+            work, start = parse_reference_batch(self._context, batch, start)
+            self._executor.keep(work)
+            self._tick(work.layout.size)
+            letters, fragments = letters + work.layout.letters, fragments + work.unsettled.size
+        self._parse(itertools.chain(rest, self._executor.spans(sources[1:])), letters, fragments)
+        return self._write(sources, None, fraction)
+
+    def append(self, old: NativeStore, sources: list[Source]) -> Outcome:
+        settings, base = old.root.settings, self._base
+        view = base.view._replace(size=settings.base_size)
+        for page in range(page_count(view.size)):
+            old.load_base_page(view, page)
+        has_case = bool(view.lower[: settings.reference_size // 8 + 1].any())
+        base.assume(
+            view.size, settings.reference_size, has_case, 2 * (view.size - settings.reference_size)
+        )
+
+        self._find_landmarks(member_source(str(old.path), 0))
+        archives.reset(self._budget.input_cache)  # lets go of that second copy of the base
+        self._context = dataclasses.replace(self._context, width=settings.width)
+        self._parse(self._executor.spans(sources), 0, 0)
+        return self._write(sources, old, settings.fraction / 10**6)
+
+    def _find_landmarks(self, reference: Source) -> None:
+        first_record, rest = split_first_record(spans_of(reference))
+        start = 0
+        for batch in itertools.chain(batches_of(first_record), batches_of(rest)):
+            if start >= self._base.reference_size:
+                break
+            start = note_landmarks(self._context, batch, start)
+
+    def _require(self, size: int, reference: Source) -> None:
+        if size > MAX_SIZE:
+            raise GdcfsError(
+                f"{reference.label}: is over the limit of {MAX_SIZE:,} bytes; choose another -r"
+            )
+        self._budget.require(size, reference.label)
+
+    def _parse(self, spans: Iterator[Span], letters: int, breaks: int) -> None:
+        """Rounds of batches, doubling in size; between them the base takes in what was left over.
+
+        `letters` and `breaks` describe the reference, for choosing a width if there is no more.
+        """
+        batches, count = batches_of(spans), 1
+        while first := next(batches, None):
+            this_round = itertools.chain([first], itertools.islice(batches, count - 1))
+            for report in self._executor.parse(self._context, this_round, self._tick):
+                if report.size:
+                    letters, breaks = report.size, report.breaks
+                if self._base.size + report.novel_letters.size > self._base.capacity:
+                    if not self._base_is_full:
+                        log.warning("the base is full; more --memory would give a smaller archive")
+                    self._base_is_full = True
+                elif report.novel_letters.size:
+                    self._base.add_novel(report.novel_letters, report.novel_lengths)
+            self._choose_width(letters, breaks)
+            count = min(2 * count, self._budget.round_bytes // SPAN)
+        self._choose_width(letters, breaks)
+
+    def _choose_width(self, letters: int, breaks: int) -> None:
+        width = self._context.width or choose_width(self._base.reference_size, letters, breaks)
+        self._context = dataclasses.replace(self._context, width=width)
+
+    def _write(self, sources: list[Source], old: NativeStore | None, fraction: float) -> Outcome:
+        base, width = self._base, self._context.width
+        assert width is not None
+        writer = Writer(self._file, old, stride_of(width))
+        plan = GroupPlan(self._budget.group_edits, old)
+        indexed = False
+
+        def file(summary: Summary) -> Filing:
+            nonlocal indexed
+            indexed |= summary.indexed
+            filing = Filing(
+                writer.pieces, plan.assign(writer.pieces, summary.windows, summary.weights)
+            )
+            writer.add_batch(summary)
+            return filing
+
+        def base_page(page: int) -> bytes:
+            if old and (page + 1) * PAGE <= old.base_size:
+                return old.section(old.first_base_page + page)
+            return pack_base_page(base.view, page)
+
+        # Both of these begin at once, and run beside the serial steps that follow them.
+        base_pages = self._pool.ordered(base_page, range(page_count(base.size)), lambda _: 1 / 64)
+        self._executor.settle(self._context, file)
+        groups = plan.in_order()
+        coded = self._executor.code(fraction, [task for _, task in groups if task])
+        input_bytes = writer.end_members(sources)
+        archives.reset(self._budget.input_cache)
+
+        for group, task in groups:
+            if old and group.section is not None and not task:
+                writer.add_group(group.window, group.first_id, old.section(group.section))
+            else:
+                writer.add_group(group.window, group.first_id, next(coded))
+        for data in base_pages:
+            writer.add_section(data)
+        settings = Settings(width, round(fraction * 10**6), base.size, base.reference_size)
+        unindexed = 0 if indexed else base.reference_size
+        return Outcome(input_bytes, writer.finish(settings), base.size, base.size - unindexed)

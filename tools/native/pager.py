@@ -1,0 +1,50 @@
+"""Gathering the layout and piece lists of batches into pages of bounded size."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from gdcfs.codec.arrays import Ints, offsets
+from gdcfs.codec.fasta.layout import Layout
+from gdcfs.codec.format.page import Page
+
+_FULL = 1 << 19  # about the bytes that a reader holds for a page
+
+
+class Pager:
+    def __init__(self) -> None:
+        self._parts: list[tuple[Layout, Ints, Ints]] = []
+        self._load = 0
+
+    def add(self, layout: Layout, lengths: Ints, windows: Ints) -> Iterator[Page]:
+        """The pages that this batch completes."""
+        if len(layout):
+            self._parts.append((layout, lengths, windows))
+            self._load += int(_load(len(layout), layout.text.size, lengths.size))
+        while self._load >= _FULL:
+            yield self._take()
+
+    def finish(self) -> Iterator[Page]:
+        while self._parts:
+            yield self._take()
+
+    def _take(self) -> Page:
+        """One page from the front. It ends where both a row and a piece do."""
+        layouts, *columns = map(list, zip(*self._parts, strict=True))
+        layout = Layout.join(layouts)
+        lengths, windows = map(np.concatenate, columns)
+        starts, row_starts = offsets(lengths), layout.rows["letter_at"]
+        pieces = starts.searchsorted(row_starts)
+        loads = _load(np.arange(row_starts.size), layout.rows["text_at"], pieces)
+        ends = np.flatnonzero((starts[pieces] == row_starts) & (loads >= _FULL))
+        rows = int(ends[0]) if ends.size else len(layout)
+        count = pieces[rows]
+
+        self._load = int(loads[-1] - loads[rows])
+        rest = layout.part(rows, len(layout)), lengths[count:], windows[count:]
+        self._parts = [rest] if rows < len(layout) else []
+        return Page(layout.part(0, rows), starts[: count + 1], windows[:count])
+
+
+def _load(rows: Ints | int, text: Ints | int, pieces: Ints | int) -> Ints:
+    return np.asarray(56 * rows + text + 32 * pieces)

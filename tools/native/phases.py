@@ -1,0 +1,222 @@
+"""The parallel phases of a build, as pure functions that any executor can run."""
+
+from contextlib import closing
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from isal.isal_zlib import crc32
+
+from gdcfs.codec.arrays import SLACK, Bytes, Ints, offsets
+from gdcfs.codec.fasta.layout import Layout
+from gdcfs.codec.fasta.scan import Scanner
+from gdcfs.codec.level1.cut import WHOLE_BASE
+from gdcfs.codec.level1.growth import GrowingBase
+from gdcfs.codec.level1.parse import (
+    Parsed,
+    leftovers,
+    parse,
+    parse_reference,
+    reference_places,
+    unparse,
+)
+from gdcfs.codec.level1.pieces import Pieces
+from gdcfs.codec.level2.encode import pack_group
+from gdcfs.codec.level2.resolve import Group
+from gdcfs.fasta.records import name_of
+from gdcfs.tools.inputs.batches import Batch, SpanReader, scan_span
+from gdcfs.tools.native.landmarks import Landmarks
+
+FRAGMENT_ROWS = 2048  # a page can end only between fragments, so these are bounded
+
+
+@dataclass(frozen=True)
+class Context:
+    """What batches are parsed against."""
+
+    base: GrowingBase
+    landmarks: Landmarks
+    width: int | None  # of a window; None until the first members have shown what suits them
+
+
+class SpanFacts(NamedTuple):
+    offset: int  # 0 where a member starts
+    size: int
+    crc: int
+
+
+@dataclass(frozen=True)
+class Work:
+    """A parsed batch."""
+
+    spans: list[SpanFacts]
+    layout: Layout
+    parsed: Parsed
+    guesses: Ints  # for each fragment
+    unsettled: Ints  # fragments to parse again once the base is complete
+    is_reference: bool = False
+
+    @property
+    def nbytes(self) -> int:
+        return self.layout.nbytes + self.parsed.pieces.nbytes + 32 * self.parsed.lengths.size + 4096
+
+
+class Report(NamedTuple):
+    """What the driver learns from the first parse of a batch."""
+
+    size: int
+    novel_letters: Bytes
+    novel_lengths: Ints
+    breaks: int  # fragments and far jumps
+
+    @property
+    def nbytes(self) -> int:
+        return self.novel_letters.nbytes + self.novel_lengths.nbytes + 512
+
+
+class Summary(NamedTuple):
+    """What the driver needs of a settled batch: all but the contents of its pieces."""
+
+    spans: list[SpanFacts]
+    layout: Layout
+    lengths: Ints
+    windows: Ints
+    weights: Ints
+    indexed: bool
+
+
+class Filing(NamedTuple):
+    """The driver's answer to a summary."""
+
+    first_id: int
+    groups: Ints  # for each piece
+
+
+class _Scanned(NamedTuple):
+    spans: list[SpanFacts]
+    layout: Layout
+    letters: Bytes
+    borders: Ints  # of the fragments, in the letters
+    rows: Ints  # the row with which each fragment begins
+
+
+def parse_batch(context: Context, batch: Batch) -> tuple[Work, Report]:
+    """Phase 1: level 1 against the base as it stands."""
+    scanned = _scan(batch)
+    guesses = _guess(context.landmarks, batch, scanned)
+    parsed = parse(
+        context.base, scanned.letters, scanned.borders, guesses, context.width or WHOLE_BASE
+    )
+    letters, lengths, unsettled = leftovers(parsed)
+    breaks = 0
+    if context.width is None:
+        unsettled, breaks = np.arange(guesses.size), parsed.breaks()
+    work = Work(scanned.spans, scanned.layout, parsed, guesses, unsettled)
+    return work, Report(scanned.layout.size, letters, lengths, breaks)
+
+
+def parse_reference_batch(context: Context, batch: Batch, start: int) -> tuple[Work, int]:
+    """Enter a batch of the reference at `start` in the base, and note its landmarks.
+
+    This one is serial. Also returns where the next batch starts.
+    """
+    scanned = _scan(batch)
+    parsed, places = parse_reference(context.base, scanned.letters, scanned.borders, start, None)
+    context.landmarks.add(_names(scanned), scanned.borders, places)
+    work = Work(scanned.spans, scanned.layout, parsed, places, np.arange(places.size - 1), True)
+    return work, int(places[-1])
+
+
+def note_landmarks(context: Context, batch: Batch, start: int) -> int:
+    """For a reference that is in the base already. An older encoder may have put it there."""
+    scanned = _scan(batch)
+    places = reference_places(scanned.letters, scanned.borders, start)
+    places = np.minimum(places, context.base.reference_size)
+    context.landmarks.add(_names(scanned), scanned.borders, places)
+    return int(places[-1])
+
+
+def settle(context: Context, work: Work) -> tuple[Pieces, Summary]:
+    """Phase 2: parse again what the complete base, or the chosen width, may change."""
+    parsed, base, width = work.parsed, context.base, context.width
+    assert width is not None
+    if work.unsettled.size:
+        again = np.isin(parsed.fragments, work.unsettled)
+        letters, borders = unparse(base, parsed.take(np.flatnonzero(again)))
+        if work.is_reference:
+            fresh, _ = parse_reference(base, letters, borders, int(work.guesses[0]), width)
+        else:
+            fresh = parse(base, letters, borders, work.guesses[work.unsettled], width)
+        fresh = fresh._replace(fragments=work.unsettled[fresh.fragments])
+        both = Parsed.join([parsed, fresh])
+        kept = np.flatnonzero(np.concatenate([~again, np.ones(fresh.lengths.size, bool)]))
+        parsed = both.take(kept[np.argsort(both.fragments[kept], kind="stable")])
+    weights = parsed.pieces.weights()
+    summary = Summary(
+        work.spans, work.layout, parsed.lengths, parsed.windows, weights, parsed.indexed
+    )
+    return parsed.pieces, summary
+
+
+def distribute(pieces: Pieces, filing: Filing) -> list[tuple[int, Pieces]]:
+    """A batch's pieces, with their final ids, as a share for each group."""
+    order = np.argsort(filing.groups, kind="stable")
+    pieces = pieces.take(order)
+    pieces.table["id"] = filing.first_id + order
+    groups = filing.groups[order]
+    borders = np.flatnonzero(np.diff(groups, prepend=-1, append=-1))
+    return list(zip(groups[borders[:-1]].tolist(), pieces.split(borders), strict=True))
+
+
+def code_group(fraction: float, reopened: bytes | None, shares: list[Pieces]) -> bytes:
+    """Phase 3: level 2. `reopened` is the group as an archive that is appended to had it."""
+    shares.sort(key=lambda share: share.table["id"][0])
+    pieces = Pieces.join([Group(reopened).pieces(), *shares] if reopened else shares)
+    shares.clear()
+    return pack_group(pieces, fraction)
+
+
+def _scan(batch: Batch) -> _Scanned:
+    letters = np.empty(sum(span.size for span in batch) + 2 * SLACK, np.uint8)
+    scanner, facts, first_rows = Scanner(letters), [], []
+    with closing(SpanReader()) as reader:
+        for span in map(reader.fill, batch):
+            assert span.data is not None
+            facts.append(SpanFacts(span.offset, span.size, crc32(span.data[: span.size].data)))
+            first_rows.append(scanner.rows)
+            scan_span(span, scanner)
+    layout = scanner.layout()
+
+    # A fragment begins with each record and span, unless it would be empty.
+    begins = layout.rows["header"] > 0
+    begins[first_rows] = begins[::FRAGMENT_ROWS] = begins[-1] = True
+    rows = np.flatnonzero(begins)
+    starts = layout.rows["letter_at"][rows]
+    rows = rows[:-1][starts[:-1] < starts[1:]]
+    return _Scanned(
+        facts, layout, letters, np.append(layout.rows["letter_at"][rows], layout.letters), rows
+    )
+
+
+def _names(scanned: _Scanned) -> list[bytes | None]:
+    text, rows = scanned.layout.text.tobytes(), scanned.layout.rows.take(scanned.rows)
+    headers = zip(rows["text_at"].tolist(), rows["header"].tolist(), strict=True)
+    return [name_of(text[at + 1 : at + size]) if size else None for at, size in headers]
+
+
+def _guess(landmarks: Landmarks, batch: Batch, scanned: _Scanned) -> Ints:
+    """Offsets in a member are known in bytes only, so scale them as this batch's are."""
+    layout = scanned.layout
+    scale = layout.letters / max(layout.size, 1)
+    span_starts = offsets(np.array([span.size for span in batch]))
+    at = layout.rows["byte_at"][scanned.rows]
+    owners = span_starts.searchsorted(at, "right") - 1
+    places = at - span_starts[owners] + np.array([span.offset for span in batch])[owners]
+    starts, names = places.copy(), []
+    for number, name in enumerate(_names(scanned)):
+        if name is None:
+            span = batch[owners[number]]
+            name, starts[number] = span.record, span.record_offset
+        names.append(name)
+    within = ((places - starts) * scale).astype(np.int64)
+    return landmarks.guess(names, (starts * scale).astype(np.int64), within)

@@ -1,0 +1,105 @@
+"""Writing the sections of a native archive in order, and then its root."""
+
+import os
+from collections.abc import Iterator
+from typing import BinaryIO
+
+import numpy as np
+from isal.isal_zlib import crc32, crc32_combine
+
+from gdcfs.codec.format.page import Page, pack_page, unpack_page
+from gdcfs.errors import GdcfsError
+from gdcfs.fasta.faidx import index_sizes
+from gdcfs.fasta.records import PROBLEMS, Row, rows_of
+from gdcfs.native import container
+from gdcfs.native.root import Root, Settings, pack_root
+from gdcfs.native.store import NativeStore
+from gdcfs.tools.inputs.sources import Source, stored_crc
+from gdcfs.tools.native.pager import Pager
+from gdcfs.tools.native.phases import Summary
+
+
+class Writer:
+    """Call `add_batch` for every batch, `end_members`, `add_group`, `add_section`, `finish`."""
+
+    def __init__(self, file: BinaryIO, old: NativeStore | None, stride: int) -> None:
+        self._file, self._stride = file, stride
+        self._names = list(old.names) if old else []
+        self._columns: dict[str, list[int]] = {name: [] for name in Root._fields[2:]}
+        self._pager = Pager()
+        self._spans: list[list[int]] = []  # the size and CRC of each new member
+        self._new_pages: list[tuple[int, int]] = []  # their offsets and sizes in the file
+        file.write(container.head())
+        if old:
+            for name in Root._fields[2 : Root._fields.index("group_windows")]:
+                self._columns[name] = getattr(old.root, name).tolist()
+            for page in range(old.first_group):
+                self.add_section(old.section(page))
+        self.pieces = sum(self._columns["page_pieces"])
+
+    def add_section(self, data: bytes) -> None:
+        self._file.write(data)
+        self._add(section_sizes=len(data), section_crcs=crc32(data))
+
+    def add_batch(self, summary: Summary) -> None:
+        for offset, size, crc in summary.spans:
+            if offset:
+                self._spans[-1] = [offset + size, crc32_combine(self._spans[-1][1], crc, size)]
+            else:
+                self._spans.append([size, crc])
+        self.pieces += summary.lengths.size
+        for page in self._pager.add(summary.layout, summary.lengths, summary.windows):
+            self._add_page(page)
+
+    def end_members(self, sources: list[Source]) -> int:
+        """Describe the new members, from their pages as stored. Returns their bytes."""
+        for page in self._pager.finish():
+            self._add_page(page)
+        self._file.flush()
+        rows = self._rows()
+        for source, (size, crc) in zip(sources, self._spans, strict=True):
+            if stored_crc(source) not in (None, crc):
+                raise GdcfsError(f"{source.label}: differs from its checksum; run `gdcfs verify`")
+            fai_size, dict_size, problem = index_sizes(_first_bytes(rows, size))
+            seconds, nanoseconds = divmod(source.mtime_ns, 10**9)
+            self._names.append(source.name)
+            self._add(sizes=size, member_crcs=crc, seconds=seconds, nanoseconds=nanoseconds)
+            self._add(fai_sizes=fai_size, dict_sizes=dict_size, problems=PROBLEMS.index(problem))
+        return sum(size for size, _ in self._spans)
+
+    def add_group(self, window: int, first_id: int, data: bytes) -> None:
+        self.add_section(data)
+        self._add(group_windows=window, group_first_ids=first_id)
+
+    def finish(self, settings: Settings) -> int:
+        """Returns the archive's size."""
+        problems, *columns = (np.array(column, np.int64) for column in self._columns.values())
+        root = pack_root(Root(settings, self._names, problems.astype(np.uint8), *columns))
+        self._file.write(root + container.tail(root))
+        return self._file.tell()
+
+    def _add(self, **values: int) -> None:
+        for name, value in values.items():
+            self._columns[name].append(value)
+
+    def _add_page(self, page: Page) -> None:
+        data = pack_page(page, self._stride)
+        self._new_pages.append((self._file.tell(), len(data)))
+        self.add_section(data)
+        layout = page.layout
+        self._add(
+            page_sizes=layout.size, page_letters=layout.letters, page_pieces=page.windows.size
+        )
+
+    def _rows(self) -> Iterator[Row]:
+        for offset, size in self._new_pages:
+            layout = unpack_page(os.pread(self._file.fileno(), size, offset)).layout
+            yield from rows_of(layout, 0, layout.size, 0)
+
+
+def _first_bytes(rows: Iterator[Row], size: int) -> Iterator[Row]:
+    """The next rows, up to `size` bytes of them."""
+    while size > 0:
+        row = next(rows)
+        size -= row[1]
+        yield row
