@@ -1,12 +1,16 @@
 """Array types and the few numpy idioms that the whole codec shares."""
 
+from typing import Annotated, Any
+
 import numpy as np
 from numpy.typing import NDArray
 
 Bytes = NDArray[np.uint8]
 Ints = NDArray[np.int64]
 Ints32 = NDArray[np.int32]
-Table = NDArray[np.void]  # rows of a structured dtype
+Table = NDArray[np.void]  # rows of a structured dtype; `Annotated[Table, DTYPE]` says which
+TableRow = Any  # one of those rows, whose fields a kernel reads as attributes
+ReadOnlyBytes = Annotated[Bytes, "read-only"]  # a kernel may be given any bytes as these
 
 SLACK = 128
 """Spare bytes after a buffer that kernels read or write a whole vector at a time."""

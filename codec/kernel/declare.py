@@ -15,10 +15,12 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
-from numba.core import event
-from numba.extending import register_jitable
+import numpy as np
+from numba.core import cgutils, event
+from numba.extending import lower_builtin, register_jitable, type_callable
 
 F = TypeVar("F", bound=Callable[..., Any])
+C = TypeVar("C", bound=type)
 
 log = logging.getLogger("gdcfs")
 _OPTIONS = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
@@ -46,6 +48,24 @@ def helper(function: F) -> F:
 def inline(function: F) -> F:
     """A helper that is small or hot enough to be copied into each caller."""
     return cast(F, register_jitable(forceinline=True, **_OPTIONS)(function))
+
+
+def state(cls: C) -> C:
+    """A class of `int` fields that a kernel's steps share and change.
+
+    Calling it in a kernel gives one with every field 0. That lives on the stack, or in registers,
+    so it may be passed down but never returned.
+    """
+    record = numba.from_dtype(np.dtype([(name, np.int64) for name in cls.__annotations__]))
+
+    def allocate(context: Any, builder: Any, *_: Any) -> Any:
+        kind = context.get_value_type(numba.types.UniTuple(numba.int64, len(record)))
+        words = cgutils.alloca_once_value(builder, kind(None))
+        return builder.bitcast(words, context.get_value_type(record))
+
+    type_callable(cls)(lambda _: lambda: record)
+    lower_builtin(cls)(allocate)
+    return cls
 
 
 def _cache_roots() -> Iterator[Path]:

@@ -1,10 +1,10 @@
 """Pieces and their L-sequences, as flat tables."""
 
-from typing import NamedTuple, Self
+from typing import Annotated, NamedTuple, Self
 
 import numpy as np
 
-from gdcfs.codec.arrays import Bytes, Ints, Table, join_tables, offsets, spread
+from gdcfs.codec.arrays import Bytes, Ints, Ints32, Table, join_tables, offsets, spread
 
 EDIT = np.dtype(
     [
@@ -17,6 +17,7 @@ EDIT = np.dtype(
         ("text", np.int32),
     ]
 )
+Edits = Annotated[Table, EDIT]
 RUN = -256
 
 PIECE = np.dtype(
@@ -32,6 +33,7 @@ PIECE = np.dtype(
         ("style", np.int64),
     ]
 )
+PieceTable = Annotated[Table, PIECE]
 
 # The bits of `style`, in the order in which they apply. Toggles apply between the 2nd and 3rd.
 MATCH_CASE = 1  # matches take their case from the base
@@ -45,8 +47,8 @@ _RUNS = ("edit_at", "edits"), ("text_at", "texts"), ("toggle_at", "toggles")
 class Pieces(NamedTuple):
     """The pieces' runs in the last three arrays lie end to end, in the order of `table`."""
 
-    table: Table
-    edits: Table
+    table: PieceTable
+    edits: Edits
     text: Bytes
     toggles: Ints  # places in the L-sequence's letters from which the case is the other one
 
@@ -84,6 +86,20 @@ class Pieces(NamedTuple):
     @property
     def nbytes(self) -> int:
         return self.table.nbytes + self.edits.nbytes + self.text.nbytes + self.toggles.nbytes
+
+
+class LSequences(NamedTuple):
+    """Pieces as a reader holds them, with each distinct edit stored once.
+
+    A piece's edits are the rows of `edits` that `order[edit_at : edit_at + edits]` names. One
+    whose `edit_at` is below 0 has not been resolved yet.
+    """
+
+    table: PieceTable
+    order: Ints32
+    edits: Edits
+    text: Bytes
+    toggles: Ints
 
 
 def lay_out(table: Table) -> Table:

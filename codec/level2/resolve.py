@@ -11,7 +11,7 @@ from gdcfs.codec.format import columns
 from gdcfs.codec.format.page import MAX_PIECE
 from gdcfs.codec.kernel.declare import helper, kernel
 from gdcfs.codec.kernel.simd import copy, publish
-from gdcfs.codec.level1.pieces import EDIT, PIECE, RUN, Pieces, lay_out
+from gdcfs.codec.level1.pieces import EDIT, PIECE, RUN, LSequences, Pieces, lay_out
 from gdcfs.codec.level2 import ops
 from gdcfs.codec.level2.ops import Ops, landing, remember, signed
 
@@ -107,6 +107,11 @@ class Group:
         )
         require(done != _CORRUPT, "a copy or an edit is out of range")
         return done
+
+    def between(self, first_id: int, stop_id: int) -> LSequences:
+        """The pieces with ids in a range."""
+        first, stop = self.table["id"].searchsorted([first_id, stop_id]).tolist()
+        return LSequences(self.table[first:stop], self.order, self.edits, self.text, self.toggles)
 
     def pieces(self) -> Pieces:
         """The whole group as the builder holds it, to be coded again."""

@@ -14,7 +14,7 @@ from gdcfs.codec.errors import CorruptData, require
 from gdcfs.codec.fasta.layout import Layout
 from gdcfs.codec.format.page import unpack_page
 from gdcfs.codec.level1 import base
-from gdcfs.codec.level1.pieces import Pieces
+from gdcfs.codec.level1.pieces import LSequences, Pieces
 from gdcfs.errors import CorruptArchive, GdcfsError
 from gdcfs.fasta.records import PROBLEMS
 from gdcfs.native import container
@@ -125,6 +125,12 @@ class NativeStore(Store):
     def group_pieces(self, number: int) -> Pieces:
         """A whole group, checked so that it is safe to code again."""
         return self._decoded(f"group {number}", self.group(number).pieces)
+
+    def l_sequences(self, number: int, first_id: int = 0, stop_id: int = 1 << 62) -> LSequences:
+        """The pieces of a group that have ids in a range, all resolved."""
+        group = self.group(number)
+        self.resolve(number, group, first_id, stop_id)
+        return group.between(first_id, stop_id)
 
     def resolve(self, number: int, group: "Group", first_id: int, stop_id: int) -> None:
         """Resolve the pieces of `self.group(number)` that have ids in a range."""
