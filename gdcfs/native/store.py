@@ -178,6 +178,21 @@ class NativeStore(Store):
 
         self._load(self.first_base_page + page, functools.partial(load_base_page, into, page))
 
+    def page_pieces(self, page: int) -> tuple[Ints, Ints32]:
+        """The borders of a page's pieces in its letters, and the group of each."""
+        loaded = self._page(page)
+        return loaded.starts, loaded.groups
+
+    def page_bytes(self, page: int) -> bytes:
+        """As stored, like the next two."""
+        return self.section(page)
+
+    def group_bytes(self, group: int) -> bytes:
+        return self.section(self.first_group + group)
+
+    def base_page_bytes(self, page: int) -> bytes:
+        return self.section(self.first_base_page + page)
+
     def section(self, number: int) -> bytes:
         """A section's bytes, checked."""
         size, crc = self.root.section_sizes.item(number), self.root.section_crcs.item(number)
