@@ -39,6 +39,12 @@ def _mount(arguments: Arguments) -> int:
     )
 
 
+def _reload(arguments: Arguments) -> None:
+    from gdcfs.mount.control import reload
+
+    reload(arguments.mountpoint)
+
+
 def _unmount(arguments: Arguments) -> None:
     from gdcfs.mount.control import unmount
 
@@ -49,7 +55,11 @@ def _run(arguments: Arguments) -> int:
     from gdcfs.mount.run import run
 
     return run(
-        arguments.archive, arguments.command, cache=arguments.cache, scratch=arguments.scratch
+        arguments.archive,
+        arguments.command,
+        marker=arguments.marker,
+        cache=arguments.cache,
+        scratch=arguments.scratch,
     )
 
 
@@ -135,7 +145,7 @@ def _parse(words: list[str]) -> Arguments:
     def add(name: str, action: Callable[[Arguments], int | None], what: str) -> console.Parser:
         command = commands.add_parser(name, help=what, description=f"{what[0].upper()}{what[1:]}.")
         command.set_defaults(action=action)
-        if action is not _unmount:
+        if action not in (_reload, _unmount):
             command.add_argument(
                 "archive", metavar="ARCHIVE", help="a .gdc file, or the stem of a GDC 2 archive"
             )
@@ -153,12 +163,18 @@ def _parse(words: list[str]) -> Arguments:
         help="mount options, separated by commas, such as allow_other",
     )
 
+    reload = add("reload", _reload, "show a mount's archive as it is now, as after an append")
+    reload.add_argument("mountpoint", metavar="MOUNTPOINT")
+
     unmount = add("unmount", _unmount, "end a mount")
     unmount.add_argument("mountpoint", metavar="MOUNTPOINT")
 
     run = add("run", _run, "mount an archive for the life of a command")
-    run.usage = "%(prog)s [-h] [--cache SIZE] [--scratch DIR] ARCHIVE -- COMMAND..."
-    run.epilog = "In COMMAND, {} stands for the mountpoint."
+    run.usage = "%(prog)s [-h] [-I TEXT] [--cache SIZE] [--scratch DIR] ARCHIVE -- COMMAND..."
+    run.epilog = "In COMMAND, {} stands for the mountpoint, which is also in $GDCFS_MOUNT."
+    run.add_argument(
+        "-I", dest="marker", metavar="TEXT", default="{}", help="replace TEXT, and leave {} alone"
+    )
     _add_daemon_flags(run)
 
     ls = add("ls", _ls, "list the members, one a line")
@@ -196,6 +212,8 @@ def _parse(words: list[str]) -> Arguments:
     arguments.command = words[split + 1 :]
     if stray or not arguments.command:
         run.error("expected ARCHIVE -- COMMAND...")
+    if not arguments.marker:
+        run.error("-I needs some text to replace")
     return arguments
 
 

@@ -1,16 +1,21 @@
-"""Mounts as the system sees them: finding one, making room for one, and removing one."""
+"""Mounts as the system sees them: finding one, making room for one, reloading or removing one."""
 
 import errno
+import json
 import os
 import re
 import shutil
 import subprocess
+import time
 from pathlib import Path
 from typing import NamedTuple
 
 from gdcfs.errors import GdcfsError
-from gdcfs.mount.options import SUBTYPE, Settings, real_path
+from gdcfs.mount.options import SUBTYPE, VIEWS, Settings, real_path
 
+RELOAD_SWITCH = ".reload"  # in VIEWS
+
+_POLL = 0.01  # seconds
 _DEVICE = Path("/dev/fuse")
 _NO_FUSE = "`gdcfs get`, `cat` and `extract` work without FUSE"
 
@@ -105,15 +110,42 @@ def _is_dead(mountpoint: Path) -> bool:
     return False
 
 
+def reload(mountpoint: str) -> None:
+    """Have a mount open its archive again, and wait until it shows the new contents."""
+    switch = _our_mount(mountpoint) / VIEWS / RELOAD_SWITCH
+    try:
+        with open(switch, "rb", buffering=0) as file:
+            while not (answer := file.read()):
+                time.sleep(_POLL)
+    except PermissionError:
+        raise GdcfsError(f"{mountpoint}: permission denied; try as whoever mounted it") from None
+    except (FileNotFoundError, NotADirectoryError):
+        raise GdcfsError(
+            f"{mountpoint}: only part of a mount, or served by an older gdcfs; "
+            "name the original mountpoint, or send its daemon SIGHUP"
+        ) from None
+    except OSError as error:
+        raise GdcfsError(
+            f"{mountpoint}: its daemon does not answer ({error.strerror}); mount it again"
+        ) from None
+    if failure := json.loads(answer)["failure"]:
+        raise GdcfsError(f"{mountpoint}: {failure}")
+
+
 def unmount(mountpoint: str) -> None:
     """Remove a mount of gdcfs, live or dead. Its daemon then ends by itself."""
+    path = _our_mount(mountpoint)
+    _detach(path, lazily=_is_dead(path))
+
+
+def _our_mount(mountpoint: str) -> Path:
     path = real_path(mountpoint)
     mount = mount_at(path)
     if not (mount and mount.is_ours):
         raise GdcfsError(
             f"{mountpoint}: no archive is mounted here; `findmnt -t fuse.{SUBTYPE}` lists mounts"
         )
-    _detach(path, lazily=_is_dead(path))
+    return path
 
 
 def _detach(mountpoint: Path, lazily: bool) -> None:

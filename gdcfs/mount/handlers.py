@@ -9,7 +9,7 @@ import functools
 import logging
 import os
 from collections import deque
-from collections.abc import Callable, Coroutine, Iterable, Sequence
+from collections.abc import Awaitable, Callable, Coroutine, Iterable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
 from itertools import count, islice
@@ -23,8 +23,9 @@ from gdcfs.cache import Cache, Cold
 from gdcfs.codec.errors import CorruptData
 from gdcfs.errors import GdcfsError
 from gdcfs.fasta.sidecars import NAME_MAX
-from gdcfs.mount.inodes import Inodes, Place, Stale
+from gdcfs.mount.inodes import FIRST_NUMBERED, Inodes, Place, Stale
 from gdcfs.mount.nodes import Directory, Entry, File, Node, Refusal, join
+from gdcfs.mount.tree import Tree
 from gdcfs.mount.workers import Workers
 
 T = TypeVar("T")
@@ -33,8 +34,10 @@ Handler = TypeVar("Handler", bound=Callable[..., Coroutine[Any, Any, Any]])
 log = logging.getLogger("gdcfs")
 _LONG, _SHORT = 3600, 0.1  # seconds for which the kernel may rely on an answer
 _BLOCK = 4096
+_REPLACED = "the archive was replaced or removed on another machine; open the file again"
 _BATCH = 128  # entries made at a time
 _DOTS = ".", ".."
+_REOPENINGS = 3  # for one request; the archive may be replaced again meanwhile
 
 
 class _Reloaded(Exception):
@@ -46,6 +49,7 @@ def guarded(handler: Handler) -> Handler:
 
     @functools.wraps(handler)
     async def guard(self: "Handlers", *arguments: Any) -> Any:
+        reopenings = 0
         while True:
             try:
                 return await handler(self, *arguments)
@@ -54,8 +58,11 @@ def guarded(handler: Handler) -> Handler:
             except (Refusal, FUSEError) as refusal:
                 raise FUSEError(refusal.errno) from None
             except Exception as error:
-                self.report(handler.__name__, arguments, error)
-                raise FUSEError(errno.EIO) from None
+                if reopenings == _REOPENINGS or not self.can_reopen(arguments[0], error):
+                    self.report(handler.__name__, arguments, error)
+                    raise FUSEError(errno.EIO) from None
+            reopenings += 1
+            await self.reopen()
 
     return cast(Handler, guard)
 
@@ -67,13 +74,14 @@ class Opened:
     inode: int
     path: str
     file: File
+    outdated: bool = False  # a reload has changed or removed what is at its path
 
 
 @dataclass(slots=True)
 class _Listing:
     place: Place
     directory: Directory | None = None
-    root: Directory | None = None  # of the tree that `directory` is from
+    tree: Tree | None = None  # that `directory` is from
     position: int = 0  # of the first entry `ahead`
     ahead: deque[tuple[int, Entry]] = field(default_factory=deque)
 
@@ -85,14 +93,16 @@ class _Listing:
 
 
 class Handlers(pyfuse3.Operations):
+    """`reopen` returns once the archive's path has been opened again, or that has failed."""
+
     supports_dot_lookup = False
     writable = False
 
-    def __init__(self, root: Directory, cache: Cache, total_bytes: int) -> None:
+    def __init__(self, tree: Tree, cache: Cache, reopen: Callable[[], Awaitable[None]]) -> None:
         super().__init__()
         self.greeted = trio.Event()
-        self._root, self._cache, self._total_bytes = root, cache, total_bytes
-        self._inodes = Inodes(root)
+        self.tree, self._cache, self.reopen = tree, cache, reopen
+        self._inodes = Inodes(tree.root)
         self._files: dict[int, Opened] = {}
         self._listings: dict[int, _Listing] = {}
         self._workers = Workers()
@@ -102,17 +112,35 @@ class Handlers(pyfuse3.Operations):
     def init(self) -> None:
         self.greeted.set()
 
-    async def replace(self, root: Directory, total_bytes: int, folders: Iterable[str]) -> None:
-        """Serve another tree, with these `folders`. Open files go on reading from the old one."""
-        self._root, self._total_bytes = root, total_bytes
-        paths = {opened.path for opened in self._files.values() if opened.file.settled}
-        paths.update(path for path in folders if not self._inodes.is_directory(path))
+    async def replace(self, tree: Tree) -> Callable[[], None]:
+        """Serve another tree. Returns a function that tells the kernel, for a thread to call."""
+        self.tree = tree
+        known = self._inodes.reload(tree.edition, tree.has_serial)
+        paths = {path for path in tree.folders() if not self._inodes.is_directory(path)}
+        for opened in list(self._files.values()):
+            if opened.file.settled and not opened.outdated:
+                await self._carry_over(opened)
+                if opened.outdated:
+                    paths.add(opened.path)
         names = [
             (self._inodes.parent_of(path), os.path.basename(path))
             for path in paths
             if self._inodes.is_directory(os.path.dirname(path))
         ]
-        await trio.to_thread.run_sync(_invalidate, self._inodes.reload(), names)
+        return functools.partial(_invalidate, known, names)
+
+    async def _carry_over(self, opened: Opened) -> None:
+        """An unchanged file reads from the new tree, so that only the others keep the old alive."""
+        try:
+            _, node = await self._resolve(opened.inode)
+            opened.file = await self._ask(cast(File, node).open)
+        except Exception:  # mostly `Stale`; a fault will meet whoever opens the path next
+            opened.outdated = True
+
+    def can_reopen(self, subject: object, error: Exception) -> bool:
+        """Whether a request that failed might succeed once the archive has been opened again."""
+        opened = self._files.get(subject) if isinstance(subject, int) else None
+        return _is_stale(error) and not (opened and opened.outdated)
 
     def report(self, request: str, arguments: tuple[Any, ...], error: Exception) -> None:
         """Many readers take a failed read for the end of the file, so be loud."""
@@ -123,7 +151,8 @@ class Handlers(pyfuse3.Operations):
         elif request == "lookup":
             subject = join(subject, os.fsdecode(arguments[1]))
         expected = isinstance(error, GdcfsError | CorruptData | OSError)
-        log.error("%s: %s failed: %s", subject or ".", request, error, exc_info=not expected)
+        cause = _REPLACED if _is_stale(error) else error
+        log.error("%s: %s failed: %s", subject or ".", request, cause, exc_info=not expected)
 
     def _path_of(self, number: int) -> str:
         """The path of a handle or an inode, as far as it is known without asking a node."""
@@ -131,8 +160,8 @@ class Handlers(pyfuse3.Operations):
             return self._files[number].path
         if number in self._listings:
             return self._listings[number].place.path
-        with suppress(Stale, TypeError):
-            return self._inodes.locate(number)[0].path
+        with suppress(Stale):
+            return self._inodes.locate(number).path
         return ""
 
     async def _ask(self, function: Callable[..., T], *arguments: Any) -> T:
@@ -142,33 +171,33 @@ class Handlers(pyfuse3.Operations):
 
     async def _look(self, function: Callable[..., T], *arguments: Any) -> T:
         """Like `_ask`, but starts the request again if the answer is from a replaced tree."""
-        root = self._root
+        tree = self.tree
         answer = await self._ask(function, *arguments)
-        if root is not self._root:
+        if tree is not self.tree:
             raise _Reloaded
         return answer
 
     async def _node_of(self, place: Place) -> Node:
         if place.node is None or not place.node.settled:
-            node = await self._look(self._root.resolve, place.path)
+            node = await self._look(self.tree.root.resolve, place.path)
             if node is None or not place.fits(node):
                 raise Stale
             place.node = node
         return place.node
 
     async def _directory(self, inode: int) -> tuple[Place, Directory]:
-        place, _ = self._inodes.locate(inode)
+        place = self._inodes.locate(inode)
         return place, cast(Directory, await self._node_of(place))
 
     async def _resolve(self, inode: int) -> tuple[str, Node]:
         """The path of an inode, and its node with size and time up to date."""
-        place, slot = self._inodes.locate(inode)
-        path, node = place.path, await self._node_of(place)
-        if slot is not None:
-            entry = await self._look(cast(Directory, node).at, slot)
-            if entry is None:
-                raise Stale
-            path, node = join(path, entry.name), entry.node
+        if inode < FIRST_NUMBERED:
+            place = self._inodes.locate(inode)
+            path, node = place.path, await self._node_of(place)
+        elif found := await self._look(self.tree.numbered, inode - FIRST_NUMBERED):
+            path, node = found
+        else:
+            raise Stale
         return path, await self._look(node.measure)
 
     def _attributes(self, inode: int, node: Node) -> EntryAttributes:
@@ -219,7 +248,7 @@ class Handlers(pyfuse3.Operations):
     async def statfs(self, ctx: RequestContext) -> pyfuse3.StatvfsData:
         data = pyfuse3.StatvfsData()
         data.f_bsize = data.f_frsize = _BLOCK
-        data.f_blocks = -(-self._total_bytes // _BLOCK)
+        data.f_blocks = -(-self.tree.total_bytes // _BLOCK)
         data.f_namemax = NAME_MAX
         return data
 
@@ -265,7 +294,7 @@ class Handlers(pyfuse3.Operations):
         place, ahead, inodes = listing.place, listing.ahead, self._inodes
         if listing.directory is None or start_id == 0:
             directory = cast(Directory, await self._node_of(place))
-            listing.directory, listing.root = await self._look(directory.open), self._root
+            listing.directory, listing.tree = await self._look(directory.open), self.tree
         if not ahead or start_id != listing.position or start_id == 0:
             batch = await self._ask(_batch, listing.directory, start_id)
             ahead.clear()
@@ -276,7 +305,7 @@ class Handlers(pyfuse3.Operations):
             if position <= len(_DOTS):  # the kernel takes no note of these
                 inode = place.inode if entry.name == "." else inodes.parent_of(place.path)
                 attributes, told = self._attributes(inode, entry.node), 0
-            elif listing.root is self._root:
+            elif listing.tree is self.tree:
                 told = inodes.tell(place, entry)
                 attributes = self._attributes(told, entry.node)
             else:  # a listing that began before a reload gives names, and nothing to rely on
@@ -293,6 +322,11 @@ class Handlers(pyfuse3.Operations):
         del self._listings[fh]
 
 
+def _is_stale(error: Exception) -> bool:
+    """On NFS, a descriptor goes stale when another machine replaces its file."""
+    return isinstance(error, OSError) and error.errno == errno.ESTALE
+
+
 def _batch(directory: Directory, position: int) -> list[tuple[int, Entry]]:
     """Entries from a position on, each with the position after it."""
     dots = list(zip(count(1), (Entry(name, directory) for name in _DOTS)))
@@ -303,8 +337,8 @@ def _batch(directory: Directory, position: int) -> list[tuple[int, Entry]]:
 def _invalidate(inodes: Iterable[int], names: list[tuple[int, str]]) -> None:
     """Have the kernel ask again, and so learn what is stale. It may wait for the trio thread.
 
-    That is not enough for an open file, which is not stale, nor for a file that has become a
-    directory, about which a path through it never asks. There it is the name that must go.
+    That is not enough for an outdated open file, which still answers, nor for a file that has
+    become a directory, about which a path through it never asks. There the name must go.
     """
     for parent, name in names:
         with suppress(FileNotFoundError):

@@ -1,20 +1,21 @@
 """The numbers by which the kernel knows nodes. Only the trio thread may use them.
 
-A directory of the archive keeps its number for good, across reloads too. A file in one of its
-slots is numbered by arithmetic, so that listing millions costs no memory. Anything else has a
-place in a table until the kernel forgets it.
+The kernel keeps a file's pages under its number, so one number must never stand for other bytes.
+A member, its indexes and its records bring their own, which last while the member is unchanged
+and cost no memory for each file. Anything else has a place in a table: a directory of the archive
+for good, across reloads too, and most others until the kernel forgets them.
 """
 
 import errno
-from collections.abc import Hashable, Iterable
+from collections.abc import Callable, Hashable, Iterable
 from dataclasses import dataclass
 from itertools import chain, count
 
-from gdcfs.mount.nodes import Directory, Entry, Node, Refusal, join
+from gdcfs.mount.nodes import PARTS, Directory, Entry, Node, Refusal, join
 
 ROOT = 1
-_SLOT_BITS = 32
-_FIRST_SERIES = 1 << 16  # leaves the numbers below 2**48 for counting
+FIRST_NUMBERED = 1 << 48
+"""The inode of a node whose own number is 0. Those below are counted out by the table."""
 
 
 class Stale(Refusal):
@@ -30,11 +31,16 @@ class Place:
     path: str
     node: Node | None  # None after a reload, until it is looked for in the new tree
     is_directory: bool
+    is_view: bool  # a file made from the whole archive
     identity: Hashable
     permanent: bool
     lookups: int = 0
-    first_file: int = 0  # the number of the file in slot 0, once there is one
-    slots_told: int = 0  # the kernel has heard of no slot from here on
+
+    @classmethod
+    def of(cls, inode: int, path: str, node: Node) -> "Place":
+        is_directory = isinstance(node, Directory)
+        is_view = node.settled and not is_directory
+        return cls(inode, path, node, is_directory, is_view, node.identity, node.permanent)
 
     def fits(self, node: Node) -> bool:
         return isinstance(node, Directory) == self.is_directory and node.identity == self.identity
@@ -42,20 +48,17 @@ class Place:
 
 class Inodes:
     def __init__(self, root: Directory) -> None:
-        top = Place(ROOT, "", root, True, None, permanent=True)
+        top = Place.of(ROOT, "", root)
         self._places, self._paths = {ROOT: top}, {"": top}
-        self._series: dict[int, Place] = {}  # directories, by the high bits of their files
-        self._inodes, self._serials = count(ROOT + 1), count(_FIRST_SERIES)
+        self._parts_told: dict[int, int] = {}  # by serial: the kernel knows no part from here on
+        self._inodes = count(ROOT + 1)
 
-    def locate(self, inode: int) -> tuple[Place, int | None]:
-        """The inode's own place and None, or its directory's place and its slot there."""
-        series, slot = divmod(inode, 1 << _SLOT_BITS)
-        if series in self._series:
-            return self._series[series], slot
+    def locate(self, inode: int) -> Place:
+        """For an inode below `FIRST_NUMBERED`."""
         place = self._places.get(inode)
         if place is None or self._paths.get(place.path) is not place:
             raise Stale
-        return place, None
+        return place
 
     def parent_of(self, path: str) -> int:
         parent = self._paths.get(path.rpartition("/")[0])
@@ -66,19 +69,17 @@ class Inodes:
 
     def tell(self, parent: Place, entry: Entry) -> int:
         """The number of an entry that the kernel is about to hear of, and will count."""
-        name, node, slot = entry
-        is_directory = isinstance(node, Directory)
-        if slot is not None and not is_directory:
-            if not parent.first_file:
-                series = next(self._serials)
-                self._series[series], parent.first_file = parent, series << _SLOT_BITS
-            if slot >= parent.slots_told:
-                parent.slots_told = slot + 1
-            return parent.first_file + slot
+        name, node = entry
+        if node.number is not None:
+            serial, part = divmod(node.number, PARTS)
+            if part >= self._parts_told.get(serial, 0):
+                self._parts_told[serial] = part + 1
+            return FIRST_NUMBERED + node.number
         path = join(parent.path, name)
         place = self._paths.get(path)
         if place is None or not place.fits(node):
-            place = Place(self.unused(), path, node, is_directory, node.identity, slot is not None)
+            self.remove(path)
+            place = Place.of(self.unused(), path, node)
             self._places[place.inode] = self._paths[path] = place
         place.lookups += 1
         return place.inode
@@ -96,7 +97,8 @@ class Inodes:
                     del self._paths[place.path]
 
     def remove(self, path: str) -> None:
-        self._paths.pop(path, None)
+        if place := self._paths.pop(path, None):
+            self.forget(place.inode, 0)
 
     def move(self, old: str, new: str) -> None:
         self.remove(new)
@@ -108,15 +110,18 @@ class Inodes:
             place.path = new + place.path[len(old) :]
             self._paths[place.path] = place
 
-    def reload(self) -> Iterable[int]:
-        """Make the archive's files stale. Returns every number that the kernel may know."""
-        known: list[Iterable[int]] = [list(self._places)]
-        for place in self._series.values():
-            known.append(range(place.first_file, place.first_file + place.slots_told))
-            place.first_file = place.slots_told = 0
-        self._series.clear()
+    def reload(self, edition: Hashable, has_serial: Callable[[int], bool]) -> Iterable[int]:
+        """Let go of the old tree's nodes. Returns every number that the kernel may know."""
+        in_table, told = list(self._places), list(self._parts_told.items())
         for place in self._places.values():
-            if place.node and place.node.settled and not place.permanent:
-                self.remove(place.path)
             place.node = None
-        return chain.from_iterable(known)
+        for place in list(self._paths.values()):
+            if place.is_view and place.identity != edition:
+                self.remove(place.path)
+        self._parts_told = {serial: parts for serial, parts in told if has_serial(serial)}
+        numbered = (
+            FIRST_NUMBERED + serial * PARTS + part
+            for serial, parts in told
+            for part in range(parts)
+        )
+        return chain(in_table, numbered)

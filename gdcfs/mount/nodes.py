@@ -10,6 +10,9 @@ from typing import NamedTuple
 
 from gdcfs.codec.arrays import Bytes
 
+PARTS = 1 << 32
+"""How many files may be made from one member: itself, its indexes and its records."""
+
 
 class Refusal(Exception):
     """An ordinary "no" to a request, such as ENOENT. It is no fault, and is not logged."""
@@ -27,6 +30,9 @@ class Node:
     settled = True  # False if it can change while one archive is served
     writable = False  # whether it may be written to, given a scratch directory
     identity: Hashable = None  # tells apart nodes that hold one path in turn
+    number: int | None = None  # `serial * PARTS + part`, for a file made from one member
+    permanent = False  # whether one without a number keeps its inode when the kernel forgets it
+    listed = True  # False if it can only be asked for by name
 
     def measure(self) -> "Node":
         """The node with its size and time as they are now."""
@@ -52,14 +58,13 @@ class File(Node):
 class Entry(NamedTuple):
     name: str
     node: Node
-    slot: int | None = None  # its place in the directory, if it has a fixed one
 
 
 class Directory(Node):
     """Entries lie in numbered slots, some of them vacant. No entry is made until it is wanted."""
 
     mode = stat.S_IFDIR | 0o555
-    writable = True
+    writable = permanent = True
 
     def open(self) -> "Directory":
         """The directory as one listing sees it."""
@@ -77,7 +82,7 @@ class Directory(Node):
     def entries(self, start: int = 0) -> Iterator[tuple[int, Entry]]:
         """The entries from slot `start` on, each with the slot at which to go on after it."""
         for slot in range(start, self.slots()):
-            if entry := self.at(slot):
+            if (entry := self.at(slot)) and entry.node.listed:
                 yield slot + 1, entry
 
     def resolve(self, path: str) -> Node | None:

@@ -10,6 +10,7 @@ from gdcfs.console import parse_size
 from gdcfs.errors import GdcfsError
 
 SUBTYPE = "gdcfs"
+VIEWS = ".gdcfs"  # the directory of all that is not a member or its index
 
 _FOR_FUSE = {"ro", "allow_other", "allow_root", "auto_unmount", "noexec", "noatime"}
 # mount(8) adds these, or fstab lines hold them by habit. A mount is always nosuid and nodev.

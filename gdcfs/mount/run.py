@@ -6,6 +6,7 @@ import signal
 import tempfile
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
+from pathlib import Path
 
 from gdcfs.console import printable
 from gdcfs.errors import GdcfsError
@@ -21,8 +22,8 @@ _IGNORED_BY_PYTHON = (signal.SIGPIPE, signal.SIGXFSZ)
 _SI_KERNEL = 0x80
 
 
-def run(archive: str, command: list[str], *, cache: int, scratch: str | None) -> int:
-    """Run `command`, with `{}` standing for the mountpoint, and return its status as sh would."""
+def run(archive: str, command: list[str], *, marker: str, cache: int, scratch: str | None) -> int:
+    """Run `command`, with `marker` standing for the mountpoint. Returns its status as sh would."""
     with ExitStack() as stack:
         signal.signal(signal.SIGCHLD, signal.SIG_DFL)  # if ignored, it takes the status with it
         stack.enter_context(_sigterm_as_exit())
@@ -32,7 +33,16 @@ def run(archive: str, command: list[str], *, cache: int, scratch: str | None) ->
         if status := daemon.wait_until_ready():
             return status
         stack.callback(daemon.stop)
-        return _supervise([word.replace("{}", mountpoint) for word in command])
+        environment = _callers_environment() | {b"GDCFS_MOUNT": os.fsencode(mountpoint)}
+        return _supervise([word.replace(marker, mountpoint) for word in command], environment)
+
+
+def _callers_environment() -> dict[bytes, bytes]:
+    """Without what Python and gdcfs have set for themselves: LC_CTYPE, OPENBLAS_NUM_THREADS."""
+    entries = (
+        entry.partition(b"=") for entry in Path("/proc/self/environ").read_bytes().split(b"\0")
+    )
+    return {name: value for name, equals, value in entries if name and equals}
 
 
 @contextmanager
@@ -49,13 +59,13 @@ def _sigterm_as_exit() -> Iterator[None]:
         signal.signal(signal.SIGTERM, before)
 
 
-def _supervise(command: list[str]) -> int:
+def _supervise(command: list[str], environment: dict[bytes, bytes]) -> int:
     """Signals stay blocked afterwards, so that none can cut the unmounting short."""
     awaited = {*_PASSED_ON, signal.SIGCHLD}
     mask = signal.pthread_sigmask(signal.SIG_BLOCK, awaited)
     try:
         pid = os.posix_spawnp(
-            command[0], command, os.environ, setsigmask=mask, setsigdef=_IGNORED_BY_PYTHON
+            command[0], command, environment, setsigmask=mask, setsigdef=_IGNORED_BY_PYTHON
         )
     except OSError as error:
         log.error("%s: %s; check the command and PATH", printable(command[0]), error.strerror)

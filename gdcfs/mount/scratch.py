@@ -9,18 +9,21 @@ import logging
 import os
 import shutil
 import stat
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
+from itertools import count
 from pathlib import Path
 
 from gdcfs.cache import before_slow_work
 from gdcfs.errors import GdcfsError
+from gdcfs.fasta.sidecars import NAME_MAX
 from gdcfs.mount.nodes import Directory, Entry, File, Node, Refusal, join
 from gdcfs.mount.source import Source
 from gdcfs.mount.versions import STAMPS, Versions
 
 log = logging.getLogger("gdcfs")
 _CHUNK = 1 << 20
+_LONGEST_START = NAME_MAX - len(".incomplete999")
 # The kernel has dealt with the other flags, O_APPEND included.
 _OPEN_FLAGS = os.O_ACCMODE | os.O_TRUNC | os.O_CREAT | os.O_EXCL
 
@@ -39,6 +42,7 @@ class Kept(Node):
     """Something in the scratch directory, as it stood when it was found."""
 
     settled = False
+    permanent = False
     writable = False  # it has its own mode
 
     def __init__(self, status: os.stat_result) -> None:
@@ -49,9 +53,10 @@ class Kept(Node):
 class KeptFile(Kept, File):
     """An open file of the scratch directory."""
 
-    def __init__(self, fd: int) -> None:
+    def __init__(self, fd: int, for_writing: bool) -> None:
         super().__init__(os.fstat(fd))
-        self.fd = fd
+        self.fd, self.for_writing = fd, for_writing
+        self._loss: int | None = None  # an errno; the disk tells of lost writes only once
 
     def measure(self) -> Node:
         with on_disk():
@@ -59,19 +64,35 @@ class KeptFile(Kept, File):
 
     def read(self, offset: int, size: int) -> bytes:
         before_slow_work()
-        return os.pread(self.fd, size, offset)
+        try:
+            return os.pread(self.fd, size, offset)
+        except OSError as error:  # a fault to log, but not one that reopening the archive cures
+            raise GdcfsError(f"{error.strerror} in the scratch directory") from None
 
     def write(self, offset: int, data: bytes) -> int:
         with on_disk():
             return os.pwrite(self.fd, data, offset)
 
     def sync(self) -> None:
+        self._save(os.fsync)
+
+    def flush(self) -> None:
+        """Have the disk do and report what it would at a `close()`, but stay open."""
         with on_disk():
-            os.fsync(self.fd)
+            twin = os.dup(self.fd)
+        self._save(lambda _: os.close(twin))
 
     def close(self) -> None:
+        self._save(os.close)
+
+    def _save(self, step: Callable[[int], None]) -> None:
         before_slow_work()
-        os.close(self.fd)
+        try:
+            step(self.fd)
+        except OSError as error:
+            self._loss = error.errno or errno.EIO
+        if self._loss:
+            raise Refusal(self._loss)
 
 
 class Overlay(Directory):
@@ -140,9 +161,9 @@ def make_directory(directory: Path) -> None:
 class Scratch:
     """The scratch directory over one opening of the archive. Paths are the mount's own."""
 
-    def __init__(self, directory: Path, source: Source, served: Directory) -> None:
+    def __init__(self, directory: Path, source: Source, served: Directory, read_only: bool) -> None:
         self.directory, self._served = directory, served
-        self._versions = Versions(directory, source)
+        self._versions = Versions(directory, source, read_only)
         self._outdated: set[str] = set()  # those already logged
         self.removed: set[str] = set()  # served indexes that someone has deleted
 
@@ -173,24 +194,52 @@ class Scratch:
         with on_disk():
             if flags & os.O_CREAT:
                 self._make_room(path)
-            flags = flags & _OPEN_FLAGS | os.O_NOFOLLOW
-            return KeptFile(os.open(self.directory / path, flags, mode))
+            elif flags & os.O_TRUNC:
+                self._versions.stamp(path)
+            fd = os.open(self.directory / path, flags & _OPEN_FLAGS | os.O_NOFOLLOW, mode)
+            return KeptFile(fd, for_writing=bool(flags & os.O_ACCMODE))
+
+    def set_aside(self, path: str, cause: Refusal) -> None:
+        """Keep what is left of a file that lost writes, under a name that no tool will trust.
+
+        This only renames, as a full disk would refuse a new stamp.
+        """
+        parent, _, name = path.rpartition("/")
+        start = os.fsdecode(os.fsencode(name)[:_LONGEST_START])
+        endings = (f".incomplete{number if number > 1 else ''}" for number in count(1))
+        paths = (join(parent, start + ending) for ending in endings)
+        aside = next(new for new in paths if not os.path.lexists(self.directory / new))
+        try:
+            os.rename(self.directory / path, self.directory / aside)
+        except OSError:
+            log.error("%s: not written in full (%s); remove it", self.directory / path, cause)
+            with suppress(OSError):
+                self._versions.void(path)
+            return
+        log.error("%s: not written in full (%s); what is left is in %s", path, cause, aside)
+        with suppress(OSError):
+            self._versions.move(path, aside)
 
     def take_over(self, path: str, served: File, empty: bool) -> None:
         """Put a copy of a served index in its place, to be written to."""
         self._check_free(path)
         content = served.open()
+        if not empty:
+            content.read(0, 1)  # now, so that no fault of the archive passes for the disk's
         chunks = (content.read(at, _CHUNK) for at in range(0, 0 if empty else served.size, _CHUNK))
         with on_disk():
             self._make_room(path)
             target = self.directory / path
-            with suppress(FileExistsError), open(target, "xb") as copy:  # another writer was first
-                try:
+            try:
+                copy = open(target, "xb")  # noqa: SIM115
+            except FileExistsError:
+                return  # another writer was first
+            try:
+                with copy:
                     copy.writelines(map(bytes, chunks))
-                    copy.flush()
-                except BaseException:
-                    target.unlink()
-                    raise
+            except BaseException:
+                target.unlink()
+                raise
 
     def make_directory(self, path: str, mode: int) -> None:
         with on_disk():

@@ -6,19 +6,23 @@ import threading
 import weakref
 from collections import defaultdict
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 from functools import cached_property, partial
+from pathlib import Path
 from typing import Generic, TypeVar
 
-from gdcfs.cache import before_slow_work
+from gdcfs.cache import Cache, before_slow_work
 from gdcfs.fasta.sidecars import NAME_MAX, Sidecars, stem
+from gdcfs.formats import open_store
 from gdcfs.mount.nodes import join
+from gdcfs.mount.options import VIEWS
+from gdcfs.mount.serials import Serials, disk_state
 from gdcfs.store import Store
 from gdcfs.views.combined import Combined
 
 T = TypeVar("T")
 
 log = logging.getLogger("gdcfs")
-VIEWS = ".gdcfs"
 
 
 class Lazy(Generic[T]):
@@ -89,9 +93,13 @@ class Source:
     For that to be prompt, a source must never refer to a node.
     """
 
-    def __init__(self, store: Store) -> None:
-        weakref.finalize(self, store.close).atexit = False  # workers may be reading at exit
-        self.store = store
+    def __init__(self, path: Path, cache: Cache, earlier: "Source | None" = None) -> None:
+        state = disk_state(path)
+        self.store = store = open_store(path, cache)
+        weakref.finalize(self, _close, store).atexit = False  # workers may be reading at exit
+        if state != disk_state(path):
+            state = object()  # there is no telling which of the two was opened
+        self.serials: Serials = Serials(store, state, earlier.serials if earlier else None)
         # The time of directories and views. The stem of a GDC 2 archive is not a file.
         is_file = store.path.is_file()
         self.mtime_ns = store.path.stat().st_mtime_ns if is_file else store.member(0).mtime_ns
@@ -101,3 +109,8 @@ class Source:
         for number, name in enumerate(store.names):
             if name.partition("/")[0] == VIEWS or not self.top.add(name, number):
                 log.warning("%s: %s cannot have its path; `gdcfs cat` reads it", store.path, name)
+
+
+def _close(store: Store) -> None:
+    with suppress(OSError):  # such as ESTALE; nothing was written
+        store.close()

@@ -1,76 +1,51 @@
-"""The members of an archive and their indexes, as nodes."""
+"""All that a mount shows between two reloads."""
 
-from collections.abc import Iterable
+from collections.abc import Iterator
 
-from gdcfs.codec.arrays import Bytes
-from gdcfs.fasta import faidx
-from gdcfs.mount.generated import Generated
-from gdcfs.mount.nodes import Directory, Entry, File
-from gdcfs.mount.source import Folder, Source
-
-_MEMBER, _FAI, _DICT, _KINDS = range(4)
-
-
-class Span(File):
-    """A member, or a range of its bytes."""
-
-    def __init__(self, source: Source, number: int, start: int, stop: int, mtime_ns: int) -> None:
-        self._source, self._number, self._start = source, number, start
-        self.size, self.mtime_ns = stop - start, mtime_ns
-
-    def read(self, offset: int, size: int) -> Bytes:
-        size = min(size, self.size - offset)
-        return self._source.store.read(self._number, self._start + offset, size)
+from gdcfs.mount.members import DICT, FAI, FIRST_RECORD, MEMBER
+from gdcfs.mount.nodes import PARTS, Directory, Node
+from gdcfs.mount.options import VIEWS, Settings
+from gdcfs.mount.scratch import Scratch
+from gdcfs.mount.source import Source
+from gdcfs.mount.views import RECORDS, Root
+from gdcfs.views.record_files import record_files
 
 
-class Sidecar(Generated):
-    """A .fai or .dict. It has its member's time, as some tools refuse an older index."""
+class Tree:
+    """Its methods behave as a node's do. `controls` are the daemon's own files in `.gdcfs/`."""
 
-    writable = True
+    def __init__(self, source: Source, settings: Settings, controls: dict[str, Node]) -> None:
+        self.source = source
+        self.total_bytes = source.store.member_starts[-1]
+        self.edition = source.serials.edition
+        self.root: Directory = Root(source, controls)
+        if settings.scratch:
+            read_only = "ro" in settings.flags
+            self.root = Scratch(settings.scratch, source, self.root, read_only).root()
 
-    def __init__(self, source: Source, number: int, kind: int) -> None:
-        member = source.store.member(number)
-        size = member.fai_size if kind == _FAI else member.dict_size
-        super().__init__(source, (number, kind), size, member.mtime_ns)
-        self._number, self._kind = number, kind
+    def folders(self) -> Iterator[str]:
+        """The paths of the directories that members make."""
+        return self.source.top.folders()
 
-    def chunks(self) -> Iterable[bytes]:
-        lines = faidx.fai_lines if self._kind == _FAI else faidx.dict_lines
-        return lines(self._source.store, self._number)
+    def has_serial(self, serial: int) -> bool:
+        return self.source.serials.member(serial) is not None
 
-
-class Members(Directory):
-    """A folder, with three slots for each name: the member, its .fai and its .dict."""
-
-    def __init__(self, source: Source, folder: Folder) -> None:
-        self._source, self._folder = source, folder
-        self.mtime_ns = source.mtime_ns
-
-    def slots(self) -> int:
-        return len(self._folder.names) * _KINDS
-
-    def at(self, slot: int) -> Entry | None:
-        position, kind = divmod(slot, _KINDS)
-        source, target = self._source, self._folder.targets[position]
-        name = self._folder.names[position]
-        if isinstance(target, Folder):
-            return Entry(name, Members(source, target), slot) if kind == _MEMBER else None
-        if kind == _MEMBER:
-            member = source.store.member(target)
-            return Entry(name, Span(source, target, 0, member.size, member.mtime_ns), slot)
-        sidecars = source.sidecars.get()
-        path = sidecars.fai(target) if kind == _FAI else sidecars.dict(target)
-        return Entry(path.rpartition("/")[2], Sidecar(source, target, kind), slot) if path else None
-
-    def find(self, name: str) -> Entry | None:
-        positions = self._folder.positions
-        start, _, extension = name.rpartition(".")
-        if name in positions:
-            slots = [positions[name] * _KINDS]
-        elif extension == "fai" and start in positions:
-            slots = [positions[start] * _KINDS + _FAI]
-        elif extension == "dict":
-            slots = [position * _KINDS + _DICT for position in self._folder.stems.get(start, ())]
-        else:
+    def numbered(self, number: int) -> tuple[str, Node] | None:
+        """The path and node of the file that has this `Node.number`, if it is still shown."""
+        serial, part = divmod(number, PARTS)
+        member = self.source.serials.member(serial)
+        if member is None or not (path := self._path_of(member, part)):
             return None
-        return next(filter(None, map(self.at, slots)), None)
+        node = self.root.resolve(path)
+        return (path, node) if node and node.number == number else None
+
+    def _path_of(self, member: int, part: int) -> str | None:
+        store = self.source.store
+        if part == MEMBER:
+            return store.names[member]
+        if part == FAI:
+            return self.source.sidecars.get().fai(member)
+        if part == DICT:
+            return self.source.sidecars.get().dict(member)
+        name = record_files(store, member).name(part - FIRST_RECORD)
+        return f"{VIEWS}/{RECORDS}/{store.names[member]}/{name}"

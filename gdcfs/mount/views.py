@@ -1,52 +1,44 @@
-"""`.gdcfs/`: the views across a collection, and the daemon's counters, as nodes."""
+"""`.gdcfs/`: the views across a collection, as nodes."""
 
 import errno
-import json
 import logging
-import time
-from collections.abc import Callable, Iterable
-from typing import Any
+from collections.abc import Iterable
 
 from gdcfs.codec.arrays import Bytes
 from gdcfs.errors import CorruptArchive, GdcfsError, NotFound
 from gdcfs.mount.generated import Generated
+from gdcfs.mount.members import FIRST_RECORD, Members, Span
 from gdcfs.mount.nodes import Directory, Entry, File, Node, Refusal
-from gdcfs.mount.source import VIEWS, Folder, Source
-from gdcfs.mount.tree import Members, Span
+from gdcfs.mount.options import VIEWS
+from gdcfs.mount.source import Folder, Source
 from gdcfs.query.locus import locus_fasta
 from gdcfs.views.record_files import RecordFiles, record_files
 
 log = logging.getLogger("gdcfs")
-Report = Callable[[], dict[str, Any]]
+RECORDS = "records"
 
 
 class Root(Members):
-    """The top folder, and after it the views."""
+    """The top folder. The views are not listed, so that `find`, `du` and `tar` pass them by."""
 
-    def __init__(self, source: Source, report: Report) -> None:
+    def __init__(self, source: Source, controls: dict[str, Node]) -> None:
         super().__init__(source, source.top)
-        self._views = Entry(VIEWS, Views(source, report), super().slots())
-
-    def slots(self) -> int:
-        return super().slots() + 1
-
-    def at(self, slot: int) -> Entry | None:
-        return self._views if slot == self._views.slot else super().at(slot)
+        self._views = Entry(VIEWS, Views(source, controls))
 
     def find(self, name: str) -> Entry | None:
         return self._views if name == VIEWS else super().find(name)
 
 
 class Views(Directory):
-    def __init__(self, source: Source, report: Report) -> None:
+    def __init__(self, source: Source, controls: dict[str, Node]) -> None:
         nodes: dict[str, Node] = {
             "all.fa": AllFasta(source),
             "all.fa.fai": AllIndex(source),
             "locus": Loci(source),
-            "records": RecordFolder(source, source.top),
-            "stats.json": Stats(report),
+            RECORDS: RecordFolder(source, source.top),
+            **controls,
         }
-        self._entries = [Entry(*item, slot) for slot, item in enumerate(nodes.items())]
+        self._entries = [Entry(*item) for item in nodes.items()]
         self.mtime_ns = source.mtime_ns
 
     def slots(self) -> int:
@@ -61,9 +53,11 @@ class Views(Directory):
 
 class AllFasta(File):
     sized = False
+    permanent = True
 
     def __init__(self, source: Source) -> None:
         self._source, self.mtime_ns = source, source.mtime_ns
+        self.identity = source.serials.edition
 
     def measure(self) -> Node:
         self.size, self.sized = self._source.combined.get().size, True
@@ -75,10 +69,11 @@ class AllFasta(File):
 
 class AllIndex(Generated):
     sized = False
-    writable = True
+    writable = permanent = True
 
     def __init__(self, source: Source) -> None:
         super().__init__(source, "all.fa.fai", 0, source.mtime_ns)
+        self.identity = source.serials.edition
 
     def measure(self) -> Node:
         self.size, self.sized = self._source.combined.get().fai_size, True
@@ -101,8 +96,8 @@ class RecordFolder(Directory):
     def at(self, slot: int) -> Entry:
         name, target = self._folder.names[slot], self._folder.targets[slot]
         if isinstance(target, Folder):
-            return Entry(name, RecordFolder(self._source, target), slot)
-        return Entry(name, RecordsOf(self._source, target), slot)
+            return Entry(name, RecordFolder(self._source, target))
+        return Entry(name, RecordsOf(self._source, target))
 
     def find(self, name: str) -> Entry | None:
         slot = self._folder.positions.get(name)
@@ -134,8 +129,10 @@ class RecordsOf(Directory):
         return None if slot is None else self._entry(files, slot)
 
     def _entry(self, files: RecordFiles, slot: int) -> Entry:
-        span = Span(self._source, self._number, *files.span(slot), self.mtime_ns)
-        return Entry(files.name(slot), span, slot)
+        span = Span(
+            self._source, self._number, FIRST_RECORD + slot, *files.span(slot), self.mtime_ns
+        )
+        return Entry(files.name(slot), span)
 
 
 class Loci(Directory):
@@ -161,25 +158,8 @@ class Loci(Directory):
 class Locus(Generated):
     def __init__(self, source: Source, region: str) -> None:
         super().__init__(source, ("locus", region), 0, source.mtime_ns)
-        self._region = region
+        self._region, self.identity = region, source.serials.edition
         self.size = self.spool().size
 
     def chunks(self) -> Iterable[bytes]:
         return locus_fasta(self._source.store, self._region)
-
-
-class Stats(File):
-    """Each reader gets the counters as they stood when it opened the file."""
-
-    settled = sized_ahead = False
-
-    def __init__(self, report: Report) -> None:
-        self._report = report
-        self._text = json.dumps(report(), indent=2).encode() + b"\n"
-        self.size, self.mtime_ns = len(self._text), time.time_ns()
-
-    def measure(self) -> "Stats":
-        return Stats(self._report)
-
-    def read(self, offset: int, size: int) -> bytes:
-        return self._text[offset : offset + size]

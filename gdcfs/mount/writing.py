@@ -3,12 +3,14 @@
 import errno
 import os
 import stat
+from collections.abc import Callable
+from contextlib import suppress
 from typing import Any, cast
 
 import pyfuse3
 from pyfuse3 import EntryAttributes, FileHandleT, FileInfo, InodeT, RequestContext, SetattrFields
 
-from gdcfs.mount.handlers import Handlers, guarded
+from gdcfs.mount.handlers import Handlers, Opened, guarded
 from gdcfs.mount.inodes import Stale
 from gdcfs.mount.nodes import Directory, Entry, File, Node, Refusal, join
 from gdcfs.mount.scratch import Kept, KeptFile, Overlay, Scratch, on_disk
@@ -21,10 +23,10 @@ class WritingHandlers(Handlers):
 
     @property
     def _scratch(self) -> Scratch:
-        return cast(Overlay, self._root).scratch
+        return cast(Overlay, self.tree.root).scratch
 
     def _path(self, parent_inode: int, name: bytes) -> str:
-        return join(self._inodes.locate(parent_inode)[0].path, os.fsdecode(name))
+        return join(self._inodes.locate(parent_inode).path, os.fsdecode(name))
 
     async def _take_over(self, path: str, node: Node, empty: bool) -> Stale:
         """Swap a served index for a copy, which the kernel finds when it is told `Stale`.
@@ -45,7 +47,7 @@ class WritingHandlers(Handlers):
     async def create(
         self, parent_inode: InodeT, name: bytes, mode: int, flags: int, ctx: RequestContext
     ) -> tuple[FileInfo, EntryAttributes]:
-        place, path = self._inodes.locate(parent_inode)[0], self._path(parent_inode, name)
+        place, path = self._inodes.locate(parent_inode), self._path(parent_inode, name)
         file = await self._workers.run(
             self._scratch.open, path, flags | os.O_CREAT, _permissions(mode)
         )
@@ -58,8 +60,32 @@ class WritingHandlers(Handlers):
 
     @guarded
     async def fsync(self, fh: FileHandleT, datasync: bool) -> None:
-        if isinstance(file := self._files[fh].file, KeptFile):
-            await self._workers.run(file.sync)
+        await self._save(self._files[fh], KeptFile.sync)
+
+    @guarded
+    async def flush(self, fh: FileHandleT) -> None:
+        """Only this request can fail a `close()`."""
+        await self._save(self._files[fh], KeptFile.flush)
+
+    @guarded
+    async def release(self, fh: FileHandleT) -> None:
+        if _is_written(self._files[fh].file):
+            await self._save(self._files.pop(fh), KeptFile.close)
+        else:
+            await super().release(fh)
+
+    async def _save(self, opened: Opened, step: Callable[[KeptFile], None]) -> None:
+        """Take a step at which a disk may admit to lost writes, as NFS does with a full quota."""
+        if not _is_written(opened.file):
+            return
+        try:
+            await self._workers.run(step, opened.file)
+        except Refusal as refusal:
+            with suppress(Stale):  # it has been removed, or set aside already
+                path = self._inodes.locate(opened.inode).path
+                self._inodes.remove(path)
+                await self._workers.run(self._scratch.set_aside, path, refusal)
+            raise
 
     @guarded
     async def setattr(
@@ -133,6 +159,10 @@ class WritingHandlers(Handlers):
         data.f_bfree = data.f_bavail = real.f_bavail * real.f_frsize // data.f_frsize
         data.f_blocks += data.f_bfree
         return data
+
+
+def _is_written(file: File) -> bool:
+    return isinstance(file, KeptFile) and file.for_writing
 
 
 def _permissions(mode: int) -> int:

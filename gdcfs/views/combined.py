@@ -6,6 +6,7 @@ layout is worked out again from the members' when it is read, and lives in the s
 
 from bisect import bisect_right
 from collections.abc import Hashable, Iterable, Iterator
+from functools import partial
 from itertools import islice
 from typing import NamedTuple
 
@@ -38,10 +39,13 @@ class _Entry(NamedTuple):
 
 
 class _Page:
-    """A layout, and where in the archive its letters are."""
+    """A layout, and where in the archive its letters are.
 
-    def __init__(self, store: Store, layout: Layout, records: list[Record]) -> None:
-        self._store, self.layout = store, layout
+    It must not refer to the store, which the cache would then keep alive, base and all.
+    """
+
+    def __init__(self, layout: Layout, records: list[Record]) -> None:
+        self.layout = layout
         # A run is a stretch of the letter stream, or one record that has letters to leave out.
         self._run_starts: list[int] = []
         self._sources: list[int | Record] = []
@@ -56,15 +60,15 @@ class _Page:
         self._run_starts.append(at)
         self.nbytes = layout.nbytes + 400 * len(self._sources)
 
-    def letters(self, start: int, out: Bytes) -> None:
+    def letters(self, store: Store, start: int, out: Bytes) -> None:
         while out.size:
             run = bisect_right(self._run_starts, start) - 1
             source, at = self._sources[run], start - self._run_starts[run]
             part = out[: self._run_starts[run + 1] - start]
             if isinstance(source, int):
-                self._store.letters(source + at, part)
+                store.letters(source + at, part)
             else:
-                part[:] = read_bases(self._store, source, at, at + part.size)
+                part[:] = read_bases(store, source, at, at + part.size)
                 if at == 0 and part[0] == _MARK:  # after a blank; no wrapping can hide this one
                     part[0] = ord("N")
             start, out = start + part.size, out[part.size :]
@@ -94,7 +98,7 @@ class Combined:
             page = self._store.cached(self._key(number), self._page, number)
             stop = self._starts[number + 1] - offset
             at = offset + done - self._starts[number]
-            fill_lines(page.layout, at, out[done:stop], page.letters, 0)
+            fill_lines(page.layout, at, out[done:stop], partial(page.letters, self._store), 0)
             done = stop
         return out
 
@@ -113,9 +117,7 @@ class Combined:
                 yield name
             layout, index = self._lay_out(entries, self.size)
             records = [entry.record for entry in entries]  # spare the first reader a second pass
-            self._store.cached(
-                self._key(len(self._starts) - 1), _Page, self._store, layout, records
-            )
+            self._store.cached(self._key(len(self._starts) - 1), _Page, layout, records)
             self.size += layout.size
             self.fai_size += sum(map(len, index))
             self._places.append(entries[-1].after)
@@ -150,7 +152,7 @@ class Combined:
     def _page(self, number: int) -> _Page:
         entries = self._entries_of(number)
         layout, _ = self._lay_out(entries, self._starts[number])
-        return _Page(self._store, layout, [entry.record for entry in entries])
+        return _Page(layout, [entry.record for entry in entries])
 
     def _lay_out(self, entries: list[_Entry], start: int) -> tuple[Layout, Iterator[bytes]]:
         """The layout of a page that begins at byte `start`, and its lines of the .fai."""

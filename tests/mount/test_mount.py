@@ -44,10 +44,16 @@ def test_every_member_has_its_size_and_bytes(mount):
 def test_listing_shows_members_indexes_and_directories(mount):
     stems = ["ref", "s1", "s2", "many", ODD_NAME.removesuffix(".fa")]
     indexed = [stem + ending for stem in stems for ending in (".fa", ".fa.fai", ".dict")]
-    expected = [*indexed, "ragged.fa", "deep", "awkward", ".gdcfs"]
+    expected = [*indexed, "ragged.fa", "deep", "awkward"]
     assert sorted(os.listdir(mount.path)) == sorted(expected)
     assert output("ls", "-a", mount / "deep").split() == [b".", b"..", b"er"]
     assert sorted(os.listdir(mount / "deep/er")) == ["s3.dict", "s3.fa", "s3.fa.fai"]
+
+
+def test_walking_the_mount_finds_each_member_once(mount):
+    assert (mount / ".gdcfs/records/s1.fa/chr1.fa").exists()  # even once the kernel knows the views
+    found = output("find", mount.path, "-name", "*.fa", "-printf", "%P\\0").split(b"\0")[:-1]
+    assert sorted(map(os.fsdecode, found)) == sorted(FILES)
 
 
 @pytest.mark.parametrize(

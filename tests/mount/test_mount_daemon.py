@@ -1,10 +1,10 @@
-"""Starting, reloading and ending a mount, and `gdcfs run`."""
+"""Starting and ending a mount."""
 
 import errno
 import os
 import signal
 import subprocess
-from pathlib import Path
+import sys
 
 import pytest
 from support import build
@@ -74,6 +74,12 @@ def test_busy_mount_is_neither_covered_nor_unmounted(archive, tmp_path):
         assert file.read() == FILES["ref.fa"]
 
 
+def test_mounting_needs_nothing_that_conda_s_python_lacks(archive):
+    lacking = "import os; vars(os).pop('memfd_create', None); vars(os).pop('pidfd_open', None)"
+    gdcfs = sys.executable, "-c", f"{lacking}; from gdcfs.cli import main; main()"
+    assert output(*gdcfs, "run", archive, "--", "cat", "{}/s1.fa") == FILES["s1.fa"]
+
+
 def test_unfit_mountpoint_gets_the_cure(archive, mount):
     (mount / "notes").touch()
     assert "not empty" in complaint(call(*mount.command(archive)))
@@ -101,61 +107,6 @@ def test_daemon_holds_neither_directory_nor_pipes_of_its_caller(archive, mount):
     mount.reload()  # and it still finds the archive
 
 
-def files_held(pid):
-    return Path(f"/proc/{pid}/maps").read_text() + output("ls", "-l", f"/proc/{pid}/fd").decode()
-
-
-def test_reload_shows_new_contents_while_open_files_keep_the_old(tmp_path):
-    old = {"ref.fa": FILES["ref.fa"], "sub/a.fa": FILES["s1.fa"], "b.fa": FILES["s2.fa"]}
-    old |= {"gone.fa": b">g\nAC\n", "lost/c.fa": b">c\nAC\n", "turned": b">t\nAC\n"}
-    new = {"ref.fa": FILES["ref.fa"], "sub/a.fa": b">a\nACGT\n", "b.fa": b">b\nA\n"}
-    new |= {"sub/added.fa": FILES["s2.fa"], "turned/d.fa": b">d\nAC\n"}
-    archive, replacement = build(tmp_path / "old", old), build(tmp_path / "new", new)
-    with mounted(archive, tmp_path) as mount:
-        output("ls", "-lR", mount.path)
-        locus = mount / ".gdcfs/locus/chr1:100-900.fa"
-        old_locus = locus.read_bytes()
-        inside = os.open(mount / "sub", os.O_RDONLY)
-        with open(mount / "sub/a.fa", "rb") as held:
-            os.replace(replacement, archive)
-            assert (mount / "b.fa").read_bytes() == old["b.fa"]
-            mount.reload()
-            for name, data in new.items():
-                assert (mount / name).stat().st_size == len(data)
-                assert (mount / name).read_bytes() == data
-            assert (mount / "b.fa.fai").read_bytes() == b"b\t1\t3\t1\t2\n"
-            assert not (mount / "gone.fa").exists() and not (mount / "lost").exists()
-            assert "added.fa" in os.listdir(inside)
-            assert locus.read_bytes() != old_locus
-            assert os.fstat(held.fileno()).st_size == len(old["sub/a.fa"])
-            assert held.read() == old["sub/a.fa"]
-            pid, old_archive = mount.stats()["pid"], f"{archive} (deleted)"
-            assert old_archive in files_held(pid)
-        os.close(inside)
-        wait_for(lambda: old_archive not in files_held(pid))
-
-
-def test_listing_under_way_at_a_reload_leads_to_no_wrong_file(tmp_path):
-    old = {f"{number}.fa": b">old\n" + b"A" * number for number in range(1, 700)}
-    new = {f"{number}.fa": b">new\n" + b"C" * number for number in range(699, 0, -1)}
-    archive, replacement = build(tmp_path / "old", old), build(tmp_path / "new", new)
-    with mounted(archive, tmp_path) as mount, os.scandir(mount.path) as listing:
-        first = next(listing)
-        os.replace(replacement, archive)
-        mount.reload()
-        assert len({first.name, *(entry.name for entry in listing)}) == 3 * len(old) + 1
-        assert {name: (mount / name).read_bytes() for name in new} == new
-
-
-def test_failed_reload_keeps_the_old_contents(tmp_path):
-    archive = build(tmp_path, FILES)
-    with mounted(archive, tmp_path, faults=True) as mount:
-        archive.unlink()
-        os.kill(mount.stats()["pid"], signal.SIGHUP)
-        wait_for(lambda: "not reloaded" in mount.log())
-        assert (mount / "s2.fa").read_bytes() == FILES["s2.fa"]
-
-
 @pytest.mark.parametrize("harm", ["overwritten", "zeroed", "cut"])
 def test_archive_harmed_in_place_gives_old_bytes_or_eio(tmp_path, harm):
     files = cohort(3, letters=2_500_000)
@@ -181,48 +132,3 @@ def test_archive_harmed_in_place_gives_old_bytes_or_eio(tmp_path, harm):
         assert failed, "without a cache, the harm cannot go unnoticed"
         assert mount.stats()["read_errors"] >= len(failed)
         assert all(f"{name}: read of" in mount.log() for name in failed)
-
-
-@pytest.fixture
-def temporary(tmp_path):
-    """An environment whose temporary directory must be empty again after the test."""
-    yield {**os.environ, "TMPDIR": str(tmp_path)}
-    assert not list(tmp_path.glob("gdcfs-*"))
-
-
-def test_run_passes_on_input_output_and_status(archive, temporary):
-    script = 'cat - "$1"; yes | head -c 1; exit 7'
-    command = ["sh", "-c", script, "sh", "{}/s1.fa"]
-    done = call(GDCFS, "run", archive, "--", *command, input=b"in", env=temporary)
-    assert (done.returncode, done.stdout) == (7, b"in" + FILES["s1.fa"] + b"y")
-    assert b"Broken pipe" not in done.stderr
-
-
-def test_run_reports_a_missing_command_or_archive(archive, temporary):
-    done = call(GDCFS, "run", archive, "--", "no-such-command", env=temporary)
-    assert done.returncode == 127 and b"no-such-command" in done.stderr
-    assert "none.gdc" in complaint(call(GDCFS, "run", "none.gdc", "--", "true", env=temporary))
-
-
-@pytest.mark.parametrize(
-    ("sent", "status", "printed"),
-    [(signal.SIGTERM, 5, b">chr1"), (signal.SIGUSR1, 128 + signal.SIGUSR1, b"")],
-    ids=["trapped", "fatal"],
-)
-def test_run_passes_on_signals_and_unmounts(archive, temporary, sent, status, printed):
-    script = "cd {}; trap 'head -c 5 ref.fa; exit 5' TERM; echo; while :; do sleep 0.02; done"
-    command = [GDCFS, "run", archive, "--", "sh", "-c", script]
-    with subprocess.Popen(command, stdout=subprocess.PIPE, env=temporary) as job:
-        job.stdout.readline()
-        job.send_signal(sent)
-        assert (job.stdout.read(), job.wait(PATIENCE)) == (printed, status)
-
-
-def test_run_unmounts_even_when_it_is_killed(archive, tmp_path):
-    command = [GDCFS, "run", archive, "--", "sh", "-c", "echo {}; read line"]
-    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE}
-    with subprocess.Popen(command, **pipes, env={**os.environ, "TMPDIR": str(tmp_path)}) as job:
-        mountpoint = job.stdout.readline().decode().strip()
-        assert is_mounted(mountpoint)
-        job.kill()
-        wait_for(lambda: not is_mounted(mountpoint))

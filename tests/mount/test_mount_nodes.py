@@ -3,6 +3,7 @@
 import errno
 import os
 import threading
+from types import SimpleNamespace
 
 import pyfuse3
 import pytest
@@ -12,7 +13,6 @@ from support import build
 
 from gdcfs.cache import Cache
 from gdcfs.errors import CorruptArchive, GdcfsError
-from gdcfs.formats import open_store
 from gdcfs.mount.generated import Generated, Spool
 from gdcfs.mount.handlers import Handlers
 from gdcfs.mount.inodes import ROOT, Inodes, Stale
@@ -45,7 +45,7 @@ def test_spool_joins_chunks_and_weighs_no_more_than_its_limit(limit):
 
 
 def test_open_file_is_generated_once_even_without_a_cache(archive):
-    digits = Digits(Source(open_store(archive, Cache(0))), 300_000)
+    digits = Digits(Source(archive, Cache(0)), 300_000)
     file = digits.open()
     assert digits.runs == []
     assert [file.read(at, 3) for at in (0, 150_005, 299_999)] == [b"012", b"567", b"9"]
@@ -54,7 +54,7 @@ def test_open_file_is_generated_once_even_without_a_cache(archive):
 
 def test_generated_file_of_the_wrong_size_is_not_served(archive):
     with pytest.raises(CorruptArchive, match="300000 bytes, not the 300001"):
-        Digits(Source(open_store(archive)), 300_001).open().read(0, 1)
+        Digits(Source(archive, Cache()), 300_001).open().read(0, 1)
 
 
 def test_folder_refuses_paths_that_clash():
@@ -64,13 +64,13 @@ def test_folder_refuses_paths_that_clash():
     assert added == ["a", "b/c", "b/e"]
 
 
-def test_inode_without_a_slot_lasts_until_it_is_forgotten():
+def test_inode_without_a_number_lasts_until_it_is_forgotten():
     inodes = Inodes(Directory())
-    root, _ = inodes.locate(ROOT)
+    root = inodes.locate(ROOT)
     inode = inodes.tell(root, Entry("x", File()))
     assert inodes.tell(root, Entry("x", File())) == inode
     inodes.forget(inode, 1)
-    assert inodes.locate(inode)[0].path == "x"
+    assert inodes.locate(inode).path == "x"
     inodes.forget(inode, 1)
     with pytest.raises(Stale):
         inodes.locate(inode)
@@ -86,10 +86,10 @@ class Faulty(File):
 @pytest.mark.parametrize(("offset", "logged"), [(1, "only 1 bytes"), (2, "KeyError")])
 def test_short_read_or_unexpected_exception_fails_one_request(caplog, offset, logged):
     root, cache = Directory(), Cache()
-    root.find = root.at = lambda _: Entry("x.fa", Faulty(), 0)
+    root.find = lambda _: Entry("x.fa", Faulty())
 
     async def requests():
-        handlers = Handlers(root, cache, 0)
+        handlers = Handlers(SimpleNamespace(root=root), cache, reopen=None)
         inode = (await handlers.lookup(ROOT, b"x.fa", None)).st_ino
         handle = (await handlers.open(inode, os.O_RDONLY, None)).fh
         with pytest.raises(pyfuse3.FUSEError) as failure:

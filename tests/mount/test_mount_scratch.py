@@ -4,7 +4,7 @@ import os
 import shutil
 
 import pytest
-from support import build
+from support import build, write_files
 from support.mounting import GDCFS, cohort, mounted, output
 
 FILES = cohort(6) | {"sub/x.fa": b">x\nACGT\n"}
@@ -137,3 +137,49 @@ def test_files_outlast_remounts_and_appends_but_not_their_members(tmp_path):
             file.write(b"new")
         assert (mount / "s1.fa.bwt").read_bytes() == b"new"
         (mount / "db").rmdir()
+
+
+def append(archive, files):
+    inputs = write_files(archive.with_name(f"with-{next(iter(files))}"), files)
+    output(GDCFS.with_name("gdcfs-build"), "--append", "-o", archive, inputs)
+
+
+def test_appending_hides_only_what_would_pass_for_an_index_of_a_new_member(tmp_path):
+    archive, scratch = build(tmp_path, FILES), write_files(tmp_path / "s", {"new.bed": b"mine"})
+    staying, passing = {"new.vcf", "s1.fa.bwt", "s1.mmi"}, {"new.fa.fai", "new.fa.bwt", "new.dict"}
+    with mounted(archive, tmp_path, "--scratch", scratch) as mount:
+
+        def shown():
+            files = (path for path in mount.path.iterdir() if path.is_file())
+            return {path.name for path in files if path.read_bytes() == b"mine"}
+
+        write_files(mount.path, dict.fromkeys(staying | passing | {"new.mmi"}, b"mine"))
+        assert shown() == staying | passing | {"new.bed", "new.mmi"}
+        append(archive, {"new.fa": b">new\nACGT\n", "s1.fna": b">other\nACGT\n"})
+        mount.reload()
+        assert shown() == staying | {"new.bed", "new.mmi"}
+
+        (mount / "new.mmi").write_bytes(b"mine")  # written over, so now it is the member's
+        other = build(tmp_path / "other", FILES)
+        append(other, {"new.fa": b">new\nAAAA\n"})
+        other.replace(archive)
+        mount.reload()
+        assert shown() == staying | {"new.bed"}
+
+
+def test_scratch_directory_of_version_1_0_is_still_valid(tmp_path):
+    stamps = {  # as that version wrote them
+        "ref.fa.bwt": b"members 1 7c1f3949904178fa28daef60eabbb741\n",
+        "x.mmi": b"members 2 13e0818b4b7b860ee938d248f0fd6d92\n",
+        "new.vcf": b"first 3 647e0466167efa7475e27f419c261c7e\n",
+        "db/index": b"first 3 647e0466167efa7475e27f419c261c7e\n",
+    }
+    scratch = write_files(tmp_path / "scratch", dict.fromkeys(stamps, b"old"))
+    write_files(scratch / ".gdcfs-versions", stamps)
+    archive = build(tmp_path, {"ref.fa": b">r\nACGTACGT\n", "x.fna": b">x\nACGTACGA\n"})
+    append(archive, {"x.fa": b">x\nACGTACGC\n"})
+    with mounted(archive, tmp_path, "--scratch", scratch) as mount:
+        assert [(mount / name).read_bytes() for name in stamps] == [b"old"] * 4
+        append(archive, {"new.fa": b">new\nACGT\n"})
+        mount.reload()
+        assert {"ref.fa.bwt", "x.mmi", "new.vcf", "new.fa"} <= set(os.listdir(mount.path))

@@ -70,6 +70,9 @@ def test_allow_other_works_once_fuse_conf_permits_it(system, archive, mountpoint
     system.arrange("echo user_allow_other > /run/fuse.conf")
     succeeds(system.as_user(*command))
     assert succeeds(system.as_user("cat", mountpoint / "s1.fa", uid=STRANGER)) == FILES["s1.fa"]
+    refusal = complaint(system.as_user(GDCFS, "reload", mountpoint, uid=STRANGER))
+    assert "try as whoever mounted it" in refusal
+    succeeds(system.as_user(GDCFS, "reload", mountpoint))
 
 
 def test_fstab_line_works_through_mount(system, archive, mountpoint, tmp_path):

@@ -2,19 +2,20 @@
 
 import os
 import re
+import shlex
 import socket
 import subprocess
 
 import pytest
-from support import ROOT, build
-from support.mounting import GDCFS, PATIENCE, Mount, call, cohort, is_mounted, output, wait_for
+from support import ROOT, build, write_files
+from support.mounting import GDCFS, PATIENCE, Mount, call, cohort, is_mounted, output
 
 SYSTEMD = ROOT / "systemd"
 
 
 def installed(unit):
     """The unit's text, with gdcfs where it is on this machine."""
-    return re.sub(r"(?m)^ExecStart=\S+/bin/gdcfs ", f"ExecStart={GDCFS} ", unit.read_text())
+    return re.sub(r"(?m)^(Exec\w+)=\S+/bin/gdcfs ", rf"\1={GDCFS} ", unit.read_text())
 
 
 def settings(text):
@@ -32,6 +33,36 @@ def test_units_pass_verification(kind, tmp_path):
     command = "systemd-analyze", "verify", scope, "--recursive-errors=no", *units
     done = call(*command, env={**os.environ, "XDG_RUNTIME_DIR": str(tmp_path)})
     assert done.returncode == 0, done.stderr
+
+
+@pytest.mark.parametrize("kind", ["system", "user"])
+@pytest.mark.parametrize(
+    ("mountpoint", "file"),
+    [
+        ("/mnt/genomes", "mnt-genomes.conf"),
+        ("/mnt/genomes", "mnt/genomes.conf"),
+        ("/mnt/my-genomes", "mnt/my-genomes.conf"),
+    ],
+)
+def test_service_finds_its_settings(kind, mountpoint, file, tmp_path):
+    """systemd hands each name to glob(3), which takes a backslash for an escape, as bash does."""
+    write_files(tmp_path / "gdcfs", {file: b"ARCHIVE=/a.gdc\n"})
+    instance = output("systemd-escape", "--path", mountpoint).decode().strip()
+    unescaped = output("systemd-escape", "--unescape", instance).decode().strip()
+    text = (SYSTEMD / kind / "gdcfs@.service").read_text()
+    names = re.findall(r"(?m)^EnvironmentFile=-(?:/etc|%E)/(.*)$", text)
+    patterns = [name.replace("%i", instance).replace("%I", unescaped) for name in names]
+    found = [call("bash", "-c", 'compgen -G "$0"', p, cwd=tmp_path).stdout for p in patterns]
+    assert b"".join(found) == f"gdcfs/{file}\n".encode()
+
+
+@pytest.mark.parametrize("kind", ["system", "user"])
+def test_service_without_settings_says_where_they_belong(kind):
+    line = settings((SYSTEMD / kind / "gdcfs@.service").read_text())["ExecStartPre"]
+    check = shlex.split(line.replace("$$", "$").replace("%I", "mnt/my-genomes"))
+    assert call(*check, env={"ARCHIVE": "/a.gdc"}).returncode == 0
+    done = call(*check, env={})
+    assert done.returncode == 1 and b"/gdcfs/mnt/my-genomes.conf: no ARCHIVE" in done.stdout
 
 
 @pytest.mark.parametrize(("kind", "abstract"), [("system", False), ("user", True)])
@@ -58,9 +89,10 @@ def test_service_says_when_it_is_ready_reloads_and_stops(kind, abstract, tmp_pat
             try:
                 assert manager.recv(100) == b"READY=1"
                 assert (mount / "s1.fa").read_bytes() == files["s1.fa"]
-                variables["MAINPID"] = main.pid
                 output(*command("ExecReload"))
-                wait_for(lambda: mount.stats()["reloads"] == 1)
+                assert mount.stats()["reloads"] == 1
+                variables["ARCHIVE"].unlink()
+                assert call(*command("ExecReload")).returncode == 1
             finally:
                 main.terminate()
             assert b"gdcfs: reloaded" in main.stderr.read()

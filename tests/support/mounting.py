@@ -99,7 +99,10 @@ class Mount:
     def reload(self):
         before = self.stats()
         os.kill(before["pid"], signal.SIGHUP)
-        wait_for(lambda: self.stats()["reloads"] > before["reloads"])
+        self.wait_for_reloads(before["reloads"] + 1)
+
+    def wait_for_reloads(self, count):
+        wait_for(lambda: self.stats()["reloads"] >= count)
 
     def clear(self):
         if is_mounted(self.path):

@@ -1,7 +1,9 @@
 """all.fa and the record files, without a mount."""
 
+import gc
 import random
 import re
+import weakref
 
 import pytest
 from support import AWKWARD, DATA, build, fasta, genome, mutate, run
@@ -83,6 +85,15 @@ def test_all_fa_holds_every_base_and_samtools_agrees_with_its_index(tmp_path, ca
     assert (done.returncode, done.stderr) == (0, b"")
     assert (tmp_path / "all.fa.fai").read_bytes() == index
     assert (len(index), index.count(b"\n")) == (combined.fai_size, len(expected))
+
+
+def test_cached_pages_of_all_fa_do_not_keep_the_archive_in_memory(tmp_path):
+    cache = Cache()
+    with open_store(build(tmp_path, {"r.fa": b">r\nACGT\n"}), cache) as store:
+        assert bytes(Combined(store).read(0, 100)) == b">r#0#r\nACGT\n"
+    store = weakref.ref(store)
+    gc.collect()
+    assert cache.stats()["bytes_held"] and store() is None
 
 
 def test_record_files_have_safe_distinct_names(tmp_path):
