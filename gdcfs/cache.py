@@ -82,6 +82,10 @@ class Cache:
             if self._entries.getsizeof(value) <= self._entries.maxsize:
                 self._entries[key] = value
 
+    def clear(self) -> None:
+        with self._lock:
+            self._entries.clear()
+
     def count(self, name: str, amount: int = 1) -> None:
         with self._lock:
             self._counts[name] += amount

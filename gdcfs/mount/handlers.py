@@ -115,7 +115,8 @@ class Handlers(pyfuse3.Operations):
     async def replace(self, tree: Tree) -> Callable[[], None]:
         """Serve another tree. Returns a function that tells the kernel, for a thread to call."""
         self.tree = tree
-        known = self._inodes.reload(tree.edition, tree.has_serial)
+        self._cache.clear()  # all that it holds is from the old archive
+        doubtful = self._inodes.reload(tree.source.serials)
         paths = {path for path in tree.folders() if not self._inodes.is_directory(path)}
         for opened in list(self._files.values()):
             if opened.file.settled and not opened.outdated:
@@ -127,7 +128,7 @@ class Handlers(pyfuse3.Operations):
             for path in paths
             if self._inodes.is_directory(os.path.dirname(path))
         ]
-        return functools.partial(_invalidate, known, names)
+        return functools.partial(_invalidate, doubtful, names)
 
     async def _carry_over(self, opened: Opened) -> None:
         """An unchanged file reads from the new tree, so that only the others keep the old alive."""

@@ -7,11 +7,12 @@ for good, across reloads too, and most others until the kernel forgets them.
 """
 
 import errno
-from collections.abc import Callable, Hashable, Iterable
+from collections.abc import Hashable, Iterable
 from dataclasses import dataclass
 from itertools import chain, count
 
-from gdcfs.mount.nodes import PARTS, Directory, Entry, Node, Refusal, join
+from gdcfs.mount.nodes import FIRST_RECORD, PARTS, Directory, Entry, Node, Refusal, join
+from gdcfs.mount.serials import Serials
 
 ROOT = 1
 FIRST_NUMBERED = 1 << 48
@@ -110,18 +111,19 @@ class Inodes:
             place.path = new + place.path[len(old) :]
             self._paths[place.path] = place
 
-    def reload(self, edition: Hashable, has_serial: Callable[[int], bool]) -> Iterable[int]:
-        """Let go of the old tree's nodes. Returns every number that the kernel may know."""
-        in_table, told = list(self._places), list(self._parts_told.items())
+    def reload(self, serials: Serials) -> Iterable[int]:
+        """Let go of the old tree's nodes. Returns the inodes that the kernel must ask about."""
+        doubtful: list[Iterable[int]] = [list(self._places)]
         for place in self._places.values():
             place.node = None
         for place in list(self._paths.values()):
-            if place.is_view and place.identity != edition:
+            if place.is_view and place.identity != serials.edition:
                 self.remove(place.path)
-        self._parts_told = {serial: parts for serial, parts in told if has_serial(serial)}
-        numbered = (
-            FIRST_NUMBERED + serial * PARTS + part
-            for serial, parts in told
-            for part in range(parts)
-        )
-        return chain(in_table, numbered)
+        for serial, parts in list(self._parts_told.items()):
+            if serials.member(serial) is None:
+                del self._parts_told[serial]
+            elif serial not in serials.retimed:  # then only an index can have lost its name
+                parts = min(parts, FIRST_RECORD)
+            first = FIRST_NUMBERED + serial * PARTS
+            doubtful.append(range(first, first + parts))
+        return chain.from_iterable(doubtful)

@@ -5,11 +5,8 @@ from collections.abc import Iterable
 from gdcfs.codec.arrays import Bytes
 from gdcfs.fasta import faidx
 from gdcfs.mount.generated import Generated
-from gdcfs.mount.nodes import PARTS, Directory, Entry, File
+from gdcfs.mount.nodes import DICT, FAI, FIRST_RECORD, MEMBER, PARTS, Directory, Entry, File
 from gdcfs.mount.source import Folder, Source
-
-MEMBER, FAI, DICT, FIRST_RECORD = range(4)
-"""The parts of a member, as they count in `Node.number`."""
 
 _KINDS = FIRST_RECORD  # the parts that lie in the member's own directory
 

@@ -13,6 +13,9 @@ from gdcfs.codec.arrays import Bytes
 PARTS = 1 << 32
 """How many files may be made from one member: itself, its indexes and its records."""
 
+MEMBER, FAI, DICT, FIRST_RECORD = range(4)
+"""The parts of a member, as they count in `Node.number`."""
+
 
 class Refusal(Exception):
     """An ordinary "no" to a request, such as ENOENT. It is no fault, and is not logged."""

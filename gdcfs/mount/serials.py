@@ -28,6 +28,7 @@ class Serials:
         first = earlier._next if earlier else 0
         self._serials = np.arange(first, first + len(store.names))
         self.edition = object()
+        self.retimed: set[int] = set()  # serials inherited by members with a new modification time
         if earlier:
             self._inherit(earlier)
             if state == earlier._state and np.array_equal(self._serials, earlier._serials):
@@ -43,6 +44,8 @@ class Serials:
                     old, new = earlier._store.member(before), self._store.member(number)
                     if (old.size, old.crc) == (new.size, new.crc):
                         inherited[number] = earlier.of(before)
+                        if old.mtime_ns != new.mtime_ns:
+                            self.retimed.add(earlier.of(before))
         elif self._state == earlier._state:  # only the very same files vouch for GDC 2's members
             inherited[:] = earlier._serials
         fresh = inherited < 0

@@ -2,8 +2,7 @@
 
 from collections.abc import Iterator
 
-from gdcfs.mount.members import DICT, FAI, FIRST_RECORD, MEMBER
-from gdcfs.mount.nodes import PARTS, Directory, Node
+from gdcfs.mount.nodes import DICT, FAI, FIRST_RECORD, MEMBER, PARTS, Directory, Node
 from gdcfs.mount.options import VIEWS, Settings
 from gdcfs.mount.scratch import Scratch
 from gdcfs.mount.source import Source
@@ -17,7 +16,6 @@ class Tree:
     def __init__(self, source: Source, settings: Settings, controls: dict[str, Node]) -> None:
         self.source = source
         self.total_bytes = source.store.member_starts[-1]
-        self.edition = source.serials.edition
         self.root: Directory = Root(source, controls)
         if settings.scratch:
             read_only = "ro" in settings.flags
@@ -26,9 +24,6 @@ class Tree:
     def folders(self) -> Iterator[str]:
         """The paths of the directories that members make."""
         return self.source.top.folders()
-
-    def has_serial(self, serial: int) -> bool:
-        return self.source.serials.member(serial) is not None
 
     def numbered(self, number: int) -> tuple[str, Node] | None:
         """The path and node of the file that has this `Node.number`, if it is still shown."""

@@ -7,8 +7,8 @@ from collections.abc import Iterable
 from gdcfs.codec.arrays import Bytes
 from gdcfs.errors import CorruptArchive, GdcfsError, NotFound
 from gdcfs.mount.generated import Generated
-from gdcfs.mount.members import FIRST_RECORD, Members, Span
-from gdcfs.mount.nodes import Directory, Entry, File, Node, Refusal
+from gdcfs.mount.members import Members, Span
+from gdcfs.mount.nodes import FIRST_RECORD, Directory, Entry, File, Node, Refusal
 from gdcfs.mount.options import VIEWS
 from gdcfs.mount.source import Folder, Source
 from gdcfs.query.locus import locus_fasta

@@ -138,12 +138,26 @@ def test_unchanged_member_keeps_its_inodes_and_pages(archive, revised, tmp_path,
         assert {name: (mount / name).read_bytes() for name in FILES} == FILES
         put(revised, path)
         output(GDCFS, "reload", mount.path)
+        assert mount.stats()["bytes_held"] == 0
         assert inodes("s1") == unchanged and not set(inodes("s2")) & set(changed)
         before = lookups()
         assert (mount / "s1.fa").read_bytes() == FILES["s1.fa"]
         assert lookups() == before, "the read reached the daemon"
         assert (mount / "s2.fa").read_bytes() == REVISED["s2.fa"]
         assert lookups() > before
+
+
+def test_unchanged_member_shows_its_new_time_and_loses_a_contested_index(archive, tmp_path):
+    path, other = put(archive, tmp_path / "a.gdc"), build(tmp_path, FILES | {"s1.fna": b">s\nA\n"})
+    with mounted(path, tmp_path) as mount:
+        files = mount / "s1.fa", mount / ".gdcfs/records/s1.fa/chr2.fa"
+        inodes = [file.stat().st_ino for file in files]
+        assert (mount / "s1.dict").exists()
+        put(other, path)
+        mount.reload()
+        assert [file.stat().st_ino for file in files] == inodes
+        assert {file.stat().st_mtime for file in files} == {(tmp_path / "in/s1.fa").stat().st_mtime}
+        assert not (mount / "s1.dict").exists()
 
 
 def test_gdc2_archive_keeps_its_inodes_only_while_its_files_are_the_same(tmp_path):
