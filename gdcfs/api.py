@@ -30,7 +30,10 @@ class Record(NamedTuple):
 
 
 class Archive:
-    """An open archive, in either format. `cache` bounds the bytes of decoded data that it keeps.
+    """An open archive, in either format.
+
+    `cache` bounds the bytes of decoded data that it keeps, apart from the base (the reference and
+    novel sequence): what has been read of that stays until `close`, at 2 or 3 bits a letter.
 
     Threads may share it. Another process, given it by pickle or fork, opens the path afresh.
     """

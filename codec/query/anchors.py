@@ -1,18 +1,17 @@
 """Following matches back: which letters of the archive stand for a stretch of the reference.
 
-An *anchor* is a run of letters that matches the reference, with at most a few substitutions. A
-*chain* is anchors of one record that follow each other in the record and in the reference alike.
+An *anchor* is a run of letters that matches the reference, with at most a few substitutions.
 As in the base, a position p below 0 stands for the complement of letter -p - 1, so that both
 strands run upwards.
 """
 
-import math
+from typing import Annotated
 
 import numpy as np
 
 from gdcfs.codec.arrays import Ints, Ints32, Table
 from gdcfs.codec.kernel.declare import kernel
-from gdcfs.codec.level1.pieces import EDIT, FLIPPED, PIECE
+from gdcfs.codec.level1.pieces import FLIPPED
 
 ANCHOR = np.dtype(
     [
@@ -31,20 +30,9 @@ SEGMENT = np.dtype(
         ("reverse", np.int64),  # whether the target runs against the base
     ]
 )
-CHAIN = np.dtype(
-    [
-        ("before", np.int64),  # its last anchor before the region, or -1
-        ("first", np.int64),  # its first and last anchors within, or -1
-        ("last", np.int64),
-        ("after", np.int64),
-        ("inside", np.int64),  # letters matched within the region
-        ("matched", np.int64),  # ... and in all
-    ]
-)
+Anchors = Annotated[Table, ANCHOR]
 
 NEAR = 32  # letters: a mismatch this short says nothing about where a locus lies
-_LONGEST_INDEL = 100_000
-_LOOK_BACK = 64
 
 
 def find_anchors(table: Table, edits: Table, order: Ints32, spans: Ints, segments: Table) -> Table:
@@ -59,17 +47,12 @@ def find_anchors(table: Table, edits: Table, order: Ints32, spans: Ints, segment
 
 
 def warm_up() -> None:
+    from gdcfs.codec.level1.pieces import EDIT, PIECE
+    from gdcfs.codec.query.chains import find_chains
+
     order, spans = np.empty(0, np.int32), np.empty((0, 2), np.int64)
     segments = np.zeros(1, SEGMENT)
     find_chains(find_anchors(np.empty(0, PIECE), np.empty(0, EDIT), order, spans, segments), 0, 0)
-
-
-def find_chains(anchors: Table, low: int, high: int) -> Table:
-    """Chain anchors that are sorted by `at`. None of them may cross target `low` or `high`."""
-    scores, links = np.empty(anchors.size, np.int64), np.empty(anchors.size, np.int64)
-    _link(anchors, low, high, scores, links)
-    chains = np.empty(anchors.size, CHAIN)
-    return chains[: _trace(anchors, low, high, np.argsort(-scores, kind="stable"), links, chains)]
 
 
 @kernel
@@ -132,53 +115,4 @@ def _find(
                 edit = edits[order[piece.edit_at + index]]
                 done += length + edit.count
                 cursor = edit.resume
-    return count
-
-
-@kernel
-def _link(anchors: Table, low: int, high: int, scores: Ints, links: Ints) -> None:
-    """Give each anchor the predecessor, or -1, that makes the best chain ending in it."""
-    for index in range(anchors.size):
-        anchor = anchors[index]
-        scores[index], links[index] = anchor.matched, -1
-        for other in range(index - 1, max(index - _LOOK_BACK, 0) - 1, -1):
-            earlier = anchors[other]
-            if earlier.owner != anchor.owner or (earlier.at < 0) != (anchor.at < 0):
-                break
-            end = earlier.target + earlier.length
-            overlap = max(end - anchor.target, 0)  # a tandem duplication
-            indel = abs(anchor.at - anchor.target - (earlier.at - earlier.target))
-            if overlap >= anchor.length or indel > _LONGEST_INDEL:
-                continue
-            # Dearer within the region, so that two tandem copies of it come out as two chains.
-            weight = 4 if end > low and anchor.target + overlap < high else 3
-            unmatched = min(anchor.at - earlier.at - earlier.length, anchor.target - end)
-            cost = int(weight * math.sqrt(indel)) + min(max(unmatched, 0) >> 5, 64)
-            score = scores[other] + min(anchor.matched, anchor.length - overlap) - cost
-            if score > scores[index]:
-                scores[index], links[index] = score, other
-
-
-@kernel
-def _trace(anchors: Table, low: int, high: int, ends: Ints, links: Ints, out: Table) -> int:
-    """Follow the links back from each of `ends` in turn, using each anchor once."""
-    used, count = -2, 0
-    for index in ends:
-        chain = out[count]
-        chain.before = chain.first = chain.last = chain.after = -1
-        chain.inside = chain.matched = 0
-        while index >= 0 and links[index] != used:
-            anchor = anchors[index]
-            chain.matched += anchor.matched
-            if anchor.target >= high:
-                chain.after = index
-            elif anchor.target >= low:
-                chain.inside += anchor.matched
-                chain.first, chain.last = index, max(chain.last, index)
-            elif chain.before < 0:
-                chain.before = index
-            following = links[index]
-            links[index] = used
-            index = following
-        count += chain.first >= 0 or (chain.before >= 0 and chain.after >= 0)
     return count

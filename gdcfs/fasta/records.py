@@ -1,5 +1,6 @@
 """A member's records, worked out from its layout, and how samtools would index them."""
 
+import re
 from array import array
 from bisect import bisect_left, bisect_right
 from collections.abc import Iterable, Iterator
@@ -25,6 +26,7 @@ PROBLEMS = (
 _NO_RECORDS, _PREAMBLE, _CR_ENDS, _UNEVEN, _EMPTY_LAST = PROBLEMS[1:]
 _END_SIZES = END_SIZES.tolist()
 _ROWS_AT_ONCE = 256
+_NUMBERED = re.compile(rb"~([1-9]\d{0,17})\Z")
 
 
 class Record(NamedTuple):
@@ -198,6 +200,7 @@ class Records:
         hashes = np.frombuffer(found, np.int64)
         self._by_hash = hashes.argsort(kind="stable")
         self._hashes = hashes[self._by_hash]
+        self._may_repeat = len(found) > 1 and bool((self._hashes[1:] == self._hashes[:-1]).any())
         self.nbytes = len(self._text) + 8 * (_NUMBERS + 3) * len(self)
 
     def __len__(self) -> int:
@@ -219,12 +222,38 @@ class Records:
             at += 1
 
     def find(self, name: bytes) -> Record | None:
-        """The record that samtools means by `name`: the first with lines, or else the first."""
+        """The record that samtools means by `name`, or else the one with that `label`."""
+        number = self._meant(name)
+        if number is None and (numbered := _NUMBERED.search(name)):
+            number = int(numbered[1]) - 1
+            if number >= len(self) or self.label(number) != name:
+                return None
+        return None if number is None else self[number]
+
+    def label(self, number: int) -> bytes:
+        """A name that leads to this record and to no other, here or in samtools.
+
+        It is the record's own unless that leads elsewhere. Then `~` and the record's number, from
+        1, are added until no record has that name.
+        """
+        name = self[number].name
+        if name[:1] + name[-1:] == b"{}" and self._meant(name[1:-1]) is not None:
+            name = b""  # in a region, the braces would only quote the other record's name
+        elif not self._may_repeat or self._meant(name) == number:
+            return name
+        suffix = b"~%d" % (number + 1)
+        name += suffix
+        while self._meant(name) is not None:
+            name += suffix
+        return name
+
+    def _meant(self, name: bytes) -> int | None:
+        """Of the records with a name, samtools takes the first with lines, or else the first."""
         first = None
         for number in self.named(name):
             if self[number].line_bytes:
-                return self[number]
-            first = first or self[number]
+                return number
+            first = number if first is None else first
         return first
 
     def holding(self, letter: int) -> int:

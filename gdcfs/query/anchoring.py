@@ -2,6 +2,7 @@
 
 from bisect import bisect_right
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 
@@ -9,31 +10,37 @@ from gdcfs.codec.arrays import Ints, Table, join_tables
 from gdcfs.codec.query.anchors import ANCHOR, SEGMENT, find_anchors
 from gdcfs.fasta.records import Record
 from gdcfs.native.store import NativeStore
-from gdcfs.query.placing import Owner, Place, Target, find_places
 
 _FLANK = 5000  # letters on each side of the region whose matches help to place it
 
 
-def places_of(store: NativeStore, member: int, record: Record, low: int, high: int) -> list[Place]:
-    """Where the archive covers letters `low` to `high - 1` of a record of the reference."""
-    start, stop, size = record.first_letter + low, record.first_letter + high, high - low
-    places = [Place(Owner(member, record), start, stop, False, low, high, size, size)]
+class Owner(NamedTuple):
+    """A record of a member."""
+
+    member: int
+    record: Record
+    label: bytes  # see `Records.label`
+
+
+def anchors_of(
+    store: NativeStore, record: Record, low: int, high: int
+) -> tuple[Table, list[Owner | None]]:
+    """The anchors to letters `low` to `high - 1` of a record, and to their flanks.
+
+    They are sorted by `at`, and their `owner` is an index into the list that comes with them.
+    """
     segments = _segments(store, record, low, high)
-    if segments.size:
-        inside = segments[(segments["target"] >= low) & (segments["target"] < high)]
-        first = int(inside["target"].min(initial=high))
-        last = int((inside["target"] + inside["length"]).max(initial=low))
-        groups = store.groups_over(
-            segments[0]["base"], segments[-1]["base"] + segments[-1]["length"]
-        )
-        anchors = _joined([_anchors(store, group, 0, 1 << 62, segments) for group in groups])
-        pieces, piece_of = np.unique(anchors["owner"], return_inverse=True)
-        numbers: dict[Owner | None, int] = {}
-        owners = [numbers.setdefault(owner, len(numbers)) for owner in _owners(store, pieces)]
-        anchors["owner"] = np.array(owners, np.int64)[piece_of]
-        found = find_places(anchors, list(numbers), Target(low, high, first, last, record.letters))
-        places += (place for place in found if place.stop <= start or place.start >= stop)
-    return sorted(places, key=lambda place: place.start)
+    if not segments.size:
+        return _joined([]), []
+    groups = store.groups_over(segments[0]["base"], segments[-1]["base"] + segments[-1]["length"])
+    anchors = _joined([_anchors(store, group, 0, 1 << 62, segments) for group in groups])
+    pieces, piece_of = np.unique(anchors["owner"], return_inverse=True)
+    numbers: dict[Owner | None, int] = {}
+    owners = [
+        numbers.setdefault(owner, len(numbers)) for owner in owners_of(store, pieces.tolist())
+    ]
+    anchors["owner"] = np.array(owners, np.int64)[piece_of]
+    return anchors, list(numbers)
 
 
 def _segments(store: NativeStore, record: Record, low: int, high: int) -> Table:
@@ -84,10 +91,10 @@ def _joined(parts: list[Table]) -> Table:
     return anchors.take(anchors["at"].argsort())
 
 
-def _owners(store: NativeStore, letters: Ints) -> Iterator[Owner | None]:
+def owners_of(store: NativeStore, letters: list[int]) -> Iterator[Owner | None]:
     """The record that holds each of some ascending letters; None for text before any header."""
     owner = held = None
-    for letter in letters.tolist():
+    for letter in letters:
         if owner is None or letter >= owner.record.first_letter + owner.record.letters:
             page = bisect_right(store.page_letters, letter) - 1
             rows = store.layout(page).rows
@@ -97,5 +104,5 @@ def _owners(store: NativeStore, letters: Ints) -> Iterator[Owner | None]:
             if member != held:  # keep them: they may be too many for the cache
                 held, records = member, store.records(member)
             number = records.holding(letter)
-            owner = Owner(member, records[number]) if number >= 0 else None
+            owner = Owner(member, records[number], records.label(number)) if number >= 0 else None
         yield owner

@@ -1,4 +1,4 @@
-"""One region of the reference from every member, found by following the compressor's matches."""
+"""One region of the reference from every member, as hits and as FASTA."""
 
 import os
 import re
@@ -15,7 +15,7 @@ from gdcfs.native.store import NativeStore
 from gdcfs.store import Store
 
 if TYPE_CHECKING:
-    from gdcfs.query.placing import Place
+    from gdcfs.query.placing import Placement
 
 LONGEST = 10_000_000
 _ONE, _OTHER = b"ACGTURYKMBVDH", b"TGCAAYRMKVBHD"
@@ -52,10 +52,10 @@ def find_locus(store: Store, region: str) -> Iterator[Hit]:
     if stop - start > LONGEST:
         raise GdcfsError(f"{where}: {region!r} is over {LONGEST:,} bases; ask for it in parts")
 
-    from gdcfs.query.anchoring import places_of  # late, as it needs numba
+    from gdcfs.query.placing import place_region  # late, as it needs numba and edlib
 
     low, high = letter_at(store, record, start), letter_at(store, record, stop - 1) + 1
-    places = places_of(store, store.reference, record, low, high)
+    places = place_region(store, record, low, high)
     return (hit for place in places if (hit := _hit(store, place, record, stop - start)).sequence)
 
 
@@ -76,15 +76,15 @@ def as_fasta(hit: Hit) -> bytes:
     return b">%s%s\n%s" % (member, os.fsencode(header), lines)
 
 
-def _hit(store: Store, place: "Place", reference: Record, size: int) -> Hit:
-    member, record = place.owner
+def _hit(store: Store, place: "Placement", reference: Record, size: int) -> Hit:
+    member, record, label = place.owner
     start = base_at(store, record, place.start - record.first_letter)
     stop = base_at(store, record, place.stop - record.first_letter)
     low, high = base_at(store, reference, place.low), base_at(store, reference, place.high)
     bases = read_bases(store, record, start, stop).tobytes()
     return Hit(
         store.names[member],
-        os.fsdecode(record.name),
+        os.fsdecode(label),
         start,
         stop,
         "-" if place.reverse else "+",

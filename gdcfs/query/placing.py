@@ -1,139 +1,123 @@
-"""From chains of anchors to places: where exactly a locus ends, and which chains are real."""
+"""Where each member has a region: anchors are chained, compared, projected and chosen among."""
 
 from collections import defaultdict
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from gdcfs.codec.arrays import Table
-from gdcfs.codec.query.anchors import NEAR, find_chains
+from gdcfs.codec.query.chains import find_chains
 from gdcfs.fasta.records import Record
+from gdcfs.native.store import NativeStore
+from gdcfs.query.anchoring import Owner, anchors_of, owners_of
+from gdcfs.query.blocks import Block
+from gdcfs.query.comparing import Comparer
+from gdcfs.query.projecting import Projector
 
 _CHANCE = 64  # chains that match fewer letters may be chance
 _REPEAT = 2000  # ... and fewer than this, a copy of a common repeat
+_SHORTEST_PART = 32  # matched letters, for less than half of the region
+_SHORTEST_EXTRA = 128  # ... where the member also has it whole: contigs overlap by a k-mer
 
 
-class Owner(NamedTuple):
-    member: int
-    record: Record
+class Placement(NamedTuple):
+    """Letters of a member that stand for a region, or for a part of it."""
 
-
-class Target(NamedTuple):
-    """The region, in letters of the reference's record."""
-
-    low: int
-    high: int
-    first_match: int  # between these two lie its letters that can be matched: no N, for one
-    last_match: int
-    record_letters: int
-
-
-class Place(NamedTuple):
     owner: Owner
     start: int  # in the letter stream
     stop: int
     reverse: bool
-    low: int  # the part of the target that it covers
+    low: int  # the letters of the reference's record that it covers
     high: int
-    inside: int  # as in a chain
-    matched: int
+    matched: int  # at least so many of them are equal
 
 
-class _Anchor(NamedTuple):
-    at: int
-    target: int
-    length: int
-    matched: int
-    owner: int
+class _Chain(NamedTuple):
+    owner: Owner
+    first_block: int
+    stop_block: int
+    matched: int  # in the region and its flanks
+
+    @property
+    def may_be_repeat(self) -> bool:
+        return self.matched < min(_REPEAT, self.owner.record.letters // 2)
 
 
-def find_places(anchors: Table, owners: list[Owner | None], target: Target) -> list[Place]:
-    """`anchors` are sorted by `at`, and their `owner` is an index into `owners`."""
-    by_member = defaultdict(list)
-    for place in _Placer(anchors, owners, target).places():
-        by_member[place.owner.member].append(place)
-    return [place for places in by_member.values() for place in _chosen(places, target)]
+def place_region(store: NativeStore, record: Record, low: int, high: int) -> list[Placement]:
+    """Where the archive has letters `low` to `high - 1` of a record, itself included, in order."""
+    start, stop = record.first_letter + low, record.first_letter + high
+    (owner,) = owners_of(store, [start])
+    assert owner
+    places = [Placement(owner, start, stop, False, low, high, high - low)]
+    found = _Placer(store, record, low, high).places()
+    places += (place for place in found if place.stop <= start or place.start >= stop)
+    return sorted(places, key=lambda place: place.start)
 
 
 class _Placer:
-    def __init__(self, anchors: Table, owners: list[Owner | None], target: Target) -> None:
-        self._anchors, self._owners, self._target = anchors, owners, target
-        self._at = anchors["at"].copy()
-        self._near = min(NEAR, (target.high - target.low) // 2)
+    def __init__(self, store: NativeStore, record: Record, low: int, high: int) -> None:
+        self._low, self._high, self._size = low, high, high - low
+        self._comparer = Comparer(store, record, low, high)
+        self._projector = Projector(self._comparer)
+        anchors, owners = anchors_of(store, record, low, high)
+        chains, self._blocks = find_chains(anchors, low, high)
+        self._chains: dict[int, list[_Chain]] = defaultdict(list)  # by member, best first
+        for number, first, stop, matched in chains.tolist():
+            owner = owners[number]
+            if owner and matched >= min(_CHANCE, owner.record.letters // 2, record.letters // 2):
+                self._chains[owner.member].append(_Chain(owner, first, stop, matched))
 
-    def places(self) -> Iterator[Place]:
-        low, high, first_match, last_match, record_letters = self._target
-        for *numbers, inside, matched in find_chains(self._anchors, low, high).tolist():
-            before, first, last, after = (
-                _Anchor(*self._anchors.item(number)) if number >= 0 else None for number in numbers
-            )
-            some = first or before
-            assert some
-            owner = self._owners[some.owner]
-            if not owner or matched < min(_CHANCE, owner.record.letters // 2, record_letters // 2):
+    def places(self) -> Iterator[Placement]:
+        for chains in self._chains.values():
+            yield from _distinct(self._of_member(chains))
+
+    def _of_member(self, chains: list[_Chain]) -> list[Placement]:
+        """Its places, less the scraps that repeats and the ends of contigs leave."""
+        found: list[tuple[_Chain, Placement]] = []
+        has_whole = False
+        for chain in chains:
+            rows = self._blocks[chain.first_block : chain.stop_block].tolist()
+            blocks = list(map(Block._make, reversed(rows)))
+            span = min(blocks[-1].high, self._high) - max(blocks[0].low, self._low)
+            if has_whole and chain.may_be_repeat and self._is_minor(span):
                 continue
-            if first and last:
-                floor = owner.record.first_letter
-                floor = floor if some.at >= 0 else -floor - owner.record.letters
-                at, end = first.at, last.at + last.length
-                missing = first.target - low, high - last.target - last.length
-                room = at - floor, floor + owner.record.letters - end
-                back = self._reach(missing[0], first_match - low, room[0], before, first)
-                ahead = self._reach(missing[1], high - last_match, room[1], last, after)
-                at, end = at - back[0], end + ahead[0]
-                covered = low + missing[0] - back[1], high - missing[1] + ahead[1]
-            elif before and after and self._corresponds(before, after):
-                at = before.at + low - before.target
-                end, covered = min(at + high - low, after.at), (low, high)
-            else:
-                continue
-            if at < end:
-                start, stop = (at, end) if at >= 0 else (-end, -at)
-                yield Place(owner, start, stop, at < 0, *covered, inside, matched)
+            search = not (chain.may_be_repeat and self._is_minor(span))
+            for place in self._of_chain(chain.owner, blocks, search):
+                found.append((chain, place))
+                has_whole = has_whole or place.high - place.low == self._size
 
-    def _reach(
-        self, missing: int, blind: int, room: int, left: _Anchor | None, right: _Anchor | None
-    ) -> tuple[int, int]:
-        """How far to go beyond the outermost anchor: letters of the member, and of the target.
+        shortest = _SHORTEST_EXTRA if has_whole else _SHORTEST_PART
+        return [
+            place
+            for chain, place in found
+            if not self._is_minor(place.high - place.low)
+            or (place.matched >= shortest and not (has_whole and chain.may_be_repeat))
+        ]
 
-        The region has `missing` more letters there, `blind` of which nothing could match, and the
-        record has `room`. `left` and `right` are the anchors around that end of the region.
-        """
-        small = missing - blind <= self._near
-        if left and right:
-            if small or self._corresponds(left, right):
-                return min(missing, right.at - left.at - left.length), missing
-        elif small or room <= self._near:
-            return min(missing, room), min(missing, room)
-        return 0, 0
+    def _of_chain(self, owner: Owner, chain: list[Block], search: bool) -> Iterator[Placement]:
+        first, letters, reverse = (
+            owner.record.first_letter,
+            owner.record.letters,
+            chain[0].start < 0,
+        )
+        room = range(-first - letters, -first) if reverse else range(first, first + letters)
+        blocks = self._comparer.complete(chain, room, search)
+        for start, stop, low, high, matched in self._projector.project(blocks, room):
+            if reverse:
+                start, stop = -stop, -start
+            yield Placement(owner, start, stop, reverse, low, high, matched)
 
-    def _corresponds(self, left: _Anchor, right: _Anchor) -> bool:
-        """Whether the letters between two anchors are another allele of the reference's there.
-
-        They are if they are about as many, unless they are the reference's own, inverted.
-        """
-        start, stop = left.at + left.length, right.at
-        own, theirs = stop - start, right.target - left.target - left.length
-        if abs(own - theirs) > self._near + max(own, theirs) // 5:
-            return False
-        first, beyond = self._at.searchsorted([-stop - NEAR, -start])
-        return bool(2 * self._anchors["matched"][first:beyond].sum() <= own)
+    def _is_minor(self, letters: int) -> bool:
+        return 2 * letters < self._size
 
 
-def _chosen(places: list[Place], target: Target) -> Iterator[Place]:
-    """One member's places, less those that lie within better ones or are mere repeats."""
-    size = target.high - target.low
-    places.sort(key=lambda place: (place.low - place.high, -place.inside))
-    has_whole = places[0].high - places[0].low == size
-    taken: dict[int, list[Place]] = defaultdict(list)
+def _distinct(places: list[Placement]) -> Iterator[Placement]:
+    """One member's places, less those that lie mostly within better ones."""
+    places.sort(key=lambda place: (place.low - place.high, -place.matched))
+    taken: dict[int, list[Placement]] = defaultdict(list)
     for place in places:
-        record = place.owner.record
-        minor = 2 * (place.high - place.low) < size
-        if has_whole and minor and place.matched < min(_REPEAT, record.letters // 2):
-            continue
+        others = taken[place.owner.record.first_letter]
         shared = sum(
-            max(min(place.stop, other.stop) - max(place.start, other.start), 0)
-            for other in taken[record.first_letter]
+            max(min(place.stop, other.stop) - max(place.start, other.start), 0) for other in others
         )
         if 2 * shared <= place.stop - place.start:
-            taken[record.first_letter].append(place)
+            others.append(place)
             yield place

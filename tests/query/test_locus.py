@@ -19,6 +19,28 @@ def changed(at):
     return R[:at] + reverse_complement(R[at : at + 1]) + R[at + 1 :]
 
 
+def diverged(letters, every=5):
+    """With every fifth letter changed, which leaves the compressor nothing to match."""
+    changes = bytearray(letters)
+    changes[2::every] = letters[2::every].translate(bytes.maketrans(b"ACGT", b"CGTA"))
+    return bytes(changes)
+
+
+def unlike(letters):
+    """Unrelated letters, which differ from these all along both ends."""
+    return (
+        diverged(b"xx" + letters[:20], 1)[2:]
+        + NOVEL[: len(letters) - 40]
+        + diverged(b"xx" + letters[-20:], 1)[2:]
+    )
+
+
+def replaced(start, stop, letters=None):
+    return R[:start] + (letters or unlike(R[start:stop])) + R[stop:]
+
+
+ALLELE = diverged(R[19_500:22_500])
+
 # name: (its one record, and the (start, stop, strand, partial) of its hits)
 CASES = {
     "same": (R, [(LOW, HIGH, "+", False)]),
@@ -31,8 +53,32 @@ CASES = {
     "copy-inside": (R[:21_000] + R[50_000:51_500] + R[21_000:], [(LOW, HIGH + 1500, "+", False)]),
     "hole-inside": (R[:20_500] + R[21_500:], [(LOW, HIGH - 1000, "+", False)]),
     "masked": (R[:19_500] + b"N" * 900 + R[20_400:], [(LOW, HIGH, "+", False)]),
-    "diverged": (R[:19_500] + NOVEL + R[22_500:], [(LOW, HIGH, "+", False)]),
-    "diverged-again": (R[100:19_500] + NOVEL + R[22_500:], [(LOW - 100, HIGH - 100, "+", False)]),
+    "masked-inside": (replaced(20_300, 21_700, b"N" * 100), [(LOW, HIGH - 1300, "+", False)]),
+    "masked-all": (replaced(19_500, 22_500, b"N" * 3000), [(LOW, HIGH, "+", False)]),
+    "diverged": (replaced(19_500, 22_500, ALLELE), [(LOW, HIGH, "+", False)]),
+    "diverged-again": (replaced(19_500, 22_500, ALLELE)[100:], [(19_900, 21_900, "+", False)]),
+    "diverged-turned": (
+        reverse_complement(replaced(19_500, 22_500, ALLELE)),
+        [(38_000, 40_000, "-", False)],
+    ),
+    "diverged-shorter": (
+        replaced(19_500, 22_500, ALLELE[:200] + ALLELE[209:1500] + ALLELE[1800:]),
+        [(LOW - 9, HIGH - 309, "+", False)],
+    ),
+    "diverged-in-cassette": (
+        replaced(19_000, 23_000, CASSETTE[:4000] + ALLELE + CASSETTE[4000:]),
+        [(23_500, 25_500, "+", False)],
+    ),
+    "diverged-to-the-end": (R[:21_000] + ALLELE[1500:], [(LOW, HIGH, "+", False)]),
+    "unrelated-in-place": (replaced(19_500, 22_500), []),
+    "unrelated-start": (replaced(19_500, 20_400), [(20_400, HIGH, "+", True)]),
+    "unrelated-end": (replaced(21_980, 22_500), [(LOW, 21_980, "+", True)]),
+    "unrelated-middle": (
+        replaced(20_600, 21_400),
+        [(LOW, 20_600, "+", True), (21_400, HIGH, "+", True)],
+    ),
+    "variable-middle": (replaced(21_000, 21_100), [(LOW, HIGH, "+", False)]),
+    "scrap-left": (replaced(20_020, 22_500), []),
     "inverted": (
         R[:19_000] + reverse_complement(R[19_000:24_000]) + R[24_000:],
         [(21_000, 23_000, "-", False)],
@@ -57,6 +103,8 @@ FILES = {
     "end-deleted.fa": fasta({b"c": R[:21_500] + R[25_000:]}),
     "gapped.fa": fasta({b"g": GAPPED[:5000] + GAPPED[5010:]}),
     "spaced |.fa": fasta({b"c": R}, end=b" \n"),
+    "overlapping.fa": fasta({b"a": R[:20_004], b"b": R[19_940:22_060], b"c": R[21_940:]}),
+    "gutted.fa": fasta({b"c": R[:20_200] + R[21_800:]}),
     "iupac.fa": fasta({b"c": reverse_complement(R[:21_000] + b"Ry" + R[21_002:])}),
 }
 
@@ -93,6 +141,35 @@ def test_a_deleted_end_makes_a_partial_cover(path):
     assert hit.partial and hit.start == LOW and abs(hit.stop - 21_500) < 5
 
 
+def test_the_overlapping_ends_of_other_contigs_are_left_out(path):
+    assert [hit[1:4] for hit in hits_of(path, REGION, "overlapping.fa")] == [("b", 60, 2060)]
+
+
+def test_a_locus_that_is_mostly_deleted_is_not_whole(path):
+    assert [hit.partial for hit in hits_of(path, REGION, "gutted.fa")] == [True, True]
+
+
+def test_a_short_region_within_unrelated_letters_is_lacking(path):
+    assert hits_of(path, "chr:21041-21060", "variable-middle.fa") == []
+
+
+@pytest.mark.parametrize(
+    ("names", "label"),
+    [(["x", "x"], "x~2"), (["x", "x", "x~2"], "x~2~2"), (["x", "{x}"], "~2"), (["y", "x"], "x")],
+)
+def test_a_hit_names_a_record_that_leads_to_its_letters(tmp_path, names, label):
+    records = zip(map(str.encode, names), [OTHER[:9000], R[:9000], NOVEL], strict=False)
+    path = build(tmp_path, {"ref.fa": fasta({b"chr": R[:9000]}), "m.fa": fasta(records)})
+    (hit,) = hits_of(path, "chr:1001-1050", "m.fa")
+    assert hit.record == label
+    with gdcfs.Archive(path) as archive:
+        assert archive.fetch("m.fa", hit.record, hit.start, hit.stop).encode() == R[1000:1050]
+    region = f"{label}:1001-1050"
+    assert run("gdcfs", "get", path, "m.fa", region).stdout == fasta(
+        {region.encode(): R[1000:1050]}
+    )
+
+
 def test_one_changed_base_is_a_locus(path):
     (hit,) = hits_of(path, "chr:20001-20001", "first-changed.fa")
     assert (hit.sequence.encode(), hit.partial) == (reverse_complement(GENE[:1]), False)
@@ -116,7 +193,7 @@ def test_the_command_prints_fasta_and_counts_the_members(path):
     assert done.stdout.startswith(fasta({b"ref.fa|chr:20001-22000 strand=+": GENE}))
     assert fasta({b"spaced%20%7C.fa|c:20001-22000 strand=+": GENE}) in done.stdout
     assert b">draft.fa|left:1-1000 strand=- partial=20001-21000\n" in done.stdout
-    assert b"20 of 28 members have it whole, 4 in part, and 4 lack it" in done.stderr
+    assert b"28 of 42 members have it whole, 8 in part, and 6 lack it" in done.stderr
 
 
 @pytest.mark.parametrize("region", ["c:1-5", "chr:9-5", "chr:70000-70010", "chr:x"])
