@@ -23,11 +23,11 @@ class Cold(Exception):
     """This thread must not wait, and what it asked for is not ready. Ask again from a worker."""
 
 
-class _Thread(threading.local):
+class _ThreadState(threading.local):
     may_wait = True
 
 
-this_thread = _Thread()
+this_thread = _ThreadState()
 """An event loop sets `may_wait` to False, and gets `Cold` in place of any slow work."""
 
 
@@ -44,7 +44,7 @@ class Cache:
         self._entries: LRUCache[Hashable, Any] = LRUCache(
             size, lambda value: int(value.nbytes) + _ENTRY_OVERHEAD
         )
-        self._loading: dict[Hashable, _Load] = {}
+        self._loading: dict[Hashable, _SharedLoad] = {}
         self._lock = threading.Lock()
         self._counts = Counter(hits=0, misses=0, pieces_resolved=0)
 
@@ -60,7 +60,7 @@ class Cache:
             except KeyError:
                 before_slow_work()
                 self._counts["misses"] += 1
-                shared = self._loading.setdefault(key, _Load())
+                shared = self._loading.setdefault(key, _SharedLoad())
             else:
                 self._counts["hits"] += 1
                 return value
@@ -96,7 +96,7 @@ class Cache:
             return {**self._counts, "bytes_held": held, "bytes_limit": limit}
 
 
-class _Load:
+class _SharedLoad:
     def __init__(self) -> None:
         self.lock = threading.Lock()
         self.value: Any = None

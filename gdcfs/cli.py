@@ -123,7 +123,7 @@ def _chosen(store: "Store", names: list[str]) -> list[int]:
     return [store.find(name) for name in names] or list(range(len(store.names)))
 
 
-class _Version(argparse.Action):
+class _PrintVersion(argparse.Action):
     """Looks the version up only when asked, which takes longer than `--help` does."""
 
     def __call__(self, parser: argparse.ArgumentParser, *_: Any, **__: Any) -> None:
@@ -139,7 +139,9 @@ def _parse(words: list[str]) -> Arguments:
         description="Mount and read archives of genomes. `gdcfs-build` makes them.",
         epilog="`gdcfs COMMAND --help` describes a command.",
     )
-    parser.add_argument("--version", action=_Version, nargs=0, help="show the version and exit")
+    parser.add_argument(
+        "--version", action=_PrintVersion, nargs=0, help="show the version and exit"
+    )
     commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
 
     def add(name: str, action: Callable[[Arguments], int | None], what: str) -> console.Parser:

@@ -1,7 +1,12 @@
 """An archive as a directory of files.
 
-From the archive to the kernel: `tree` and `views` show a `source` as the plain objects of
-`nodes`, and `scratch` lays a real directory over them. `inodes` numbers them, and `handlers` and
-`writing` translate FUSE requests, leaving slow ones to `workers`. `server` runs one mount, in a
-process that `daemon` or `batch` starts.
+From the archive to the kernel:
+
+- A `snapshot` is one opening of the archive. Its `serials` say which members a reload has kept.
+- `members`, `view_nodes` and `daemon_files` show it as the plain objects of `nodes`.
+- `scratch` lays a real directory over those, as the nodes of `overlay` and `kept`.
+- A `tree` holds all of that until the next reload, and `inodes` numbers it for the kernel.
+- `handlers` and `writing` translate FUSE requests, leaving slow ones to `workers`.
+- `server` runs one mount, and `reloading` gives it new trees. `daemon` or `run` starts it, after
+  `preflight`; `control` reloads or ends it from outside.
 """

@@ -1,4 +1,4 @@
-"""Mounts as the system sees them: finding one, making room for one, reloading or removing one."""
+"""Mounts as the system sees them: finding one, reloading it, and removing it."""
 
 import errno
 import json
@@ -11,16 +11,15 @@ from pathlib import Path
 from typing import NamedTuple
 
 from gdcfs.errors import GdcfsError
-from gdcfs.mount.options import SUBTYPE, VIEWS, Settings, real_path
+from gdcfs.mount.options import SUBTYPE, VIEWS, real_path
 
 RELOAD_SWITCH = ".reload"  # in VIEWS
 
 _POLL = 0.01  # seconds
-_DEVICE = Path("/dev/fuse")
-_NO_FUSE = "`gdcfs get`, `cat` and `extract` work without FUSE"
+NO_FUSE = "`gdcfs get`, `cat` and `extract` work without FUSE"
 
 
-class Mount(NamedTuple):
+class MountedFilesystem(NamedTuple):
     device: str  # "major:minor"
     type: str
 
@@ -29,80 +28,27 @@ class Mount(NamedTuple):
         return self.type == f"fuse.{SUBTYPE}"
 
 
-def mount_at(path: Path) -> Mount | None:
+def mount_at(path: Path) -> MountedFilesystem | None:
     """The topmost mount on a real path. It asks no filesystem, so it cannot hang."""
     for line in reversed(Path("/proc/self/mountinfo").read_bytes().split(b"\n")[:-1]):
         fields = line.split(b" ")
         place = re.sub(rb"\\([0-7]{3})", lambda code: bytes([int(code[1], 8)]), fields[4])
         if place == os.fsencode(path):
-            return Mount(fields[2].decode(), os.fsdecode(fields[fields.index(b"-") + 1]))
+            return MountedFilesystem(
+                fields[2].decode(), os.fsdecode(fields[fields.index(b"-") + 1])
+            )
     return None
 
 
-def prepare(settings: Settings) -> None:
-    """Clear a dead mount away, and raise `GdcfsError` with the cure if mounting cannot work."""
-    _check_fuse()
-    mountpoint = settings.mountpoint
-    while (mount := mount_at(mountpoint)) and mount.is_ours and _is_dead(mountpoint):
-        _detach(mountpoint, lazily=True)
-    if mount and mount.is_ours:
-        raise GdcfsError(
-            f"{mountpoint}: busy, an archive is already mounted here; "
-            "run `gdcfs unmount` on it, or choose another directory"
-        )
-    if mount and mount.type.startswith("fuse"):
-        raise GdcfsError(
-            f"{mountpoint}: busy, a {mount.type} filesystem is mounted here; "
-            "unmount it, or choose another directory"
-        )
-    if not mountpoint.exists():
-        raise GdcfsError(f"{mountpoint}: no such directory; make it with `mkdir -p`")
-    if not mountpoint.is_dir():
-        raise GdcfsError(f"{mountpoint}: not a directory; mount on an empty directory")
-    if os.geteuid() and not os.access(mountpoint, os.W_OK):
-        raise GdcfsError(f"{mountpoint}: you may not write to it; mount on a directory of your own")
-    with os.scandir(mountpoint) as entries:
-        if any(entries):
-            raise GdcfsError(
-                f"{mountpoint}: not empty, and a mount would hide its files; "
-                "choose an empty directory"
-            )
-
-
-def _check_fuse() -> None:
-    if not _DEVICE.exists():
-        raise GdcfsError(
-            f"{_DEVICE} is missing; run `sudo modprobe fuse`, or start the container with "
-            f"`--device /dev/fuse --cap-add SYS_ADMIN`; {_NO_FUSE}"
-        )
-    if not os.access(_DEVICE, os.R_OK | os.W_OK):
-        raise GdcfsError(f"{_DEVICE}: permission denied; root can `chmod 666` it; {_NO_FUSE}")
-    if os.geteuid():  # root mounts by itself
-        _fusermount()
-
-
-def _fusermount() -> str:
+def fusermount() -> str:
     # libfuse looks in /usr/bin whatever PATH says.
     found = shutil.which("fusermount3") or shutil.which("/usr/bin/fusermount3")
     if not found:
-        raise GdcfsError(f"fusermount3 is missing; install the package fuse3; {_NO_FUSE}")
+        raise GdcfsError(f"fusermount3 is missing; install the package fuse3; {NO_FUSE}")
     return found
 
 
-def explain_refusal(mountpoint: Path, complaint: str) -> GdcfsError:
-    """Add the cure to what libfuse or fusermount3 said when it would not mount."""
-    if "user_allow_other" in complaint:
-        return GdcfsError(
-            f"{mountpoint}: allow_other and allow_root are refused to ordinary users; "
-            "root can permit them with the line `user_allow_other` in /etc/fuse.conf"
-        )
-    return GdcfsError(
-        f"{mountpoint}: cannot mount ({' '.join(complaint.split())}); mounting needs root or a "
-        f"setuid fusermount3, and in a container `--cap-add SYS_ADMIN`; {_NO_FUSE}"
-    )
-
-
-def _is_dead(mountpoint: Path) -> bool:
+def is_dead(mountpoint: Path) -> bool:
     try:
         os.statvfs(mountpoint)  # unlike stat, it is never answered from the kernel's cache
     except OSError as error:
@@ -135,7 +81,7 @@ def reload(mountpoint: str) -> None:
 def unmount(mountpoint: str) -> None:
     """Remove a mount of gdcfs, live or dead. Its daemon then ends by itself."""
     path = _our_mount(mountpoint)
-    _detach(path, lazily=_is_dead(path))
+    detach(path, lazily=is_dead(path))
 
 
 def _our_mount(mountpoint: str) -> Path:
@@ -148,9 +94,9 @@ def _our_mount(mountpoint: str) -> Path:
     return path
 
 
-def _detach(mountpoint: Path, lazily: bool) -> None:
+def detach(mountpoint: Path, lazily: bool) -> None:
     if os.geteuid():
-        command = [_fusermount(), "-uz" if lazily else "-u"]
+        command = [fusermount(), "-uz" if lazily else "-u"]
     else:
         command = [shutil.which("umount") or "/bin/umount", "-cl" if lazily else "-c"]
     done = subprocess.run(

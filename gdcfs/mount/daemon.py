@@ -10,9 +10,9 @@ from typing import NoReturn
 
 from gdcfs import console
 from gdcfs.errors import GdcfsError
-from gdcfs.mount import control
-from gdcfs.mount.logs import Log
-from gdcfs.mount.options import Settings, parse
+from gdcfs.mount import preflight
+from gdcfs.mount.logs import LogDestination
+from gdcfs.mount.options import MountSettings, parse
 
 
 def mount(
@@ -33,10 +33,13 @@ def mount(
 
 
 def _serve(
-    settings: Settings, keep_stderr: bool, ready: Callable[[], object], lifeline: int | None = None
+    settings: MountSettings,
+    keep_stderr: bool,
+    ready: Callable[[], object],
+    lifeline: int | None = None,
 ) -> None:
-    control.prepare(settings)
-    log = Log(settings, keep_stderr)
+    preflight.prepare(settings)
+    log = LogDestination(settings, keep_stderr)
     try:
         from gdcfs.mount.server import Server  # late: only the serving process needs FUSE
     except ImportError as error:
@@ -58,7 +61,7 @@ class Daemon:
     A `tied` daemon keeps that stderr, and unmounts when this process ends, however it ends.
     """
 
-    def __init__(self, settings: Settings, tied: bool) -> None:
+    def __init__(self, settings: MountSettings, tied: bool) -> None:
         self._settings = settings
         while (spare := os.open(os.devnull, os.O_RDWR)) <= 2:
             pass  # stands in for a closed standard stream, whose number the line must not get
@@ -91,7 +94,7 @@ class Daemon:
         return os.waitstatus_to_exitcode(os.waitpid(self._pid, 0)[1])
 
 
-def _be_daemon(settings: Settings, line: socket.socket, tied: bool) -> NoReturn:
+def _be_daemon(settings: MountSettings, line: socket.socket, tied: bool) -> NoReturn:
     def ready() -> None:
         os.setsid()  # no sooner: autofs lets only its own process group look at the mountpoint
         with suppress(BrokenPipeError):

@@ -8,14 +8,14 @@ from copy import copy
 from typing import BinaryIO
 
 from gdcfs.errors import CorruptArchive
-from gdcfs.mount.nodes import File
-from gdcfs.mount.source import Source
+from gdcfs.mount.nodes import FileNode
+from gdcfs.mount.snapshot import Snapshot
 
 _SHARE = 32  # one file takes at most this part of the cache ...
 _LEAST_HELD, _MOST_HELD = 64 << 10, 8 << 20  # ... within these bounds
 
 
-class Spool:
+class SpooledBytes:
     """Chunks of bytes, joined: in memory up to `limit`, and past it in a temporary file.
 
     `nbytes` counts a temporary file as `limit`, so that a cache holds only a few of them open.
@@ -48,22 +48,22 @@ class Spool:
         return self._held[offset : offset + size]
 
 
-class Generated(File):
+class GeneratedFile(FileNode):
     """Made at the first read, and shared through the cache under `key`.
 
     An open file keeps hold of its bytes, so even without a cache they are made only once for it.
     """
 
-    _spool: Spool | None = None
+    _spool: SpooledBytes | None = None
 
-    def __init__(self, source: Source, key: Hashable, size: int, mtime_ns: int) -> None:
-        self._source, self._key = source, key
+    def __init__(self, snapshot: Snapshot, key: Hashable, size: int, mtime_ns: int) -> None:
+        self._snapshot, self._key = snapshot, key
         self.size, self.mtime_ns = size, mtime_ns
 
     def chunks(self) -> Iterable[bytes]:
         raise NotImplementedError
 
-    def open(self) -> File:
+    def open(self) -> FileNode:
         return copy(self)
 
     def read(self, offset: int, size: int) -> bytes:
@@ -71,15 +71,15 @@ class Generated(File):
             spool = self.spool()
             if spool.size != self.size:
                 raise CorruptArchive(
-                    f"{self._source.store.path}: the file came to {spool.size} bytes, not the "
+                    f"{self._snapshot.store.path}: the file came to {spool.size} bytes, not the "
                     f"{self.size} promised; run `gdcfs verify`"
                 )
             self._spool = spool
         return self._spool.read(offset, size)
 
-    def spool(self) -> Spool:
-        return self._source.store.cached(("generated", self._key), self._make)
+    def spool(self) -> SpooledBytes:
+        return self._snapshot.store.cached(("generated", self._key), self._make)
 
-    def _make(self) -> Spool:
-        share = self._source.store.cache.stats()["bytes_limit"] // _SHARE
-        return Spool(self.chunks(), min(max(share, _LEAST_HELD), _MOST_HELD))
+    def _make(self) -> SpooledBytes:
+        share = self._snapshot.store.cache.stats()["bytes_limit"] // _SHARE
+        return SpooledBytes(self.chunks(), min(max(share, _LEAST_HELD), _MOST_HELD))

@@ -8,11 +8,9 @@ import errno
 import functools
 import logging
 import os
-from collections import deque
 from collections.abc import Awaitable, Callable, Coroutine, Iterable, Sequence
 from contextlib import suppress
-from dataclasses import dataclass, field
-from itertools import count, islice
+from dataclasses import dataclass
 from typing import Any, TypeVar, cast
 
 import pyfuse3
@@ -23,8 +21,9 @@ from gdcfs.cache import Cache, Cold
 from gdcfs.codec.errors import CorruptData
 from gdcfs.errors import GdcfsError
 from gdcfs.fasta.sidecars import NAME_MAX
-from gdcfs.mount.inodes import FIRST_NUMBERED, Inodes, Place, Stale
-from gdcfs.mount.nodes import Directory, Entry, File, Node, Refusal, join
+from gdcfs.mount.inodes import FIRST_NUMBERED, Inodes, KnownNode, Stale
+from gdcfs.mount.listings import DOTS, OpenedDirectory, batch_from
+from gdcfs.mount.nodes import DirectoryNode, FileNode, Node, Refusal, join
 from gdcfs.mount.tree import Tree
 from gdcfs.mount.workers import Workers
 
@@ -35,12 +34,10 @@ log = logging.getLogger("gdcfs")
 _LONG, _SHORT = 3600, 0.1  # seconds for which the kernel may rely on an answer
 _BLOCK = 4096
 _REPLACED = "the archive was replaced or removed on another machine; open the file again"
-_BATCH = 128  # entries made at a time
-_DOTS = ".", ".."
 _REOPENINGS = 3  # for one request; the archive may be replaced again meanwhile
 
 
-class _Reloaded(Exception):
+class _TreeReplaced(Exception):
     """The tree was replaced while a worker looked into it."""
 
 
@@ -53,7 +50,7 @@ def guarded(handler: Handler) -> Handler:
         while True:
             try:
                 return await handler(self, *arguments)
-            except _Reloaded:
+            except _TreeReplaced:
                 continue
             except (Refusal, FUSEError) as refusal:
                 raise FUSEError(refusal.errno) from None
@@ -68,28 +65,13 @@ def guarded(handler: Handler) -> Handler:
 
 
 @dataclass(slots=True)
-class Opened:
+class OpenedFile:
     """An open file. Its handle, like a listing's, is drawn from the unused inode numbers."""
 
     inode: int
     path: str
-    file: File
+    file: FileNode
     outdated: bool = False  # a reload has changed or removed what is at its path
-
-
-@dataclass(slots=True)
-class _Listing:
-    place: Place
-    directory: Directory | None = None
-    tree: Tree | None = None  # that `directory` is from
-    position: int = 0  # of the first entry `ahead`
-    ahead: deque[tuple[int, Entry]] = field(default_factory=deque)
-
-    def prepare(self) -> None:
-        """Make the next entries while the reader is busy with the last."""
-        if self.directory and not self.ahead:
-            with suppress(Exception):  # the request that wants them will meet it again
-                self.ahead.extend(_batch(self.directory, self.position))
 
 
 class Handlers(pyfuse3.Operations):
@@ -103,8 +85,8 @@ class Handlers(pyfuse3.Operations):
         self.greeted = trio.Event()
         self.tree, self._cache, self.reopen = tree, cache, reopen
         self._inodes = Inodes(tree.root)
-        self._files: dict[int, Opened] = {}
-        self._listings: dict[int, _Listing] = {}
+        self._files: dict[int, OpenedFile] = {}
+        self._listings: dict[int, OpenedDirectory] = {}
         self._workers = Workers()
         self._uid, self._gid = os.geteuid(), os.getegid()
         cache.count("read_errors", 0)
@@ -116,7 +98,7 @@ class Handlers(pyfuse3.Operations):
         """Serve another tree. Returns a function that tells the kernel, for a thread to call."""
         self.tree = tree
         self._cache.clear()  # all that it holds is from the old archive
-        doubtful = self._inodes.reload(tree.source.serials)
+        doubtful = self._inodes.reload(tree.snapshot.serials)
         paths = {path for path in tree.folders() if not self._inodes.is_directory(path)}
         for opened in list(self._files.values()):
             if opened.file.settled and not opened.outdated:
@@ -130,11 +112,11 @@ class Handlers(pyfuse3.Operations):
         ]
         return functools.partial(_invalidate, doubtful, names)
 
-    async def _carry_over(self, opened: Opened) -> None:
+    async def _carry_over(self, opened: OpenedFile) -> None:
         """An unchanged file reads from the new tree, so that only the others keep the old alive."""
         try:
             _, node = await self._resolve(opened.inode)
-            opened.file = await self._ask(cast(File, node).open)
+            opened.file = await self._ask(cast(FileNode, node).open)
         except Exception:  # mostly `Stale`; a fault will meet whoever opens the path next
             opened.outdated = True
 
@@ -160,7 +142,7 @@ class Handlers(pyfuse3.Operations):
         if number in self._files:
             return self._files[number].path
         if number in self._listings:
-            return self._listings[number].place.path
+            return self._listings[number].known.path
         with suppress(Stale):
             return self._inodes.locate(number).path
         return ""
@@ -175,26 +157,26 @@ class Handlers(pyfuse3.Operations):
         tree = self.tree
         answer = await self._ask(function, *arguments)
         if tree is not self.tree:
-            raise _Reloaded
+            raise _TreeReplaced
         return answer
 
-    async def _node_of(self, place: Place) -> Node:
-        if place.node is None or not place.node.settled:
-            node = await self._look(self.tree.root.resolve, place.path)
-            if node is None or not place.fits(node):
+    async def _node_of(self, known: KnownNode) -> Node:
+        if known.node is None or not known.node.settled:
+            node = await self._look(self.tree.root.resolve, known.path)
+            if node is None or not known.fits(node):
                 raise Stale
-            place.node = node
-        return place.node
+            known.node = node
+        return known.node
 
-    async def _directory(self, inode: int) -> tuple[Place, Directory]:
-        place = self._inodes.locate(inode)
-        return place, cast(Directory, await self._node_of(place))
+    async def _directory(self, inode: int) -> tuple[KnownNode, DirectoryNode]:
+        known = self._inodes.locate(inode)
+        return known, cast(DirectoryNode, await self._node_of(known))
 
     async def _resolve(self, inode: int) -> tuple[str, Node]:
         """The path of an inode, and its node with size and time up to date."""
         if inode < FIRST_NUMBERED:
-            place = self._inodes.locate(inode)
-            path, node = place.path, await self._node_of(place)
+            known = self._inodes.locate(inode)
+            path, node = known.path, await self._node_of(known)
         elif found := await self._look(self.tree.numbered, inode - FIRST_NUMBERED):
             path, node = found
         else:
@@ -205,7 +187,7 @@ class Handlers(pyfuse3.Operations):
         mode, timeout = node.mode, _LONG if node.settled else _SHORT
         if self.writable and node.writable:
             mode |= 0o200
-            timeout = timeout if isinstance(node, Directory) else _SHORT
+            timeout = timeout if isinstance(node, DirectoryNode) else _SHORT
         attributes = EntryAttributes()
         attributes.st_ino = inode
         attributes.st_mode = mode
@@ -220,11 +202,11 @@ class Handlers(pyfuse3.Operations):
     async def lookup(self, parent_inode: InodeT, name: bytes, ctx: RequestContext) -> Any:
         if len(name) > NAME_MAX:
             raise Refusal(errno.ENAMETOOLONG)
-        place, directory = await self._directory(parent_inode)
+        known, directory = await self._directory(parent_inode)
         entry = await self._look(directory.find, os.fsdecode(name))
         if entry is None:
             raise Refusal(errno.ENOENT)
-        return self._attributes(self._inodes.tell(place, entry), entry.node)
+        return self._attributes(self._inodes.tell(known, entry), entry.node)
 
     @guarded
     async def getattr(self, inode: InodeT, ctx: RequestContext | None) -> EntryAttributes:
@@ -234,7 +216,7 @@ class Handlers(pyfuse3.Operations):
             node = await self._ask(self._file_open_as(inode).measure)
         return self._attributes(inode, node)
 
-    def _file_open_as(self, inode: int) -> File:
+    def _file_open_as(self, inode: int) -> FileNode:
         """A file that has lost its path lives on while it is open."""
         for opened in self._files.values():
             if opened.inode == inode:
@@ -256,14 +238,14 @@ class Handlers(pyfuse3.Operations):
     @guarded
     async def open(self, inode: InodeT, flags: int, ctx: RequestContext) -> FileInfo:
         path, node = await self._resolve(inode)
-        return self._hand_out(inode, path, await self._open(path, cast(File, node), flags))
+        return self._hand_out(inode, path, await self._open(path, cast(FileNode, node), flags))
 
-    async def _open(self, path: str, file: File, flags: int) -> File:
+    async def _open(self, path: str, file: FileNode, flags: int) -> FileNode:
         return await self._look(file.open)  # the kernel has refused any flag that writes
 
-    def _hand_out(self, inode: int, path: str, file: File) -> FileInfo:
+    def _hand_out(self, inode: int, path: str, file: FileNode) -> FileInfo:
         handle = self._inodes.unused()
-        self._files[handle] = Opened(inode, path, file)
+        self._files[handle] = OpenedFile(inode, path, file)
         return FileInfo(handle, not file.sized_ahead, file.settled)
 
     @guarded
@@ -284,30 +266,30 @@ class Handlers(pyfuse3.Operations):
 
     @guarded
     async def opendir(self, inode: InodeT, ctx: RequestContext) -> FileHandleT:
-        place, _ = await self._directory(inode)
+        known, _ = await self._directory(inode)
         handle = self._inodes.unused()
-        self._listings[handle] = _Listing(place)
+        self._listings[handle] = OpenedDirectory(known)
         return handle
 
     @guarded
     async def readdir(self, fh: FileHandleT, start_id: int, token: pyfuse3.ReaddirToken) -> None:
         listing = self._listings[fh]
-        place, ahead, inodes = listing.place, listing.ahead, self._inodes
+        known, ahead, inodes = listing.known, listing.ahead, self._inodes
         if listing.directory is None or start_id == 0:
-            directory = cast(Directory, await self._node_of(place))
+            directory = cast(DirectoryNode, await self._node_of(known))
             listing.directory, listing.tree = await self._look(directory.open), self.tree
         if not ahead or start_id != listing.position or start_id == 0:
-            batch = await self._ask(_batch, listing.directory, start_id)
+            batch = await self._ask(batch_from, listing.directory, start_id)
             ahead.clear()
             ahead.extend(batch)
             listing.position = start_id
         while ahead:
             position, entry = ahead[0]
-            if position <= len(_DOTS):  # the kernel takes no note of these
-                inode = place.inode if entry.name == "." else inodes.parent_of(place.path)
+            if position <= len(DOTS):  # the kernel takes no note of these
+                inode = known.inode if entry.name == "." else inodes.parent_of(known.path)
                 attributes, told = self._attributes(inode, entry.node), 0
             elif listing.tree is self.tree:
-                told = inodes.tell(place, entry)
+                told = inodes.tell(known, entry)
                 attributes = self._attributes(told, entry.node)
             else:  # a listing that began before a reload gives names, and nothing to rely on
                 attributes, told = self._attributes(inodes.unused(), entry.node), 0
@@ -326,13 +308,6 @@ class Handlers(pyfuse3.Operations):
 def _is_stale(error: Exception) -> bool:
     """On NFS, a descriptor goes stale when another machine replaces its file."""
     return isinstance(error, OSError) and error.errno == errno.ESTALE
-
-
-def _batch(directory: Directory, position: int) -> list[tuple[int, Entry]]:
-    """Entries from a position on, each with the position after it."""
-    dots = list(zip(count(1), (Entry(name, directory) for name in _DOTS)))
-    entries = islice(directory.entries(max(position - len(_DOTS), 0)), _BATCH)
-    return dots[position:] + [(slot + len(_DOTS), entry) for slot, entry in entries]
 
 
 def _invalidate(inodes: Iterable[int], names: list[tuple[int, str]]) -> None:

@@ -9,7 +9,7 @@ from logging.handlers import WatchedFileHandler
 from pathlib import Path
 
 from gdcfs.console import printable
-from gdcfs.mount.options import Settings
+from gdcfs.mount.options import MountSettings
 
 log = logging.getLogger("gdcfs")
 _SYSLOG = Path("/dev/log")  # the journal listens here
@@ -31,10 +31,10 @@ class _Syslog(logging.Handler):
         syslog.syslog(priority, self.format(record))
 
 
-class Log:
+class LogDestination:
     """Opened early, so that a fault reaches the terminal, and used once the mount is ready."""
 
-    def __init__(self, settings: Settings, keep_stderr: bool) -> None:
+    def __init__(self, settings: MountSettings, keep_stderr: bool) -> None:
         self._keep_stderr = keep_stderr
         self._file = settings.log
         if not (self._file or keep_stderr or _SYSLOG.is_socket()):
@@ -42,13 +42,13 @@ class Log:
         prefix = str(settings.mountpoint).replace("%", "%%")
         self._handler: logging.Handler
         if self._file:
-            self.place, self._handler = str(self._file), WatchedFileHandler(self._file, "a", "utf8")
+            self.name, self._handler = str(self._file), WatchedFileHandler(self._file, "a", "utf8")
             prefix = f"%(asctime)s %(levelname)s {prefix}"
         elif keep_stderr:
-            self.place, self._handler = "stderr", logging.StreamHandler()
+            self.name, self._handler = "stderr", logging.StreamHandler()
             prefix = "gdcfs"
         else:
-            self.place, self._handler = "syslog", _Syslog()
+            self.name, self._handler = "syslog", _Syslog()
             syslog.openlog("gdcfs", syslog.LOG_PID, syslog.LOG_DAEMON)
         self._handler.setFormatter(_Printable(f"{prefix}: %(message)s"))
 

@@ -4,69 +4,87 @@ from collections.abc import Iterable
 
 from gdcfs.codec.arrays import Bytes
 from gdcfs.fasta import faidx
-from gdcfs.mount.generated import Generated
-from gdcfs.mount.nodes import DICT, FAI, FIRST_RECORD, MEMBER, PARTS, Directory, Entry, File
-from gdcfs.mount.source import Folder, Source
+from gdcfs.mount.folders import Folder
+from gdcfs.mount.generated import GeneratedFile
+from gdcfs.mount.nodes import (
+    DICT,
+    FAI,
+    FIRST_RECORD,
+    MEMBER,
+    PARTS,
+    DirectoryEntry,
+    DirectoryNode,
+    FileNode,
+)
+from gdcfs.mount.snapshot import Snapshot
 
 _KINDS = FIRST_RECORD  # the parts that lie in the member's own directory
 
 
-class Span(File):
+class MemberRange(FileNode):
     """A member, or a range of its bytes."""
 
     def __init__(
-        self, source: Source, member: int, part: int, start: int, stop: int, mtime_ns: int
+        self, snapshot: Snapshot, member: int, part: int, start: int, stop: int, mtime_ns: int
     ) -> None:
-        self._source, self._member, self._start = source, member, start
-        self.number = source.serials.of(member) * PARTS + part
+        self._snapshot, self._member, self._start = snapshot, member, start
+        self.number = snapshot.serials.of(member) * PARTS + part
         self.size, self.mtime_ns = stop - start, mtime_ns
 
     def read(self, offset: int, size: int) -> Bytes:
         size = min(size, self.size - offset)
-        return self._source.store.read(self._member, self._start + offset, size)
+        return self._snapshot.store.read(self._member, self._start + offset, size)
 
 
-class Sidecar(Generated):
+class SidecarFile(GeneratedFile):
     """A .fai or .dict. It has its member's time, as some tools refuse an older index."""
 
     writable = True
 
-    def __init__(self, source: Source, member: int, kind: int) -> None:
-        facts = source.store.member(member)
+    def __init__(self, snapshot: Snapshot, member: int, kind: int) -> None:
+        facts = snapshot.store.member(member)
         size = facts.fai_size if kind == FAI else facts.dict_size
-        super().__init__(source, (member, kind), size, facts.mtime_ns)
+        super().__init__(snapshot, (member, kind), size, facts.mtime_ns)
         self._member, self._kind = member, kind
-        self.number = source.serials.of(member) * PARTS + kind
+        self.number = snapshot.serials.of(member) * PARTS + kind
 
     def chunks(self) -> Iterable[bytes]:
         lines = faidx.fai_lines if self._kind == FAI else faidx.dict_lines
-        return lines(self._source.store, self._member)
+        return lines(self._snapshot.store, self._member)
 
 
-class Members(Directory):
+class MemberDirectory(DirectoryNode):
     """A folder, with three slots for each name: the member, its .fai and its .dict."""
 
-    def __init__(self, source: Source, folder: Folder) -> None:
-        self._source, self._folder = source, folder
-        self.mtime_ns = source.mtime_ns
+    def __init__(self, snapshot: Snapshot, folder: Folder) -> None:
+        self._snapshot, self._folder = snapshot, folder
+        self.mtime_ns = snapshot.mtime_ns
 
     def slots(self) -> int:
         return len(self._folder.names) * _KINDS
 
-    def at(self, slot: int) -> Entry | None:
+    def at(self, slot: int) -> DirectoryEntry | None:
         position, kind = divmod(slot, _KINDS)
-        source, target = self._source, self._folder.targets[position]
+        snapshot, target = self._snapshot, self._folder.targets[position]
         name = self._folder.names[position]
         if isinstance(target, Folder):
-            return Entry(name, Members(source, target)) if kind == MEMBER else None
+            return (
+                DirectoryEntry(name, MemberDirectory(snapshot, target)) if kind == MEMBER else None
+            )
         if kind == MEMBER:
-            member = source.store.member(target)
-            return Entry(name, Span(source, target, MEMBER, 0, member.size, member.mtime_ns))
-        sidecars = source.sidecars.get()
+            member = snapshot.store.member(target)
+            return DirectoryEntry(
+                name, MemberRange(snapshot, target, MEMBER, 0, member.size, member.mtime_ns)
+            )
+        sidecars = snapshot.sidecars.get()
         path = sidecars.fai(target) if kind == FAI else sidecars.dict(target)
-        return Entry(path.rpartition("/")[2], Sidecar(source, target, kind)) if path else None
+        return (
+            DirectoryEntry(path.rpartition("/")[2], SidecarFile(snapshot, target, kind))
+            if path
+            else None
+        )
 
-    def find(self, name: str) -> Entry | None:
+    def find(self, name: str) -> DirectoryEntry | None:
         positions = self._folder.positions
         start, _, extension = name.rpartition(".")
         if name in positions:

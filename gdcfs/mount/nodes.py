@@ -42,11 +42,11 @@ class Node:
         return self
 
 
-class File(Node):
+class FileNode(Node):
     mode = stat.S_IFREG | 0o444
     sized_ahead = True  # False if a reader may get more or fewer bytes than `size`
 
-    def open(self) -> "File":
+    def open(self) -> "FileNode":
         """The file as one reader sees it, holding whatever must not be lost between reads."""
         return self
 
@@ -58,31 +58,31 @@ class File(Node):
         """Release what `open` took."""
 
 
-class Entry(NamedTuple):
+class DirectoryEntry(NamedTuple):
     name: str
     node: Node
 
 
-class Directory(Node):
+class DirectoryNode(Node):
     """Entries lie in numbered slots, some of them vacant. No entry is made until it is wanted."""
 
     mode = stat.S_IFDIR | 0o555
     writable = permanent = True
 
-    def open(self) -> "Directory":
+    def open(self) -> "DirectoryNode":
         """The directory as one listing sees it."""
         return self
 
     def slots(self) -> int:
         return 0
 
-    def at(self, slot: int) -> Entry | None:
+    def at(self, slot: int) -> DirectoryEntry | None:
         return None
 
-    def find(self, name: str) -> Entry | None:
+    def find(self, name: str) -> DirectoryEntry | None:
         return None
 
-    def entries(self, start: int = 0) -> Iterator[tuple[int, Entry]]:
+    def entries(self, start: int = 0) -> Iterator[tuple[int, DirectoryEntry]]:
         """The entries from slot `start` on, each with the slot at which to go on after it."""
         for slot in range(start, self.slots()):
             if (entry := self.at(slot)) and entry.node.listed:
@@ -92,7 +92,7 @@ class Directory(Node):
         """The node at a relative path; "" is this directory."""
         node: Node = self
         for name in path.split("/") if path else ():
-            entry = node.find(name) if isinstance(node, Directory) else None
+            entry = node.find(name) if isinstance(node, DirectoryNode) else None
             if entry is None:
                 return None
             node = entry.node

@@ -22,7 +22,7 @@ _IGNORED = {
 
 
 @dataclass(frozen=True)
-class Settings:
+class MountSettings:
     """Paths are absolute, because a daemon leaves its working directory."""
 
     archive: Path  # may be a link, which each reload follows anew
@@ -34,14 +34,14 @@ class Settings:
 
     def fuse_options(self) -> set[str]:
         # libfuse takes only ASCII, and gives commas and backslashes a meaning.
-        source = quote(os.fsencode(self.archive), safe="/ +=:@()")
-        options = {f"fsname={source}", f"subtype={SUBTYPE}", "default_permissions", *self.flags}
+        fsname = quote(os.fsencode(self.archive), safe="/ +=:@()")
+        options = {f"fsname={fsname}", f"subtype={SUBTYPE}", "default_permissions", *self.flags}
         return options if self.scratch else options | {"ro"}
 
 
 def parse(
     archive: str, mountpoint: str, cache: int, scratch: str | None, options: list[str]
-) -> Settings:
+) -> MountSettings:
     """`options` holds the text of each `-o`, and overrides `cache` and `scratch`."""
     flags, log = set(), None
     for option in filter(None, ",".join(options).split(",")):
@@ -60,7 +60,7 @@ def parse(
         elif option not in _IGNORED and not option.startswith(("x-", "comment=")):
             known = ", ".join(["cache=SIZE", "scratch=DIR", "log=FILE", *sorted(_FOR_FUSE)])
             raise GdcfsError(f"-o {option}: unknown option; choose from {known}")
-    settings = Settings(
+    settings = MountSettings(
         Path(archive).absolute(),
         real_path(mountpoint),
         cache,

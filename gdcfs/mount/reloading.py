@@ -84,4 +84,4 @@ class Reloader:
         else:
             reload.failure = ""
             self.completed += 1
-            log.info("reloaded %s", handlers.tree.source.store.path)
+            log.info("reloaded %s", handlers.tree.snapshot.store.path)

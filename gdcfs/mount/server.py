@@ -12,15 +12,15 @@ import trio
 
 from gdcfs.cache import Cache, this_thread
 from gdcfs.errors import CorruptArchive
-from gdcfs.mount import control, tuning
-from gdcfs.mount.controls import ReloadSwitch, Stats
+from gdcfs.mount import control, preflight, tuning
+from gdcfs.mount.daemon_files import ReloadSwitch, StatsFile
 from gdcfs.mount.handlers import Handlers
-from gdcfs.mount.logs import Log
+from gdcfs.mount.logs import LogDestination
 from gdcfs.mount.nodes import Node
-from gdcfs.mount.options import Settings
+from gdcfs.mount.options import MountSettings
 from gdcfs.mount.reloading import Reloader
 from gdcfs.mount.scratch import make_directory
-from gdcfs.mount.source import Source
+from gdcfs.mount.snapshot import Snapshot
 from gdcfs.mount.tree import Tree
 from gdcfs.mount.writing import WritingHandlers
 from gdcfs.store import Store, fill_lines
@@ -29,7 +29,7 @@ from gdcfs.store import Store, fill_lines
 class Server:
     """A process can run only one, as pyfuse3 has a single session."""
 
-    def __init__(self, settings: Settings, destination: Log) -> None:
+    def __init__(self, settings: MountSettings, destination: LogDestination) -> None:
         self._settings, self._log = settings, destination
         self._cache = Cache(settings.cache)
         self._reloader = Reloader()
@@ -46,16 +46,18 @@ class Server:
 
     def _open(self, earlier: Tree | None = None) -> Tree:
         """The archive as it is now, with kernels loaded."""
-        source = Source(self._settings.archive, self._cache, earlier.source if earlier else None)
-        _load_kernels(source.store)
+        snapshot = Snapshot(
+            self._settings.archive, self._cache, earlier.snapshot if earlier else None
+        )
+        _load_kernels(snapshot.store)
         controls: dict[str, Node] = {
-            "stats.json": Stats(self._report),
+            "stats.json": StatsFile(self._report),
             control.RELOAD_SWITCH: ReloadSwitch(self._reloader.request),
         }
-        return Tree(source, self._settings, controls)
+        return Tree(snapshot, self._settings, controls)
 
     def _report(self) -> dict[str, Any]:
-        daemon = {"reloads": self._reloader.completed, "pid": os.getpid(), "log": self._log.place}
+        daemon = {"reloads": self._reloader.completed, "pid": os.getpid(), "log": self._log.name}
         return {**self._cache.stats(), **daemon}
 
     async def _serve(
@@ -97,9 +99,9 @@ def _load_kernels(store: Store) -> None:
             fill_lines(store.layout(0), 0, np.empty(1, np.uint8), lambda start, out: None, 0)
 
 
-def _attach(handlers: Handlers, settings: Settings) -> None:
+def _attach(handlers: Handlers, settings: MountSettings) -> None:
     """Mount. libfuse explains a failure only on stderr, so catch what it writes there."""
-    control.prepare(settings)  # again, as compiling may have taken a while
+    preflight.prepare(settings)  # again, as compiling may have taken a while
     reader, writer = os.pipe()
     os.set_blocking(reader, False)
     with open(reader, "rb", buffering=0) as complaint, ExitStack() as stack:
@@ -111,4 +113,4 @@ def _attach(handlers: Handlers, settings: Settings) -> None:
             pyfuse3.init(handlers, str(settings.mountpoint), settings.fuse_options())
         except RuntimeError:
             said = os.fsdecode(complaint.read() or b"")
-            raise control.explain_refusal(settings.mountpoint, said) from None
+            raise preflight.explain_refusal(settings.mountpoint, said) from None

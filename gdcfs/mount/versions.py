@@ -17,8 +17,9 @@ from contextlib import suppress
 from pathlib import Path
 
 from gdcfs.fasta.sidecars import stem
+from gdcfs.mount.folders import Folder
 from gdcfs.mount.options import VIEWS
-from gdcfs.mount.source import Folder, Source
+from gdcfs.mount.snapshot import Snapshot
 
 STAMPS = ".gdcfs-versions"
 _COUNTED = re.compile(r"(members|first) ([0-9]{1,18}) ")
@@ -29,8 +30,8 @@ def _is_among_views(path: str) -> bool:
 
 
 class Versions:
-    def __init__(self, scratch: Path, source: Source, read_only: bool) -> None:
-        self._stamps, self._source, self._read_only = scratch / STAMPS, source, read_only
+    def __init__(self, scratch: Path, snapshot: Snapshot, read_only: bool) -> None:
+        self._stamps, self._snapshot, self._read_only = scratch / STAMPS, snapshot, read_only
         self._firsts: dict[int, str] = {}  # digests of the first n members
 
     def is_current(self, path: str) -> bool:
@@ -60,7 +61,7 @@ class Versions:
 
     def _passes_for_index(self, path: str, member: int) -> bool:
         """Whether tools would pick the file up unasked, although it is older than the member."""
-        name = self._source.store.names[member]
+        name = self._snapshot.store.names[member]
         return path.startswith(f"{name}.") or path == f"{stem(name)}.dict"
 
     def stamp(self, path: str) -> None:
@@ -70,7 +71,7 @@ class Versions:
         elif owners := self._owners(path):
             self._write(path, self._of_members(owners))
         else:
-            self._write(path, self._of_first(len(self._source.store.names)))
+            self._write(path, self._of_first(len(self._snapshot.store.names)))
 
     def void(self, path: str) -> None:
         """Hide a file, without needing any room on the disk."""
@@ -111,18 +112,18 @@ class Versions:
         return stamp
 
     def _of_archive(self) -> str:
-        return f"archive {self._source.mtime_ns} {self._first(len(self._source.store.names))}\n"
+        return f"archive {self._snapshot.mtime_ns} {self._first(len(self._snapshot.store.names))}\n"
 
     def _of_members(self, members: list[int]) -> str:
-        by_name = sorted(members, key=self._source.store.names.__getitem__)
+        by_name = sorted(members, key=self._snapshot.store.names.__getitem__)
         return f"members {len(members)} {self._digest(by_name)}\n"
 
     def _of_first(self, count: int) -> str:
-        return f"first {count} {self._first(min(count, len(self._source.store.names)))}\n"
+        return f"first {count} {self._first(min(count, len(self._snapshot.store.names)))}\n"
 
     def _owners(self, path: str) -> list[int]:
         """The members beside `path` whose name or stem starts its own, the oldest first."""
-        folder: Folder | int = self._source.top
+        folder: Folder | int = self._snapshot.top
         *parents, name = path.split("/")
         for parent in parents:
             if not isinstance(folder, Folder) or parent not in folder.positions:
@@ -145,7 +146,7 @@ class Versions:
 
     def _digest(self, numbers: Iterable[int]) -> str:
         digest = hashlib.sha256()
-        for member in map(self._source.store.member, numbers):
+        for member in map(self._snapshot.store.member, numbers):
             mark = member.mtime_ns if member.crc is None else member.crc
             digest.update(os.fsencode(f"{member.name}\0{member.size}\0{mark}\0"))
         return digest.hexdigest()[:32]

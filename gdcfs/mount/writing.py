@@ -10,10 +10,12 @@ from typing import Any, cast
 import pyfuse3
 from pyfuse3 import EntryAttributes, FileHandleT, FileInfo, InodeT, RequestContext, SetattrFields
 
-from gdcfs.mount.handlers import Handlers, Opened, guarded
+from gdcfs.mount.handlers import Handlers, OpenedFile, guarded
 from gdcfs.mount.inodes import Stale
-from gdcfs.mount.nodes import Directory, Entry, File, Node, Refusal, join
-from gdcfs.mount.scratch import Kept, KeptFile, Overlay, Scratch, on_disk
+from gdcfs.mount.kept import KeptFile, KeptNode, on_disk
+from gdcfs.mount.nodes import DirectoryEntry, DirectoryNode, FileNode, Node, Refusal, join
+from gdcfs.mount.overlay import Overlay
+from gdcfs.mount.scratch import Scratch
 
 
 class WritingHandlers(Handlers):
@@ -36,8 +38,8 @@ class WritingHandlers(Handlers):
         await self._workers.run(self._scratch.take_over, path, node, empty)
         return Stale()
 
-    async def _open(self, path: str, file: File, flags: int) -> File:
-        if isinstance(file, Kept):
+    async def _open(self, path: str, file: FileNode, flags: int) -> FileNode:
+        if isinstance(file, KeptNode):
             return await self._workers.run(self._scratch.open, path, flags & ~os.O_CREAT)
         if flags & (os.O_ACCMODE | os.O_TRUNC):
             raise await self._take_over(path, file, empty=bool(flags & os.O_TRUNC))
@@ -47,11 +49,11 @@ class WritingHandlers(Handlers):
     async def create(
         self, parent_inode: InodeT, name: bytes, mode: int, flags: int, ctx: RequestContext
     ) -> tuple[FileInfo, EntryAttributes]:
-        place, path = self._inodes.locate(parent_inode), self._path(parent_inode, name)
+        known, path = self._inodes.locate(parent_inode), self._path(parent_inode, name)
         file = await self._workers.run(
             self._scratch.open, path, flags | os.O_CREAT, _permissions(mode)
         )
-        inode = self._inodes.tell(place, Entry(os.fsdecode(name), file))
+        inode = self._inodes.tell(known, DirectoryEntry(os.fsdecode(name), file))
         return self._hand_out(inode, path, file), self._attributes(inode, file)
 
     @guarded
@@ -74,7 +76,7 @@ class WritingHandlers(Handlers):
         else:
             await super().release(fh)
 
-    async def _save(self, opened: Opened, step: Callable[[KeptFile], None]) -> None:
+    async def _save(self, opened: OpenedFile, step: Callable[[KeptFile], None]) -> None:
         """Take a step at which a disk may admit to lost writes, as NFS does with a full quota."""
         if not _is_written(opened.file):
             return
@@ -101,11 +103,11 @@ class WritingHandlers(Handlers):
             path, node = await self._resolve(inode) if fh is None else ("", self._files[fh].file)
         except Stale:
             path, node = "", self._file_open_as(inode)
-        if isinstance(node, Kept):
+        if isinstance(node, KeptNode):
             target = node.fd if isinstance(node, KeptFile) else self._scratch.directory / path
             node = await self._workers.run(_change, target, attr, fields)
             return self._attributes(inode, node)
-        if path and not isinstance(node, Directory):
+        if path and not isinstance(node, DirectoryNode):
             raise await self._take_over(path, node, empty=False)
         raise Refusal(errno.EACCES)
 
@@ -161,7 +163,7 @@ class WritingHandlers(Handlers):
         return data
 
 
-def _is_written(file: File) -> bool:
+def _is_written(file: FileNode) -> bool:
     return isinstance(file, KeptFile) and file.for_writing
 
 
@@ -169,7 +171,9 @@ def _permissions(mode: int) -> int:
     return stat.S_IMODE(mode) & ~(stat.S_ISUID | stat.S_ISGID)
 
 
-def _change(target: int | os.PathLike[str], wanted: EntryAttributes, fields: SetattrFields) -> Kept:
+def _change(
+    target: int | os.PathLike[str], wanted: EntryAttributes, fields: SetattrFields
+) -> KeptNode:
     """Everything is shown as the mounting user's, so no file can be given away."""
     follow = isinstance(target, int)
     with on_disk():
@@ -181,4 +185,4 @@ def _change(target: int | os.PathLike[str], wanted: EntryAttributes, fields: Set
             os.chmod(target, _permissions(wanted.st_mode))
         if fields.update_mtime:
             os.utime(target, ns=(wanted.st_mtime_ns,) * 2, follow_symlinks=follow)
-        return Kept(os.stat(target, follow_symlinks=follow))
+        return KeptNode(os.stat(target, follow_symlinks=follow))

@@ -24,7 +24,7 @@ _PAGE_TEXT = 1 << 18
 _MARK = ord(">")
 
 
-class _Place(NamedTuple):
+class _Bookmark(NamedTuple):
     """Where to resume reading records."""
 
     member: int
@@ -32,13 +32,13 @@ class _Place(NamedTuple):
     records: int  # those of all.fa before this
 
 
-class _Entry(NamedTuple):
+class _NamedRecord(NamedTuple):
     name: bytes  # in the PanSN form, but perhaps not distinct
     record: Record
-    after: _Place
+    after: _Bookmark
 
 
-class _Page:
+class _CombinedPage:
     """A layout, and where in the archive its letters are.
 
     It must not refer to the store, which the cache would then keep alive, base and all.
@@ -48,27 +48,27 @@ class _Page:
         self.layout = layout
         # A run is a stretch of the letter stream, or one record that has letters to leave out.
         self._run_starts: list[int] = []
-        self._sources: list[int | Record] = []
+        self._origins: list[int | Record] = []
         at, end = 0, None
         for record in records:
             plain = record.bases == record.letters
             if not plain or record.first_letter != end:
                 self._run_starts.append(at)
-                self._sources.append(record.first_letter if plain else record._replace(header=b""))
+                self._origins.append(record.first_letter if plain else record._replace(header=b""))
             at += record.bases
             end = record.first_letter + record.letters if plain else None
         self._run_starts.append(at)
-        self.nbytes = layout.nbytes + 400 * len(self._sources)
+        self.nbytes = layout.nbytes + 400 * len(self._origins)
 
     def letters(self, store: Store, start: int, out: Bytes) -> None:
         while out.size:
             run = bisect_right(self._run_starts, start) - 1
-            source, at = self._sources[run], start - self._run_starts[run]
+            origin, at = self._origins[run], start - self._run_starts[run]
             part = out[: self._run_starts[run + 1] - start]
-            if isinstance(source, int):
-                store.letters(source + at, part)
+            if isinstance(origin, int):
+                store.letters(origin + at, part)
             else:
-                part[:] = read_bases(store, source, at, at + part.size)
+                part[:] = read_bases(store, origin, at, at + part.size)
                 if at == 0 and part[0] == _MARK:  # after a blank; no wrapping can hide this one
                     part[0] = ord("N")
             start, out = start + part.size, out[part.size :]
@@ -108,19 +108,19 @@ class Combined:
 
     def _survey(self) -> Iterator[bytes]:
         """Cut the pages and measure them. Yields each record's name on the way."""
-        self._places, self._starts = [_Place(0, 0, 0)], [0]
+        self._bookmarks, self._starts = [_Bookmark(0, 0, 0)], [0]
         self.size = self.fai_size = 0
-        for entries in _in_pages(self._entries(self._places[0])):
+        for entries in _in_pages(self._entries(self._bookmarks[0])):
             for name, record, _ in entries:
                 if not _own_width(record) and self._has_mark(record):
                     self._unwrapped.add(record.first_letter)
                 yield name
             layout, index = self._lay_out(entries, self.size)
             records = [entry.record for entry in entries]  # spare the first reader a second pass
-            self._store.cached(self._key(len(self._starts) - 1), _Page, layout, records)
+            self._store.cached(self._key(len(self._starts) - 1), _CombinedPage, layout, records)
             self.size += layout.size
             self.fai_size += sum(map(len, index))
-            self._places.append(entries[-1].after)
+            self._bookmarks.append(entries[-1].after)
             self._starts.append(self.size)
 
     def _has_mark(self, record: Record) -> bool:
@@ -131,30 +131,30 @@ class Combined:
             for at in range(0, record.bases, step)
         )
 
-    def _entries(self, place: _Place) -> Iterator[_Entry]:
-        first, offset, count = place
+    def _entries(self, bookmark: _Bookmark) -> Iterator[_NamedRecord]:
+        first, offset, count = bookmark
         for member in range(first, len(self._store.names)):
             prefix = pansn.prefix(self._store.names[member])
             for record in RecordReader(self._store.rows(member, offset)):
                 if record.bases:  # samtools cannot index the others
                     count += 1
-                    after = _Place(member, offset + record.end, count)
-                    yield _Entry(pansn.full_name(prefix, record.name), record, after)
+                    after = _Bookmark(member, offset + record.end, count)
+                    yield _NamedRecord(pansn.full_name(prefix, record.name), record, after)
             offset = 0
 
-    def _entries_of(self, page: int) -> list[_Entry]:
-        start, stop = self._places[page : page + 2]
+    def _entries_of(self, page: int) -> list[_NamedRecord]:
+        start, stop = self._bookmarks[page : page + 2]
         return list(islice(self._entries(start), stop.records - start.records))
 
     def _key(self, page: int) -> Hashable:
         return "all.fa", page, len(self._repeats)
 
-    def _page(self, number: int) -> _Page:
+    def _page(self, number: int) -> _CombinedPage:
         entries = self._entries_of(number)
         layout, _ = self._lay_out(entries, self._starts[number])
-        return _Page(layout, [entry.record for entry in entries])
+        return _CombinedPage(layout, [entry.record for entry in entries])
 
-    def _lay_out(self, entries: list[_Entry], start: int) -> tuple[Layout, Iterator[bytes]]:
+    def _lay_out(self, entries: list[_NamedRecord], start: int) -> tuple[Layout, Iterator[bytes]]:
         """The layout of a page that begins at byte `start`, and its lines of the .fai."""
         endings = self._repeats.among(entries[0].after.records - 1, entries[-1].after.records)
         names = [entry.name + endings.get(at, b"") for at, entry in enumerate(entries)]
@@ -186,7 +186,7 @@ def _own_width(record: Record) -> int:
     return record.width if record.bases == record.letters else 0
 
 
-def _in_pages(entries: Iterable[_Entry]) -> Iterator[list[_Entry]]:
+def _in_pages(entries: Iterable[_NamedRecord]) -> Iterator[list[_NamedRecord]]:
     page, text = [], 0
     for entry in entries:
         page.append(entry)

@@ -10,15 +10,17 @@ import pytest
 import trio
 import trio.testing
 from support import build
+from support.mounting import wait_for
 
 from gdcfs.cache import Cache
 from gdcfs.errors import CorruptArchive, GdcfsError
-from gdcfs.mount.generated import Generated, Spool
+from gdcfs.mount.folders import Folder
+from gdcfs.mount.generated import GeneratedFile, SpooledBytes
 from gdcfs.mount.handlers import Handlers
 from gdcfs.mount.inodes import ROOT, Inodes, Stale
-from gdcfs.mount.nodes import Directory, Entry, File
+from gdcfs.mount.nodes import DirectoryEntry, DirectoryNode, FileNode
 from gdcfs.mount.options import parse
-from gdcfs.mount.source import Folder, Source
+from gdcfs.mount.snapshot import Snapshot
 from gdcfs.mount.workers import Workers
 
 
@@ -27,9 +29,9 @@ def archive(tmp_path_factory):
     return build(tmp_path_factory.mktemp("archive"), {"a.fa": b">a\nACGT\n"})
 
 
-class Digits(Generated):
-    def __init__(self, source, promised):
-        super().__init__(source, "digits", promised, 0)
+class Digits(GeneratedFile):
+    def __init__(self, snapshot, promised):
+        super().__init__(snapshot, "digits", promised, 0)
         self.runs = []
 
     def chunks(self):
@@ -37,15 +39,15 @@ class Digits(Generated):
         return [b"0123456789" * 10_000] * 3
 
 
-@pytest.mark.parametrize("limit", [0, 4, 9, 100])
-def test_spool_joins_chunks_and_weighs_no_more_than_its_limit(limit):
-    spool = Spool([b"abc", b"", b"defgh", b"i"], limit)
+@pytest.mark.parametrize(("limit", "weight"), [(0, 0), (4, 4), (9, 9), (100, 9)])
+def test_spool_joins_chunks_and_weighs_no_more_than_its_limit(limit, weight):
+    spool = SpooledBytes([b"abc", b"", b"defgh", b"i"], limit)
     assert (spool.size, spool.read(2, 4), spool.read(7, 50)) == (9, b"cdef", b"hi")
-    assert spool.nbytes <= limit
+    assert spool.nbytes == weight
 
 
 def test_open_file_is_generated_once_even_without_a_cache(archive):
-    digits = Digits(Source(archive, Cache(0)), 300_000)
+    digits = Digits(Snapshot(archive, Cache(0)), 300_000)
     file = digits.open()
     assert digits.runs == []
     assert [file.read(at, 3) for at in (0, 150_005, 299_999)] == [b"012", b"567", b"9"]
@@ -54,7 +56,7 @@ def test_open_file_is_generated_once_even_without_a_cache(archive):
 
 def test_generated_file_of_the_wrong_size_is_not_served(archive):
     with pytest.raises(CorruptArchive, match="300000 bytes, not the 300001"):
-        Digits(Source(archive, Cache()), 300_001).open().read(0, 1)
+        Digits(Snapshot(archive, Cache()), 300_001).open().read(0, 1)
 
 
 def test_folder_refuses_paths_that_clash():
@@ -65,10 +67,10 @@ def test_folder_refuses_paths_that_clash():
 
 
 def test_inode_without_a_number_lasts_until_it_is_forgotten():
-    inodes = Inodes(Directory())
+    inodes = Inodes(DirectoryNode())
     root = inodes.locate(ROOT)
-    inode = inodes.tell(root, Entry("x", File()))
-    assert inodes.tell(root, Entry("x", File())) == inode
+    inode = inodes.tell(root, DirectoryEntry("x", FileNode()))
+    assert inodes.tell(root, DirectoryEntry("x", FileNode())) == inode
     inodes.forget(inode, 1)
     assert inodes.locate(inode).path == "x"
     inodes.forget(inode, 1)
@@ -76,7 +78,7 @@ def test_inode_without_a_number_lasts_until_it_is_forgotten():
         inodes.locate(inode)
 
 
-class Faulty(File):
+class Faulty(FileNode):
     size, mtime_ns = 4, 0
 
     def read(self, offset, size):
@@ -85,8 +87,8 @@ class Faulty(File):
 
 @pytest.mark.parametrize(("offset", "logged"), [(1, "only 1 bytes"), (2, "KeyError")])
 def test_short_read_or_unexpected_exception_fails_one_request(caplog, offset, logged):
-    root, cache = Directory(), Cache()
-    root.find = lambda _: Entry("x.fa", Faulty())
+    root, cache = DirectoryNode(), Cache()
+    root.find = lambda _: DirectoryEntry("x.fa", Faulty())
 
     async def requests():
         handlers = Handlers(SimpleNamespace(root=root), cache, reopen=None)
@@ -105,23 +107,29 @@ def test_short_read_or_unexpected_exception_fails_one_request(caplog, offset, lo
 def test_few_jobs_start_at_once_but_long_ones_hold_up_no_other():
     release, started, clock = threading.Event(), [], trio.testing.MockClock()
 
+    ended = threading.Event()
+
     def stuck():
         started.append(1)
         release.wait(60)
+        ended.set()
 
     async def jobs():
         workers = Workers()
         async with trio.open_nursery() as nursery:
             for _ in range(7):
                 nursery.start_soon(workers.run, stuck)
-            await trio.testing.wait_all_tasks_blocked(0.1)
-            assert len(started) <= 4
-            clock.jump(1)
-            assert await workers.run(lambda: release.is_set()) is False
-            release.set()
+            try:
+                await trio.to_thread.run_sync(wait_for, lambda: len(started) >= 4)
+                await trio.testing.wait_all_tasks_blocked(0.1)
+                assert len(started) == 4
+                clock.jump(1)
+                assert await workers.run(ended.is_set) is False
+                await trio.to_thread.run_sync(wait_for, lambda: len(started) == 7)
+            finally:
+                release.set()
 
     trio.run(jobs, clock=clock)
-    assert len(started) == 7
 
 
 def test_options_from_fstab_are_sorted_out():

@@ -6,10 +6,10 @@ import time
 from collections.abc import Callable
 from typing import Any
 
-from gdcfs.mount.nodes import File
+from gdcfs.mount.nodes import FileNode
 
 
-class Stats(File):
+class StatsFile(FileNode):
     """Each reader gets the counters as they stood when it opened the file."""
 
     settled = sized_ahead = False
@@ -20,14 +20,14 @@ class Stats(File):
         self._text = json.dumps(report(), indent=2).encode() + b"\n"
         self.size, self.mtime_ns = len(self._text), time.time_ns()
 
-    def measure(self) -> "Stats":
-        return Stats(self._report)
+    def measure(self) -> "StatsFile":
+        return StatsFile(self._report)
 
     def read(self, offset: int, size: int) -> bytes:
         return self._text[offset : offset + size]
 
 
-class ReloadSwitch(File):
+class ReloadSwitch(FileNode):
     """Opening it asks for a reload, which its mode allows only to the mounting user and root.
 
     Unlike a signal, that needs no process id, which means nothing in another container.
@@ -41,11 +41,11 @@ class ReloadSwitch(File):
     def __init__(self, request: Callable[[], Callable[[], str | None]]) -> None:
         self._request = request
 
-    def open(self) -> File:
+    def open(self) -> FileNode:
         return _ReloadAnswer(self._request())
 
 
-class _ReloadAnswer(File):
+class _ReloadAnswer(FileNode):
     """Empty until the reload has ended. A read that waited instead could not be interrupted."""
 
     settled = sized_ahead = False
