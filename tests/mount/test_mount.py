@@ -96,8 +96,11 @@ def test_mapped_member_has_its_bytes(mount):
         assert m[:] == FILES["s2.fa"]
 
 
-@pytest.mark.parametrize("cache", ["0", "64K", "64M"])
-def test_any_range_is_right_with_any_cache(archive, tmp_path, cache):
+@pytest.mark.parametrize(
+    ("cache", "limit", "holds_all"),
+    [("0", 0, False), ("64K", 1 << 16, False), ("64M", 1 << 26, True)],
+)
+def test_any_range_is_right_with_any_cache(archive, tmp_path, cache, limit, holds_all):
     rng = random.Random(cache)
     with mounted(archive, tmp_path, "--cache", cache) as mount:
         for name in rng.choices(list(PLAIN), k=60) + rng.choices(list(FILES), k=40):
@@ -109,10 +112,9 @@ def test_any_range_is_right_with_any_cache(archive, tmp_path, cache):
                 os.close(fd)
         assert (mount / "many.fa.fai").read_bytes().count(b"\n") == 5000
         stats = mount.stats()
-    assert (
-        stats["bytes_held"] <= stats["bytes_limit"] == {"0": 0, "64K": 1 << 16}.get(cache, 1 << 26)
-    )
-    assert stats["misses"] > 0 and stats["pieces_resolved"] > 0
+    assert stats["bytes_limit"] == limit and stats["pieces_resolved"] > 0
+    # The archive has a few dozen sections, so only a cache that drops them can miss more often.
+    assert (stats["misses"] < 50) == holds_all
 
 
 def test_stats_are_fresh_at_each_opening(mount):

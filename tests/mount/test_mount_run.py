@@ -73,7 +73,8 @@ def test_run_unmounts_even_when_it_is_killed(archive, tmp_path):
 @pytest.mark.parametrize("own", [{}, {"OPENBLAS_NUM_THREADS": "1", "ODD": "a=b\n\udcff"}])
 def test_run_adds_only_the_mountpoint_to_the_environment(archive, tmp_path, own):
     """With no locale set, Python gives itself an LC_CTYPE."""
-    kept = {name: os.environ[name] for name in ("PATH", "HOME") if name in os.environ}
+    dropped = "LC_", "LANG", "OPENBLAS"
+    kept = {name: value for name, value in os.environ.items() if not name.startswith(dropped)}
     given = kept | own | {"TMPDIR": str(tmp_path)}
     printed = output(GDCFS, "run", archive, "--", "env", "-0", "MARKER={}", env=given)
     seen = dict(entry.split("=", 1) for entry in os.fsdecode(printed).split("\0")[:-1])

@@ -167,6 +167,13 @@ def test_appending_hides_only_what_would_pass_for_an_index_of_a_new_member(tmp_p
         assert shown() == staying | {"new.bed"}
 
 
+def test_read_only_mount_shows_the_scratch_directory_and_leaves_it_alone(mount, tmp_path):
+    archive, scratch = mount.path.with_name("test.gdc"), write_files(tmp_path / "s", {"a": b"mine"})
+    with mounted(archive, tmp_path, "--scratch", scratch, "-o", "ro") as read_only:
+        assert (read_only / "a").read_bytes() == b"mine"
+    assert os.listdir(scratch) == ["a"]
+
+
 def test_scratch_directory_of_version_1_0_is_still_valid(tmp_path):
     stamps = {  # as that version wrote them
         "ref.fa.bwt": b"members 1 7c1f3949904178fa28daef60eabbb741\n",

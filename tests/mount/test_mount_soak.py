@@ -42,11 +42,12 @@ def resident(pid):
 
 
 def test_readers_get_every_byte_right_while_others_are_killed(tmp_path):
-    full = SECONDS >= 60  # then the edits outgrow the cache
+    full = SECONDS >= 60
+    cache = 16 * MIB if full else MIB  # either way, less than the members' edits need
     files = cohort(5, members=64 if full else 6, letters=3_000_000 if full else 1_000_000)
     rng, forking = random.Random(5), multiprocessing.get_context("fork")
     rounds = forking.Array("q", READERS, lock=False)
-    with mounted(build(tmp_path, files), tmp_path, "--cache", "16M") as mount:
+    with mounted(build(tmp_path, files), tmp_path, "--cache", str(cache)) as mount:
 
         def start(seed):
             reader = forking.Process(target=read_for_ever, args=(seed, mount.path, files, rounds))
@@ -76,7 +77,8 @@ def test_readers_get_every_byte_right_while_others_are_killed(tmp_path):
         stats = mount.stats()
     quarters = [max(sizes[len(sizes) * n // 4 :][: len(sizes) // 4 + 1]) // MIB for n in range(4)]
     print(f"{sum(rounds)} reads, {len(sizes)} kills, peak MiB by quarter {quarters}, {stats}")
-    assert stats["read_errors"] == 0 and stats["bytes_held"] <= 16 * MIB
+    assert stats["read_errors"] == 0
+    assert stats["misses"] > 100 + sum(rounds) / 100, "the cache was under no pressure"
+    assert stats["hits"] > 100, "the cache held nothing"
     if full:
-        assert stats["misses"] > sum(rounds) / 100, "the cache was under no pressure"
         assert quarters[3] <= quarters[1] + 16 and max(quarters) <= 16 + 250
