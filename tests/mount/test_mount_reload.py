@@ -4,6 +4,7 @@ import os
 import shutil
 import signal
 import threading
+import time
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
@@ -203,10 +204,14 @@ def test_no_open_fails_however_quickly_reloads_come(archive, revised, tmp_path):
         readers = [pool.submit(read, name, {FILES[name]}) for name in ["ref.fa", "s1.fa"] * 3]
         readers += [pool.submit(read, "s2.fa", {FILES["s2.fa"], REVISED["s2.fa"]}) for _ in "ab"]
         try:
-            for version, files in [(revised, REVISED), (archive, FILES)] * 25:
+            for version, files in [(revised, REVISED), (archive, FILES)] * 10:
                 put(version, path)
                 mount.reload()
                 assert (mount / "s2.fa").read_bytes() == files["s2.fa"]
+            pid = mount.stats()["pid"]
+            for _ in range(500):  # now several may fall within one open()
+                os.kill(pid, signal.SIGHUP)
+                time.sleep(0.001)
         finally:
             done.set()
         assert all(reader.result() for reader in readers)
