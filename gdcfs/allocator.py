@@ -13,3 +13,9 @@ def reuse_buffers(largest: int, spare: int) -> None:
         mallopt(_M_MMAP_THRESHOLD, largest)
         mallopt(_M_TRIM_THRESHOLD, spare)
         mallopt(_M_ARENA_MAX, 1)
+
+
+def return_free_memory() -> None:
+    """Give the system back what has been freed in the middle of the heap."""
+    with suppress(AttributeError):
+        ctypes.CDLL(None).malloc_trim(0)

@@ -42,7 +42,7 @@ def printable(text: str) -> str:
 
 
 def unwind_on_sigterm() -> None:
-    """Leave by an exception, so that temporary files and mounts are cleaned up."""
+    """Leave by an exception, so that mounts are cleaned up. `Interrupts` is quicker."""
     signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
 
 

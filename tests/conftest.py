@@ -6,12 +6,13 @@ import pytest
 @pytest.fixture
 def build_here(monkeypatch):
     """Runs gdcfs-build in this process, which is quicker, and lets a test shrink its constants."""
+    from gdcfs.interrupts import Interrupts
     from gdcfs.tools import cli
     from gdcfs.tools.job import run_job
 
     def build(*argv):
         monkeypatch.setattr(sys, "argv", ["gdcfs-build", *map(str, argv)])
-        run_job(cli.parse_options())
+        run_job(cli.parse_options(), Interrupts())
 
     return build
 
@@ -24,6 +25,7 @@ def small_parts(monkeypatch):
 
     monkeypatch.setattr(batches, "SPAN", 6000)
     monkeypatch.setattr(phases, "FRAGMENT_ROWS", 16)
+    monkeypatch.setattr(phases, "MOST_FRAGMENTS", 3)
     monkeypatch.setattr(pager, "_FULL", 2000)
     monkeypatch.setattr(groups, "_MOST_PIECES", 12)
     monkeypatch.setattr(driver, "choose_width", lambda *_: 4096)

@@ -5,6 +5,7 @@ from typing import NoReturn
 
 from gdcfs import console
 from gdcfs.allocator import reuse_buffers
+from gdcfs.interrupts import Interrupts
 from gdcfs.pool import cores
 from gdcfs.tools.native.budget import DEFAULT_MEMORY
 
@@ -15,12 +16,12 @@ def main() -> NoReturn:
     options = parse_options()
 
     def build() -> None:
-        from gdcfs.tools.job import run_job
+        with Interrupts() as interrupts:
+            from gdcfs.tools.job import run_job
 
-        reuse_buffers(16 << 20, 48 << 20)
-        run_job(options)
+            reuse_buffers(16 << 20, 48 << 20)
+            run_job(options, interrupts)
 
-    console.unwind_on_sigterm()
     console.run(_PROGRAM, build)
 
 
@@ -74,6 +75,12 @@ def _parser() -> argparse.ArgumentParser:
         help=f"bound on peak memory (default: {DEFAULT_MEMORY >> 30}G)",
     )
     add("--force", action="store_true", help="replace an existing archive")
+    add(
+        "--no-verify",
+        dest="verify",
+        action="store_false",
+        help="do not read the archive back before it takes its name",
+    )
     add("--append", action="store_true", help="add members to an existing archive")
     add(
         "--exclude",

@@ -6,41 +6,43 @@ import os
 import sys
 import time
 from collections.abc import Callable, Iterator
-from contextlib import ExitStack, closing, contextmanager
+from contextlib import closing, contextmanager, nullcontext
 from pathlib import Path
 
+from gdcfs.allocator import return_free_memory
 from gdcfs.cache import Cache
 from gdcfs.console import printable
 from gdcfs.errors import GdcfsError
 from gdcfs.formats import is_archive, open_store
+from gdcfs.gdc2.files import Paths
+from gdcfs.interrupts import Interrupts
+from gdcfs.native.container import MAGIC
 from gdcfs.native.store import NativeStore
 from gdcfs.pool import Pool
 from gdcfs.tools.executors.interface import Executor
 from gdcfs.tools.executors.threads import Threads
+from gdcfs.tools.inputs.finding import Inputs, collect
+from gdcfs.tools.inputs.names import check_names
 from gdcfs.tools.inputs.reference import Choice, choose_reference
-from gdcfs.tools.inputs.sources import (
-    Inputs,
-    Source,
-    archives,
-    check_names,
-    collect,
-    file_source,
-    member_source,
-    same_input,
-)
+from gdcfs.tools.inputs.sniffing import SNIFF, looks_like_fasta
+from gdcfs.tools.inputs.sources import Opener, Source, file_source, member_source, same_input
+from gdcfs.tools.inputs.unpacking import WindowLimit
+from gdcfs.tools.native import read_back
 from gdcfs.tools.native.budget import Budget
 from gdcfs.tools.native.driver import Build, Outcome
-from gdcfs.tools.output import atomic_file
+from gdcfs.tools.output import drafts_of, synced
 
 log = logging.getLogger("gdcfs")
 
 
-def run_job(options: argparse.Namespace) -> None:
+def run_job(options: argparse.Namespace, interrupts: Interrupts) -> None:
     started, output = time.monotonic(), Path(options.output)
     if options.format == "gdc2":
-        inputs, members, outcome = _write_gdc2(options, output)
+        with drafts_of(Paths.of(output), interrupts) as drafts:
+            inputs, members, outcome = _write_gdc2(options, output, drafts)
     else:
-        inputs, members, outcome = _write_native(options, output)
+        with drafts_of([output], interrupts) as [draft]:
+            inputs, members, outcome = _write_native(options, output, draft)
     seconds = time.monotonic() - started
 
     size, stored = outcome.input_bytes, outcome.archive_bytes
@@ -55,75 +57,144 @@ def run_job(options: argparse.Namespace) -> None:
     if inputs.passed_over:
         print(f"passed over {inputs.passed_over:,} other file{'s' * (inputs.passed_over != 1)}")
     if inputs.excluded:
-        print(f"excluded {inputs.excluded:,}")
+        print(f"excluded {len(inputs.excluded):,}")
 
 
-def _write_native(options: argparse.Namespace, output: Path) -> tuple[Inputs, int, Outcome]:
-    with ExitStack() as stack:
-        # The lock comes first: the archive may itself be an input.
-        file = stack.enter_context(atomic_file(output, replace=options.force or options.append))
-        inputs = _collect(options)
-        old = stack.enter_context(_open_to_append(options, output)) if options.append else None
-        choice = Choice(inputs.sources, False, "") if old else _choose(options, inputs)
-        sources = choice.sources
-        check_names(sources, old.names if old else [], output)
-        _refuse_to_overwrite(sources, output)
+def _write_native(
+    options: argparse.Namespace, output: Path, draft: Path
+) -> tuple[Inputs, int, Outcome]:
+    if not options.append:
+        _check_output(options, output)
+    with _open_to_append(options, output) if options.append else nullcontext() as old:
+        inputs, choice, budget = _plan(options, output, old)
+        threads = min(options.threads, budget.parsers)
+        outcome = _build(options, draft, choice, old, budget, threads)
+        if options.verify:
+            return_free_memory()
+            with closing(Pool(threads)) as pool:
+                cache = Cache(budget.read_back_cache)
+                _refuse_faults(
+                    read_back.faults_of(draft, choice.sources, old, pool, cache), output, draft
+                )
+    if old:
+        outcome = outcome._replace(archive_bytes=outcome.archive_bytes - output.stat().st_size)
+    return inputs, len(choice.sources), outcome
 
-        budget = Budget(
-            options.memory, len(sources) + (len(old.names) if old else 0), archives.memory(sources)
-        )
-        reference = 0 if choice.first_record_only else sources[0].known_size
-        budget.require(old.base_size if old else reference, str(output))
-        archives.reset(budget.input_cache)
-        pool = stack.enter_context(closing(Pool(min(options.threads, budget.parsers))))
-        executor = stack.enter_context(closing(_executor(options, pool, budget, sources)))
-        build = Build(file, pool, executor, budget, stack.enter_context(_progress(sources)))
+
+def _plan(
+    options: argparse.Namespace, output: Path, old: NativeStore | None
+) -> tuple[Inputs, Choice, Budget]:
+    opener, present = Opener(), old.names if old else []
+    inputs = _collect(options, opener)
+    choice = Choice(inputs.sources, False, "") if old else _choose(options, inputs, opener)
+    sources = choice.sources
+    check_names(sources, present, output)
+    reference = 0 if choice.first_record_only else sources[0].known_size
+    budget = Budget(
+        options.memory,
+        members=len(sources) + len(present),
+        held=opener.memory(sources),
+        base=old.base_size if old else reference,
+        window=max(source.window for source in sources),
+        has_pipes=any(source.size is None for source in sources),
+    )
+    budget.require(budget.base, str(output))
+    return inputs, choice, budget
+
+
+def _build(
+    options: argparse.Namespace,
+    draft: Path,
+    choice: Choice,
+    old: NativeStore | None,
+    budget: Budget,
+    threads: int,
+) -> Outcome:
+    """All that it holds in memory is free again when it returns."""
+    sources = choice.sources
+    opener = Opener(budget.input_cache, WindowLimit(budget.window_limit, budget.least(budget.base)))
+    with (
+        synced(draft) as file,
+        closing(Pool(threads)) as pool,
+        closing(_executor(options, pool, opener, budget, sources)) as executor,
+        _progress(sources) as tick,
+    ):
+        build = Build(file, pool, executor, opener, budget, tick)
         if old:
-            outcome = build.append(old, sources)
-            outcome = outcome._replace(archive_bytes=outcome.archive_bytes - output.stat().st_size)
-        else:
-            outcome = build.create(sources, choice.first_record_only, _fraction(options))
-    return inputs, len(sources), outcome
+            return build.append(old, sources)
+        return build.create(sources, choice.first_record_only, _fraction(options))
 
 
-def _write_gdc2(options: argparse.Namespace, output: Path) -> tuple[Inputs, int, Outcome]:
-    from gdcfs.tools.gdc2.writer import write_gdc2
+def _write_gdc2(
+    options: argparse.Namespace, output: Path, drafts: list[Path]
+) -> tuple[Inputs, int, Outcome]:
+    from gdcfs.tools.gdc2 import writer
 
-    inputs, sizes = _collect(options), []
-    sources = _choose(options, inputs).sources
+    for path in Paths.of(output):
+        _check_output(options, path)
+    opener = Opener()
+    inputs = _collect(options, opener)
+    sources = _choose(options, inputs, opener).sources
     check_names(sources, [], output)
-    with _progress(sources) as tick:
+    writer.check_count(output, sources)
+    with closing(Pool(options.threads)) as pool:
+        with _progress(sources) as tick:
+            level = round(10 * _fraction(options))
+            written = writer.write_gdc2(drafts, sources, level, pool, opener, tick)
+        opener.release()
+        if options.verify:
+            _refuse_faults(writer.faults_of(drafts[0], written.crcs, pool), output, drafts[0])
+    return inputs, len(sources), Outcome(written.input_bytes, written.archive_bytes, 0, 0)
 
-        def progress(size: int) -> None:
-            sizes.append(size)
-            tick(size)
 
-        stored = write_gdc2(
-            output,
-            sources[0],
-            sources[1:],
-            level=round(10 * _fraction(options)),
-            threads=options.threads,
-            force=options.force,
-            progress=progress,
+def _check_output(options: argparse.Namespace, path: Path) -> None:
+    """Only an archive or an empty file is ever replaced, and only with --force."""
+    try:
+        with path.open("rb") as file:
+            start = file.read(SNIFF)
+    except FileNotFoundError:
+        return
+    native = options.format != "gdc2"
+    # GDC 2's files have no magic number, but their suffixes are their own.
+    if start and (not start.startswith(MAGIC) if native else looks_like_fasta(start)):
+        raise GdcfsError(
+            f"{path}: exists and is not an archive, so it is never replaced; "
+            "give -o the name that the archive is to have"
         )
-    return inputs, len(sources), Outcome(sum(sizes), stored, 0, 0)
+    if options.force:
+        return
+    is_input = any(os.path.exists(one) and path.samefile(one) for one in options.inputs)
+    if is_input or not start:
+        advice = "add --force to replace it"
+    else:
+        keep = "add --append to add to it" if native else "choose another name"
+        advice = f"{keep} (--force would discard all that it holds)"
+    raise GdcfsError(f"{path}: exists already; {advice}")
+
+
+def _refuse_faults(faults: Iterator[str], output: Path, draft: Path) -> None:
+    for fault in faults:
+        cause = fault.replace(f"{draft.parent}/", "").rsplit("; ", 1)[0]
+        raise GdcfsError(
+            f"{output}: not saved, as it does not read back as it should ({cause}); keep the "
+            "inputs, and build again; if that fails too, check the disk or report a fault in gdcfs"
+        )
 
 
 def _fraction(options: argparse.Namespace) -> float:
     return 1.0 if options.fraction is None else float(options.fraction)
 
 
-def _collect(options: argparse.Namespace) -> Inputs:
-    inputs = collect(options.inputs, options.exclude)
+def _collect(options: argparse.Namespace, opener: Opener) -> Inputs:
+    inputs = collect(options.inputs, options.exclude, opener)
     if options.inputs and not inputs.sources:
         cause = "--exclude leaves nothing" if inputs.excluded else "no FASTA file is there"
         raise GdcfsError(f"{options.inputs[0]}: {cause}; name some genomes to store")
     return inputs
 
 
-def _choose(options: argparse.Namespace, inputs: Inputs) -> Choice:
-    choice = choose_reference(options.reference, inputs.sources)
+def _choose(options: argparse.Namespace, inputs: Inputs, opener: Opener) -> Choice:
+    choice = choose_reference(options.reference, inputs.sources, opener)
     if choice.reason:
         part = "the first record of " * (choice.first_record_only and options.format != "gdc2")
         label = printable(choice.sources[0].label)
@@ -145,25 +216,19 @@ def _open_to_append(options: argparse.Namespace, output: Path) -> Iterator[Nativ
         ):
             raise GdcfsError(f"{output}: --append keeps its --fraction; to change it, {rebuild}")
         if options.reference and not same_input(
-            file_source(options.reference, old.names[0]), member_source(str(output), 0)
+            file_source(options.reference, old.names[0]),
+            member_source(old, 0, str(output)),
+            Opener(),
         ):
             raise GdcfsError(f"{output}: --append keeps its reference; to change it, {rebuild}")
         yield old
 
 
-def _refuse_to_overwrite(sources: list[Source], output: Path) -> None:
-    if output.exists():
-        stamp = output.stat().st_mtime_ns
-        for source in sources:
-            if source.member is None and source.mtime_ns == stamp and output.samefile(source.path):
-                raise GdcfsError(f"{output}: is also an input; choose another name for the archive")
-
-
 def _executor(
-    options: argparse.Namespace, pool: Pool, budget: Budget, sources: list[Source]
+    options: argparse.Namespace, pool: Pool, opener: Opener, budget: Budget, sources: list[Source]
 ) -> Executor:
     if not options.spark:
-        return Threads(pool, budget, Path(os.path.realpath(options.output)).parent)
+        return Threads(pool, opener, budget, Path(os.path.realpath(options.output)).parent)
     from gdcfs.tools.executors.spark import Spark
 
     return Spark(options.spark, sources)

@@ -8,8 +8,9 @@ from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
 
 from gdcfs.commands.contents import Contents
-from gdcfs.console import printable, unwind_on_sigterm
+from gdcfs.console import printable
 from gdcfs.errors import GdcfsError
+from gdcfs.interrupts import Interrupts
 from gdcfs.store import Member, Store
 
 log = logging.getLogger("gdcfs")
@@ -17,15 +18,19 @@ log = logging.getLogger("gdcfs")
 
 def extract(store: Store, numbers: list[int], directory: str) -> None:
     """Write every member that can be written, then raise if any could not."""
-    unwind_on_sigterm()
+    _refuse_a_member_as_directory(store, directory)
     os.makedirs(directory, exist_ok=True)
     failed = 0
-    with _opened(directory) as root, Contents(store, numbers) as contents:
+    with (
+        Interrupts() as interrupts,
+        _opened(directory) as root,
+        Contents(store, numbers) as contents,
+    ):
         for number, chunks in contents:
             member = store.member(number)
             path = os.path.join(directory, member.name)
             try:
-                _extract_one(root, member, chunks)
+                _extract_one(root, member, chunks, interrupts)
             except GdcfsError as error:
                 log.error("%s", printable(f"{path}: not written: {error}"))
                 failed += 1
@@ -33,6 +38,14 @@ def extract(store: Store, numbers: list[int], directory: str) -> None:
                 raise OSError(error.errno, error.strerror, path) from error
     if failed:
         raise GdcfsError(f"{directory}: {failed:,} of {len(numbers):,} members were not written")
+
+
+def _refuse_a_member_as_directory(store: Store, directory: str) -> None:
+    if directory in store.numbers and not os.path.isdir(directory):
+        raise GdcfsError(
+            f"{directory}: is a member's name, where DIR is expected; put a directory such as . "
+            f"before it, or write ./{directory} to make a directory of that name"
+        )
 
 
 @contextmanager
@@ -46,7 +59,9 @@ def _opened(name: str, parent: int | None = None) -> Iterator[int]:
         os.close(descriptor)
 
 
-def _extract_one(parent: int, member: Member, chunks: Iterator[memoryview]) -> None:
+def _extract_one(
+    parent: int, member: Member, chunks: Iterator[memoryview], interrupts: Interrupts
+) -> None:
     *steps, name = member.name.split("/")
     if {"", ".", ".."} & {*steps, name}:
         raise GdcfsError("its name is not a plain relative path; use `gdcfs cat`")
@@ -63,7 +78,7 @@ def _extract_one(parent: int, member: Member, chunks: Iterator[memoryview]) -> N
         try:
             found = os.lstat(name, dir_fd=parent)
         except FileNotFoundError:
-            _write(parent, name, member, chunks)
+            _write(parent, name, member, chunks, interrupts)
             return
         alike = stat.S_ISREG(found.st_mode) and found.st_size == member.size
         if not (alike and _holds(parent, name, chunks)):
@@ -75,12 +90,21 @@ def _holds(parent: int, name: str, chunks: Iterator[memoryview]) -> bool:
         return all(file.read(len(chunk)) == bytes(chunk) for chunk in chunks)
 
 
-def _write(parent: int, name: str, member: Member, chunks: Iterator[memoryview]) -> None:
+def _write(
+    parent: int, name: str, member: Member, chunks: Iterator[memoryview], interrupts: Interrupts
+) -> None:
     """The file gets its name only when it is whole and checked."""
     temporary = f".gdcfs-{os.urandom(8).hex()}.part"
-    try:
-        flags = os.O_WRONLY | os.O_CREAT | os.O_EXCL
-        with open(os.open(temporary, flags, 0o666, dir_fd=parent), "wb") as file:
+
+    def make() -> int:
+        return os.open(temporary, os.O_WRONLY | os.O_CREAT | os.O_EXCL, 0o666, dir_fd=parent)
+
+    def remove() -> None:
+        with suppress(FileNotFoundError):
+            os.unlink(temporary, dir_fd=parent)
+
+    with interrupts.temporary(make, remove) as descriptor:
+        with open(descriptor, "wb") as file:
             file.writelines(chunks)
         os.utime(temporary, ns=(member.mtime_ns, member.mtime_ns), dir_fd=parent)
         try:
@@ -89,6 +113,3 @@ def _write(parent: int, name: str, member: Member, chunks: Iterator[memoryview])
             raise GdcfsError("another program made it meanwhile; move it away") from None
         except OSError:  # a filesystem without hard links
             os.rename(temporary, name, src_dir_fd=parent, dst_dir_fd=parent)
-    finally:
-        with suppress(FileNotFoundError):
-            os.unlink(temporary, dir_fd=parent)

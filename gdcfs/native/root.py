@@ -18,9 +18,11 @@ from gdcfs.native.container import MAX_SECTION
 MAX_MEMBERS = 10_000_000
 MAX_BYTES = 1 << 54
 _MAX_NAME = 4096
-MAX_ITEMS = 1 << 30
+MAX_SECONDS = 1 << 33  # either side of 1970
+_MAX_ITEMS = 1 << 30
 _ID_BITS = 40
 _WINDOW_BITS = 63 - _ID_BITS
+_NUMBER = re.compile(r"[1-9][0-9]{0,14}")
 _UNSAFE_NAME = re.compile(rb"(?:^|[/\0])(?:\.{0,2}|[^/\0]{256,})[/\0]|(?:^|\0)\.gdcfs[/\0]")
 
 
@@ -67,7 +69,7 @@ def pack_root(root: Root) -> bytes:
 
 def unpack_root(data: bytes) -> Root:
     count = len(Root._fields) - 3
-    numbers, (problems, template) = columns.unpack(data, 1 + count + FIELDS, 2, MAX_ITEMS)
+    numbers, (problems, template) = columns.unpack(data, 1 + count + FIELDS, 2, _MAX_ITEMS)
     require(numbers[0].size == 4, "its settings are not four numbers")
     settings = Settings(*numbers[0].tolist())
     text = join_numbers(numbers[1 + count :], template, b"\0")
@@ -99,6 +101,13 @@ def unpack_root(data: bytes) -> Root:
     keys = group_keys(root.group_windows, root.group_first_ids)
     require((np.diff(keys) > 0).all(), "its groups are out of order")
     return root._replace(seconds=unzigzag(root.seconds))
+
+
+def names_fit(names: list[str]) -> bool:
+    """Whether a root can list these members. Each number in a name is an item of 8 bytes."""
+    text = "\0".join(names)
+    size = len(os.fsencode(text)) + 8 * _NUMBER.subn("", text)[1] + 50 * len(names)
+    return size <= _MAX_ITEMS * 0.9  # the rest is for the sections
 
 
 def name_clash(names: list[str]) -> tuple[int, int] | None:

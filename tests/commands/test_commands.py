@@ -146,6 +146,14 @@ def test_extract_writes_members_with_their_times_and_can_be_repeated(archive, tm
             assert (tmp_path / "out" / name).stat().st_mtime_ns == store.member(number).mtime_ns
 
 
+def test_extract_does_not_take_a_member_for_the_directory(archive, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    assert "where DIR is expected" in refusal("extract", archive, "names.fa")
+    assert os.listdir() == []
+    gdcfs("extract", archive, "./names.fa", "ref.fa")
+    assert files_below(tmp_path) == {"names.fa/ref.fa": FILES["ref.fa"]}
+
+
 def test_extract_neither_overwrites_nor_follows_symlinks(archive, tmp_path):
     out, outside = tmp_path / "out", tmp_path / "outside"
     out.mkdir(), outside.mkdir()

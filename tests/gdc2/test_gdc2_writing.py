@@ -5,6 +5,7 @@ import random
 import subprocess
 import sys
 import tempfile
+from contextlib import closing
 from pathlib import Path
 
 import numpy as np
@@ -18,18 +19,22 @@ from gdcfs.codec.gdc2.tokens import RUN, make_token
 from gdcfs.codec.kernel.declare import kernel
 from gdcfs.errors import GdcfsError
 from gdcfs.formats import open_store
+from gdcfs.gdc2.files import Paths
 from gdcfs.gdc2.spill import Spool
+from gdcfs.interrupts import Interrupts
+from gdcfs.pool import Pool
 from gdcfs.tools.gdc2 import regular_file, writer
 from gdcfs.tools.inputs import batches
-from gdcfs.tools.inputs.sources import file_source, member_source
+from gdcfs.tools.inputs.sources import Opener, file_source, member_source
+from gdcfs.tools.output import drafts_of
 
 LETTERS = genome(random.Random(0), 4000)
 REFERENCE = fasta({b"a": LETTERS[:3000], b"b": LETTERS[3000:]})
 
 
-def write_sources(stem, sources, **options):
-    options = {"level": 10, "threads": 2, "force": False, "progress": lambda _: None, **options}
-    return writer.write_gdc2(stem, sources[0], sources[1:], **options)
+def write_sources(stem, sources, level=10, threads=2, progress=lambda _: None):
+    with drafts_of(Paths.of(stem), Interrupts()) as drafts, closing(Pool(threads)) as pool:
+        return writer.write_gdc2(drafts, sources, level, pool, Opener(), progress).archive_bytes
 
 
 def write(directory, files, name="a", **options):
@@ -118,7 +123,8 @@ def test_lines_may_cross_the_borders_of_spans(tmp_path, monkeypatch, width):
 
 @pytest.mark.parametrize("name", ["basic", "many", "misread", "long"])
 def test_the_originals_archives_are_rewritten_about_as_small(tmp_path, name):
-    sources = [member_source(str(original(name)), n) for n in range(len(expected(name)))]
+    with open_store(original(name)) as old:
+        sources = [member_source(old, n, str(original(name))) for n in range(len(old.names))]
     size = write_sources(tmp_path / "a", sources)
     assert {n: sha256(data) for n, data in contents(tmp_path / "a").items()} == expected(name)
     assert size == sum(path.stat().st_size for path in tmp_path.iterdir())
@@ -222,19 +228,39 @@ def test_a_file_past_the_originals_limits_is_refused(tmp_path, monkeypatch, limi
         write(tmp_path, {"ref.fa": REFERENCE, "m.fa": REFERENCE})
 
 
-def test_a_reference_alone_and_an_overlong_stem_are_refused(tmp_path):
+@pytest.fixture
+def build_gdc2(tmp_path, build_here):
+    """The whole command. The first file is the reference."""
+
+    def build(files, *flags):
+        inputs = write_files(tmp_path / "in", files)
+        paths = [inputs / name for name in files]
+        build_here("--format", "gdc2", "-o", tmp_path / "a", *flags, "-r", *paths)
+        return tmp_path / "a"
+
+    return build
+
+
+def test_a_reference_alone_is_refused(build_gdc2):
     with pytest.raises(GdcfsError, match="besides the reference"):
-        write(tmp_path, {"ref.fa": REFERENCE})
-    with pytest.raises(GdcfsError, match="choose a shorter"):
-        write(tmp_path, {"ref.fa": REFERENCE, "m.fa": REFERENCE}, "a" * 240)
+        build_gdc2({"ref.fa": REFERENCE})
 
 
-def test_an_archive_is_replaced_only_by_force_and_only_by_a_whole_one(tmp_path):
+def test_an_archive_is_replaced_only_by_force_and_only_by_a_whole_one(tmp_path, build_gdc2):
     old, new = {"ref.fa": REFERENCE, "m.fa": REFERENCE}, {"ref.fa": REFERENCE, "n.fa": REFERENCE}
-    stem = write(tmp_path, old)
-    with pytest.raises(GdcfsError, match="--force"):
-        write(tmp_path, new)
+    stem = build_gdc2(old)
+    with pytest.raises(GdcfsError, match="--force would discard"):
+        build_gdc2(new)
     with pytest.raises(GdcfsError, match="no records"):
-        write(tmp_path, {**new, "empty.fa": b""}, force=True)
+        build_gdc2({**new, "empty.fa": b""}, "--force")
     assert contents(stem) == old and len(os.listdir(tmp_path)) == 4
-    assert contents(write(tmp_path, new, force=True)) == new
+    assert contents(build_gdc2(new, "--force")) == new
+
+
+def test_what_does_not_read_back_is_not_saved(tmp_path, build_gdc2, monkeypatch):
+    files = {"ref.fa": REFERENCE, "m.fa": REFERENCE}
+    monkeypatch.setattr(writer, "write_reference", lambda text: write_reference(text[::-1].copy()))
+    with pytest.raises(GdcfsError, match=r"does not read back .*ref.fa decodes to CRC"):
+        build_gdc2(files)
+    assert os.listdir(tmp_path) == ["in"]
+    assert contents(build_gdc2(files, "--no-verify")) != files

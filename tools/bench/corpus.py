@@ -11,9 +11,9 @@ from pathlib import Path
 from gdcfs.errors import GdcfsError
 from gdcfs.tools.bench.running import Digest, digest_files
 from gdcfs.tools.example import write_cohort
+from gdcfs.tools.inputs.finding import collect
 from gdcfs.tools.inputs.reference import choose_reference
-from gdcfs.tools.inputs.sources import Source, collect
-from gdcfs.tools.inputs.streams import coding_of
+from gdcfs.tools.inputs.sources import Opener, Source
 
 LIST = "members.txt"
 
@@ -63,10 +63,11 @@ def stage(directory: Path, reference: str | None, work: Path) -> Corpus:
         raise GdcfsError(f"{directory}: is not a directory; name a directory of FASTA files")
     if not reference and (directory / "ref.fa").exists():
         reference = str(directory / "ref.fa")
-    sources = collect([str(directory)], []).sources
+    opener = Opener()
+    sources = collect([str(directory)], [], opener).sources
     if not sources:
         raise GdcfsError(f"{directory}: no FASTA file is there; name a directory of genomes")
-    sources = choose_reference(reference, sources).sources
+    sources = choose_reference(reference, sources, opener).sources
 
     name = directory.resolve().name
     facts = repr([(source.path, source.size, source.mtime_ns) for source in sources])
@@ -84,10 +85,8 @@ def stage(directory: Path, reference: str | None, work: Path) -> Corpus:
 
 def _link_or_unpack(source: Source, target: Path) -> int:
     target.unlink(missing_ok=True)
-    with open(source.path, "rb") as file:
-        compressed = coding_of(file.read(16))
-    if compressed:
-        with source.open() as stream, target.open("wb") as copy:
+    if not source.plain:
+        with Opener().open(source) as stream, target.open("wb") as copy:
             shutil.copyfileobj(stream, copy)
     else:
         target.symlink_to(source.path)

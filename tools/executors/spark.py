@@ -9,7 +9,7 @@ import sys
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import closing, contextmanager
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 from gdcfs.codec.level1.pieces import Pieces
 from gdcfs.console import describe
@@ -17,7 +17,7 @@ from gdcfs.errors import GdcfsError
 from gdcfs.tools.executors.interface import Executor, GroupTask
 from gdcfs.tools.executors.shipping import Shipment, Shipper
 from gdcfs.tools.inputs.batches import Batch, Span, SpanReader, spans_of
-from gdcfs.tools.inputs.sources import Source
+from gdcfs.tools.inputs.sources import Opener, Source
 from gdcfs.tools.native import phases
 from gdcfs.tools.native.phases import Context, Filing, Report, Summary, Work
 
@@ -32,6 +32,15 @@ except ImportError:
 
 _SLICES_PER_CORE = 2
 _EDITS_PER_SLICE = 1 << 22
+_PORTION = 32 << 20  # bytes of results; heaps are 1 GB by default, and hold several copies
+
+_Key = tuple[int, int]  # a slice, and a place in it
+
+
+class _Offer(NamedTuple):
+    key: _Key
+    nbytes: int
+    result: Any  # None if it is too large to come along
 
 
 class Spark(Executor):
@@ -48,10 +57,12 @@ class Spark(Executor):
             settings = SparkConf().setMaster(master).setIfMissing("spark.app.name", "gdcfs-build")
             settings.setIfMissing("spark.driver.maxResultSize", "0")
             settings.setIfMissing("spark.log.level", "ERROR")
-            self._spark = SparkContext(conf=settings)
+            self._spark = SparkContext(conf=settings, batchSize=1)  # one item may be megabytes
         self._shipper = Shipper(self._spark.broadcast)
         self._reference: list[Work] = []
-        self._rounds: list[Any] = []  # RDDs of work
+        self._rounds: list[
+            tuple[Any, int]
+        ] = []  # RDDs of work, and their counts of batches, each with its count
         self._shares: list[Any] = []  # RDDs of (group, pieces)
 
     def close(self) -> None:
@@ -71,19 +82,18 @@ class Spark(Executor):
         empty = [[replace(span, data=None) for span in batch] for batch in batches]
         parse = functools.partial(_parse, self._shipper.ship(context))
         parsed = self._spread(empty).mapPartitions(parse).persist(StorageLevel.DISK_ONLY)
-        reports: list[Report] = self._collect(parsed.values())
-        self._rounds.append(parsed.keys())
-        tick(sum(report.size for report in reports))
-        return iter(reports)
+        self._rounds.append((parsed.keys(), len(empty)))
+        reports = self._fetch(parsed.values(), len(empty))
+        tick(sum(span.size for batch in empty for span in batch))
+        return (report for _, report in reports)
 
     def settle(self, context: Context, file: Callable[[Summary], Filing]) -> None:
         settle = functools.partial(_settle, self._shipper.ship(context))
-        for work in [self._spread(self._reference), *self._rounds]:
-            settled = work.mapPartitionsWithIndex(settle).persist(StorageLevel.DISK_ONLY)
-            filings = {key: file(summary) for key, summary in self._collect(settled.values())}
-            self._shares.append(
-                settled.flatMap(functools.partial(_distribute, self._spark.broadcast(filings)))
-            )
+        for work, count in [(self._spread(self._reference), len(self._reference)), *self._rounds]:
+            settled = work.mapPartitions(settle).persist(StorageLevel.DISK_ONLY)
+            filings = {key: file(summary) for key, summary in self._fetch(settled.values(), count)}
+            distribute = functools.partial(_distribute, self._spark.broadcast(filings))
+            self._shares.append(settled.keys().mapPartitionsWithIndex(distribute))
 
     def code(self, fraction: float, tasks: list[GroupTask]) -> Iterator[bytes]:
         if not tasks:
@@ -123,6 +133,26 @@ class Spark(Executor):
                 raise result
         return results
 
+    def _fetch(self, rdd: Any, batches: int) -> Iterator[tuple[_Key, Any]]:
+        """Work out the results of `batches` in a persisted RDD now, and fetch them in portions.
+
+        All that one job returns passes through the heaps of the executors and of the driver.
+        """
+        offer = functools.partial(_offer, _PORTION // max(batches, 1))
+        offers: list[_Offer] = self._collect(rdd.mapPartitionsWithIndex(offer))
+
+        def results() -> Iterator[tuple[_Key, Any]]:
+            for portion in _portions(offers):
+                wanted, fetched = {one.key for one in portion if one.result is None}, {}
+                if wanted:
+                    picked = rdd.mapPartitionsWithIndex(functools.partial(_pick, wanted))
+                    parts = sorted({part for part, _ in wanted})
+                    with self._explained():
+                        fetched = dict(self._spark.runJob(picked, iter, parts))
+                yield from ((one.key, fetched.get(one.key, one.result)) for one in portion)
+
+        return results()
+
     @contextmanager
     def _explained(self) -> Iterator[None]:
         try:
@@ -138,13 +168,39 @@ class Spark(Executor):
             ) from error
 
 
+def _portions(offers: list[_Offer]) -> Iterator[list[_Offer]]:
+    portion: list[_Offer] = []
+    size = 0
+    for offer in offers:
+        if portion and size + offer.nbytes > _PORTION:
+            yield portion
+            portion, size = [], 0
+        portion.append(offer)
+        size += offer.nbytes
+    yield portion
+
+
+def _pick(wanted: set[_Key], part: int, results: Iterable[Any]) -> Iterator[tuple[_Key, Any]]:
+    keyed = (((part, number), result) for number, result in enumerate(results))
+    return (pair for pair in keyed if pair[0] in wanted)
+
+
 # Bad input comes back as a result: Spark would retry an exception, then bury it in a stack trace.
+
+
+def _offer(most: int, part: int, results: Iterable[Any]) -> Iterator[_Offer | GdcfsError]:
+    for number, result in enumerate(results):
+        if isinstance(result, GdcfsError):
+            yield result
+        else:
+            yield _Offer((part, number), result.nbytes, result if result.nbytes <= most else None)
 
 
 def _survey(sources: Iterable[Source]) -> Iterator[Span | GdcfsError]:
     try:
+        opener = Opener()
         for source in sources:
-            for span in spans_of(source):
+            for span in spans_of(source, opener):
                 yield replace(span, data=None)
     except (GdcfsError, OSError) as error:
         yield GdcfsError(describe(error))
@@ -155,30 +211,21 @@ def _parse(
 ) -> Iterator[tuple[Work, Report] | tuple[None, GdcfsError]]:
     context = shipment.unpack()
     try:
-        with closing(SpanReader()) as reader:
+        with closing(SpanReader(Opener())) as reader:
             for batch in batches:
-                yield phases.parse_batch(context, list(map(reader.fill, batch)))
+                yield from phases.parse_batch(context, list(map(reader.fill, batch)))
     except (GdcfsError, OSError) as error:
         yield None, GdcfsError(describe(error))
 
 
-_Key = tuple[int, int]
-
-
-def _settle(
-    shipment: Shipment, part: int, works: Iterable[Work]
-) -> Iterator[tuple[Pieces, tuple[_Key, Summary]]]:
+def _settle(shipment: Shipment, works: Iterable[Work]) -> Iterator[tuple[Pieces, Summary]]:
     context = shipment.unpack()
-    for number, work in enumerate(works):
-        pieces, summary = phases.settle(context, work)
-        yield pieces, ((part, number), summary)
+    return (phases.settle(context, work) for work in works)
 
 
-def _distribute(
-    filings: Any, settled: tuple[Pieces, tuple[_Key, Summary]]
-) -> list[tuple[int, Pieces]]:
-    pieces, (key, _) = settled
-    return phases.distribute(pieces, filings.value[key])
+def _distribute(filings: Any, part: int, settled: Iterable[Pieces]) -> Iterator[tuple[int, Pieces]]:
+    for number, pieces in enumerate(settled):
+        yield from phases.distribute(pieces, filings.value[part, number])
 
 
 def _code(

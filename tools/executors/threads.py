@@ -1,6 +1,5 @@
 """The default executor: a pool of threads, which the kernels let run at once."""
 
-import functools
 import itertools
 from array import array
 from collections import defaultdict
@@ -12,16 +11,16 @@ from gdcfs.pool import Pool
 from gdcfs.tools.executors.interface import Executor, GroupTask
 from gdcfs.tools.executors.spool import Spool
 from gdcfs.tools.inputs.batches import Batch, Span, spans_of
-from gdcfs.tools.inputs.sources import Source
+from gdcfs.tools.inputs.sources import Opener, Source
 from gdcfs.tools.native import phases
 from gdcfs.tools.native.budget import Budget
 from gdcfs.tools.native.phases import Context, Filing, Report, Summary, Work
 
 
 class Threads(Executor):
-    def __init__(self, pool: Pool, budget: Budget, scratch: Path) -> None:
+    def __init__(self, pool: Pool, opener: Opener, budget: Budget, scratch: Path) -> None:
         self._budget = budget
-        self._pool = pool
+        self._pool, self._opener = pool, opener
         self._spool = Spool(budget.spool, scratch)
         self._work = array("q")  # tickets, as are the values of the next
         self._shares: dict[int, array[int]] = defaultdict(lambda: array("q"))
@@ -40,7 +39,7 @@ class Threads(Executor):
             return itertools.chain([next(spans)], spans)
 
         for direct, run in itertools.groupby(sources, lambda one: one.size is None or one.plain):
-            members = map(spans_of, run)
+            members = (spans_of(source, self._opener) for source in run)
             yield from itertools.chain.from_iterable(
                 members if direct else self._pool.ordered(begin, members)
             )
@@ -48,13 +47,15 @@ class Threads(Executor):
     def parse(
         self, context: Context, batches: Iterable[Batch], tick: Callable[[int], None]
     ) -> Iterator[Report]:
+        def parse(batch: Batch) -> list[tuple[int, int, int]]:
+            put, parts = self._spool.put, phases.parse_batch(context, batch)
+            return [(put(work), put(report), report.size) for work, report in parts]
+
         reports = []
-        for work, report in self._pool.ordered(
-            functools.partial(phases.parse_batch, context), batches
-        ):
-            self.keep(work)
-            reports.append(self._spool.put(report))
-            tick(report.size)
+        for work, report, size in itertools.chain.from_iterable(self._pool.ordered(parse, batches)):
+            self._work.append(work)
+            reports.append(report)
+            tick(size)
         return map(self._spool.take, reports)
 
     def settle(self, context: Context, file: Callable[[Summary], Filing]) -> None:

@@ -1,17 +1,21 @@
 """Reading a FASTA file that is bound for a GDC 2 archive, which holds only very regular ones."""
 
+import logging
 from collections.abc import Callable, Iterator
-from contextlib import closing
 
 import numpy as np
+from isal.isal_zlib import crc32
 
 from gdcfs.codec.arrays import SLACK, Bytes
 from gdcfs.codec.fasta.layout import NO_END
 from gdcfs.codec.fasta.scan import Scanner
+from gdcfs.console import printable
 from gdcfs.errors import GdcfsError
 from gdcfs.fasta.records import Row, rows_of
-from gdcfs.tools.inputs.batches import SpanReader, scan_span, spans_of
-from gdcfs.tools.inputs.sources import Source
+from gdcfs.tools.inputs.batches import doubt_about, scan_span, spans_of, with_data
+from gdcfs.tools.inputs.sources import Opener, Source
+
+log = logging.getLogger("gdcfs")
 
 # Past these, the original cannot unpack the archive.
 MAX_LETTERS = (1 << 30) - 1
@@ -21,8 +25,9 @@ MAX_WIDTH = 40_000_000
 class RegularFile:
     """Read the `letters` to their end; the attributes then give the rest of the file."""
 
-    def __init__(self, source: Source) -> None:
-        self.source = source
+    def __init__(self, source: Source, opener: Opener) -> None:
+        self.source, self._opener = source, opener
+        self.crc = 0  # of its bytes
         self.headers: list[bytes] = []
         self.counts: list[int] = []  # of each record's letters
         self.total = 0
@@ -40,21 +45,26 @@ class RegularFile:
         )
 
     def letters(self, progress: Callable[[int], None]) -> Iterator[Bytes]:
-        with closing(SpanReader()) as reader:
-            for span in map(reader.fill, spans_of(self.source)):
-                letters = np.empty(span.size + SLACK, np.uint8)
-                scanner = Scanner(letters)
-                scan_span(span, scanner)
-                layout = scanner.layout()
-                for row in rows_of(layout, 0, layout.size, 0):
-                    self._take_row(row)
-                self.total += layout.letters
-                if self.total > MAX_LETTERS:
-                    raise self.refusal(f"it has over {MAX_LETTERS:,} letters")
-                progress(span.size)
-                yield letters[: layout.letters]
+        for span in map(with_data, spans_of(self.source, self._opener)):
+            letters = np.empty(span.size + SLACK, np.uint8)
+            scanner = Scanner(letters)
+            scan_span(span, scanner)
+            layout = scanner.layout()
+            for row in rows_of(layout, 0, layout.size, 0):
+                self._take_row(row)
+            self.total += layout.letters
+            if self.total > MAX_LETTERS:
+                raise self.refusal(f"it has over {MAX_LETTERS:,} letters")
+            assert span.data is not None
+            self.crc = crc32(span.data[: span.size].data, self.crc)
+            if span.trailing:
+                log.warning("%s", printable(doubt_about(span)))
+            progress(span.size)
+            yield letters[: layout.letters]
         if not self.headers:
             raise self.refusal("it has no records")
+        if self.source.crc not in (None, self.crc):
+            raise GdcfsError(f"{self.source.label}: differs from its checksum; run `gdcfs verify`")
         if self._unended:
             self.ends_with_line_end = False
             self._take_lines(self._unended, 1)

@@ -6,11 +6,13 @@ import os
 import struct
 import threading
 from collections.abc import Callable, Iterator
-from contextlib import ExitStack, closing
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
+from gdcfs.audit import damaged_members
+from gdcfs.cache import Cache
 from gdcfs.codec.arrays import SLACK, Ints
 from gdcfs.codec.fasta.layout import CR, CRLF
 from gdcfs.codec.gdc2.copies import MAX_WORDS
@@ -18,83 +20,102 @@ from gdcfs.codec.gdc2.item_writer import ItemWriter
 from gdcfs.codec.gdc2.parse import Parser, Reference, Unspellable, index_reference
 from gdcfs.codec.gdc2.reference import write_reference
 from gdcfs.console import printable
-from gdcfs.errors import GdcfsError
+from gdcfs.errors import CorruptArchive, GdcfsError
 from gdcfs.gdc2.catalog import FIELDS, LINE_ENDS, MAX_LAYOUT, MAX_MEMBERS
-from gdcfs.gdc2.files import Paths
 from gdcfs.gdc2.spill import Spool
+from gdcfs.gdc2.store import Gdc2Store
 from gdcfs.pool import Pool
 from gdcfs.tools.gdc2.regular_file import RegularFile
-from gdcfs.tools.inputs.sources import Source
-from gdcfs.tools.output import atomic_file
+from gdcfs.tools.inputs.sources import Opener, Source
+from gdcfs.tools.output import synced
 
 log = logging.getLogger("gdcfs")
 _LINE_END_CODES = {end: code for code, end in LINE_ENDS.items()}
-_MAX_STEM = 230  # bytes, so that the three temporary files get three names
 _TOKEN_MEMORY = 1 << 30  # bytes of sources' tokens; more go to a temporary file
 
 
+class Written(NamedTuple):
+    input_bytes: int
+    archive_bytes: int
+    crcs: list[int]  # of each file that went in, since the format keeps none
+
+
 def write_gdc2(
-    stem: Path,
-    reference: Source,
-    members: list[Source],
-    *,
+    drafts: list[Path],
+    sources: list[Source],
     level: int,
-    threads: int,
-    force: bool,
+    pool: Pool,
+    opener: Opener,
     progress: Callable[[int], None],
-) -> int:
-    """Return the archive's size. The first `level` tenths of the members serve as sources.
+) -> Written:
+    """The first source is the reference, and the first `level` tenths of the rest may be copied.
 
     `progress` is told of input bytes as they are read, by one thread at a time.
     """
-    if not 1 <= len(members) <= MAX_MEMBERS:
+    lock, input_bytes = threading.Lock(), 0
+
+    def report(size: int) -> None:
+        nonlocal input_bytes
+        with lock:
+            input_bytes += size
+            progress(size)
+
+    model, crcs = RegularFile(sources[0], opener), [0] * len(sources)
+    indexed = _read_reference(model, report)
+    crcs[0] = model.crc
+
+    def read(number: int) -> tuple[RegularFile, Ints]:
+        file = RegularFile(sources[number], opener)
+        tokens = _read_member(file, model, indexed, report)
+        crcs[number] = file.crc
+        return file, tokens
+
+    coded_reference = pool.submit(write_reference, indexed.text[: indexed.size])
+    desc, rc = _code_members(pool.ordered(read, range(1, len(sources))), len(sources) - 1, level)
+    fields = struct.pack("<BI", _LINE_END_CODES[model.line_end], model.width)
+    ref = _entry(model, fields) + b"\0" + coded_reference.result()
+    for draft, data in zip(drafts, (ref, desc, rc), strict=True):
+        with synced(draft) as file:
+            file.write(data)
+    return Written(input_bytes, len(ref) + len(desc) + len(rc), crcs)
+
+
+def check_count(stem: Path, sources: list[Source]) -> None:
+    if not 1 <= len(sources) - 1 <= MAX_MEMBERS:
         raise GdcfsError(
             f"{stem}: GDC 2 needs 1 to {MAX_MEMBERS:,} files besides the reference; "
             "name other inputs, or leave out `--format gdc2` for the native format"
         )
-    if len(os.fsencode(stem.name)) > _MAX_STEM:
-        raise GdcfsError(f"{stem}: the name is over {_MAX_STEM} bytes long; choose a shorter one")
-    lock = threading.Lock()
-
-    def report(size: int) -> None:
-        with lock:
-            progress(size)
-
-    with ExitStack() as stack:
-        files = [stack.enter_context(atomic_file(path, replace=force)) for path in Paths.of(stem)]
-        pool = stack.enter_context(closing(Pool(threads)))
-
-        model, indexed = _read_reference(reference, report)
-        coded_reference = pool.submit(write_reference, indexed.text[: indexed.size])
-        parsed = pool.ordered(lambda one: _read_member(one, model, indexed, report), members)
-        desc, rc = _code_members(parsed, len(members), level)
-        fields = struct.pack("<BI", _LINE_END_CODES[model.line_end], model.width)
-        ref = _entry(model, fields) + b"\0" + coded_reference.result()
-        # All three must be on disk before the first takes an old one's place.
-        for file, data in zip(files, (ref, desc, rc), strict=True):
-            file.write(data)
-            file.flush()
-            os.fsync(file.fileno())
-    return len(ref) + len(desc) + len(rc)
 
 
-def _read_reference(
-    source: Source, progress: Callable[[int], None]
-) -> tuple[RegularFile, Reference]:
-    file, text = RegularFile(source), bytearray()
+def faults_of(draft: Path, crcs: list[int], pool: Pool) -> Iterator[str]:
+    """How the archive of which `draft` is a file differs from what went in."""
+    try:
+        with Gdc2Store(draft, Cache()) as store:
+            if len(store.names) != len(crcs):
+                yield "it has another number of members"
+                return
+            yield from damaged_members(store, pool, crcs).values()
+            yield from store.damage()
+    except CorruptArchive as fault:
+        yield str(fault)
+
+
+def _read_reference(file: RegularFile, progress: Callable[[int], None]) -> Reference:
+    text = bytearray()
     for letters in file.letters(progress):
         text += letters.data
     if not file.ends_with_line_end:
         raise file.refusal("a reference must end with a line end")
     text += bytes(SLACK)
-    return file, index_reference(np.frombuffer(text, np.uint8), len(text) - SLACK)
+    return index_reference(np.frombuffer(text, np.uint8), len(text) - SLACK)
 
 
 def _read_member(
-    source: Source, model: RegularFile, reference: Reference, progress: Callable[[int], None]
-) -> tuple[RegularFile, Ints]:
-    """A member's layout and tokens. `model` is the reference's file."""
-    file, parser = RegularFile(source), Parser(reference)
+    file: RegularFile, model: RegularFile, reference: Reference, progress: Callable[[int], None]
+) -> Ints:
+    """A member's tokens. `model` is the reference's file."""
+    parser = Parser(reference)
     try:
         for letters in file.letters(progress):
             if file.line_end in (CR, CRLF):
@@ -109,7 +130,7 @@ def _read_member(
     if len(file.headers) != len(model.headers):
         counts = f"{len(file.headers):,}, but the reference's is {len(model.headers):,}"
         raise file.refusal(f"its number of records is {counts}")
-    return file, tokens
+    return tokens
 
 
 def _code_members(

@@ -19,8 +19,9 @@ from gdcfs.codec.errors import OverLimit
 from gdcfs.codec.fasta.scan import FILE_START, LINE_START, MID_LINE, Scanner, find_last
 from gdcfs.errors import GdcfsError
 from gdcfs.fasta.records import name_of
-from gdcfs.tools.inputs.sources import Source
-from gdcfs.tools.inputs.streams import SNIFF, refuse_unless_text
+from gdcfs.tools.inputs.sniffing import SNIFF, refuse_unless_text, starts_with_header
+from gdcfs.tools.inputs.sources import Opener, Source
+from gdcfs.tools.inputs.unpacking import PlainStream
 
 SPAN = 4 << 20  # over twice the longest header, so that no cut falls in one
 _BATCH_SPANS = 512
@@ -37,17 +38,18 @@ class Span:
     record: bytes = b""  # the name of the record in which it begins,
     record_offset: int = 0  # and where that record's letters begin in the member
     data: Bytes | None = None  # with SLACK; None if the worker is to read it
+    trailing: int = 0  # in a member's last span: bytes after its gzip stream, which are left out
 
 
 Batch = list[Span]
 
 
-def spans_of(source: Source) -> Iterator[Span]:
+def spans_of(source: Source, opener: Opener) -> Iterator[Span]:
     """At least one span. A small plain file is left for the worker to read."""
     if source.plain and source.size is not None and source.size <= SPAN:
         yield Span(source, 0, source.size)
         return
-    with source.open() as stream:
+    with opener.open(source) as stream:
         span, carried = Span(source, 0, 0), np.empty(0, np.uint8)
         while True:
             if source.plain:
@@ -59,8 +61,9 @@ def spans_of(source: Source) -> Iterator[Span]:
                 size = carried.size + (stream.readinto(data[carried.size : SPAN].data) or 0)
                 data = data if size > SPAN // 2 else data[: size + SLACK].copy()
             if size < SPAN:
-                if size or not span.offset:
-                    yield replace(span, size=size, data=data)
+                trailing = stream.trailing if isinstance(stream, PlainStream) else 0
+                if size or trailing or not span.offset:
+                    yield replace(span, size=size, data=data, trailing=trailing)
                 return
             size, where = _cut(data)
             span, carried = replace(span, size=size), data[size:SPAN]
@@ -138,10 +141,19 @@ def batches_of(spans: Iterable[Span]) -> Iterator[Batch]:
         yield batch
 
 
-class SpanReader:
-    """Fetches the bytes of spans that come without them. Quickest if they come in order."""
+def with_data(span: Span) -> Span:
+    """A span from `spans_of`, with its bytes."""
+    if span.data is not None:
+        return span
+    assert span.source.plain
+    return replace(span, data=_map(span.source, span.offset, span.size))
 
-    def __init__(self) -> None:
+
+class SpanReader:
+    """Fetches the bytes of spans that were sent without them. Quickest if they come in order."""
+
+    def __init__(self, opener: Opener) -> None:
+        self._opener = opener
         self._source: Source | None = None
         self._stream: io.RawIOBase | None = None
         self._at = 0
@@ -151,14 +163,12 @@ class SpanReader:
             self._stream.close()
 
     def fill(self, span: Span) -> Span:
-        if span.data is not None:
-            return span
         source = span.source
         if source.plain:
-            return replace(span, data=_map(source, span.offset, span.size))
+            return with_data(span)
         if not self._stream or source != self._source or self._at > span.offset:
             self.close()
-            self._source, self._stream, self._at = source, source.open(), 0
+            self._source, self._stream, self._at = source, self._opener.open(source), 0
         while self._at < span.offset:
             skipped = self._stream.read(min(span.offset - self._at, SPAN))
             self._at = self._at + len(skipped) if skipped else span.offset
@@ -179,12 +189,30 @@ def scan_span(span: Span, scanner: Scanner) -> None:
         raise GdcfsError(f"{span.source.label}: {error}; shorten it") from error
 
 
+def doubt_about(span: Span) -> str:
+    """A warning, if a span with its bytes shows that its input may not be what the user meant."""
+    assert span.data is not None
+    source, doubts = span.source, []
+    if span.offset == 0 and source.member is None:
+        if not span.size:
+            doubts.append("is empty, and is stored as an empty member")
+        elif span.data[0] != ord(">") and not starts_with_header(
+            span.data[: min(span.size, SNIFF)].tobytes()
+        ):
+            doubts.append("does not start with a FASTA header, and is stored as plain text")
+    if span.trailing:
+        doubts.append(
+            f"has {span.trailing:,} other bytes after its gzip stream, which are left out"
+        )
+    return f"{source.label}: {', and '.join(doubts)}" if doubts else ""
+
+
 def split_first_record(spans: Iterator[Span]) -> tuple[Iterator[Span], Iterator[Span]]:
     """The spans up to the end of a member's first record, and, once those are read, the rest."""
     rest: list[Span] = []
 
     def first() -> Iterator[Span]:
-        for span in map(SpanReader().fill, spans):
+        for span in map(with_data, spans):
             assert span.data is not None
             text = span.data[: span.size].tobytes()
             if span.offset and span.where == LINE_START and text.startswith(b">"):

@@ -8,9 +8,11 @@ from typing import NamedTuple
 
 from gdcfs.errors import GdcfsError
 from gdcfs.formats import is_archive
-from gdcfs.tools.inputs.sources import Source, file_source, is_reference_of_its_archive, same_input
+from gdcfs.tools.inputs.sniffing import looks_like_dna
+from gdcfs.tools.inputs.sources import Opener, Source, file_source, same_input
 
 _LOOK = 1 << 20
+_GLANCE = 1 << 16
 _CANDIDATES = 8
 _TELLING_NAME = re.compile(r"(?:^|/)ref(?:erence)?[._-]", re.IGNORECASE)
 
@@ -21,14 +23,16 @@ class Choice(NamedTuple):
     reason: str  # why it was chosen; "" if the user named it
 
 
-def choose_reference(named: str | None, sources: list[Source]) -> Choice:
-    chosen, reason = (_named(named, sources), "") if named else _pick(sources)
-    twins = [source for source in sources if source is chosen or same_input(source, chosen)]
+def choose_reference(named: str | None, sources: list[Source], opener: Opener) -> Choice:
+    chosen, reason = (_named(named, sources), "") if named else _pick(sources, opener)
+    twins = [source for source in sources if source is chosen or same_input(source, chosen, opener)]
     # A twin inside a directory has the name that the user expects to find.
     chosen = next((twin for twin in twins if f"/{twin.name}".endswith(f"/{chosen.name}")), chosen)
     same = {id(twin) for twin in twins if twin.name == chosen.name}
     others = [source for source in sources if id(source) not in same]
-    return Choice([chosen, *others], _is_collection(chosen) or not (named or others), reason)
+    return Choice(
+        [chosen, *others], _is_collection(_start(chosen, opener)) or not (named or others), reason
+    )
 
 
 def _named(path: str, sources: list[Source]) -> Source:
@@ -38,31 +42,46 @@ def _named(path: str, sources: list[Source]) -> Source:
     return members[0] if members and not os.path.exists(path) else file_source(path)
 
 
-def _pick(sources: list[Source]) -> tuple[Source, str]:
-    for source in filter(is_reference_of_its_archive, sources):
-        return source, "it is the reference of its archive"
+def _pick(sources: list[Source], opener: Opener) -> tuple[Source, str]:
+    """DNA, or else a pipe, which may be. All inputs are looked into only if the best is neither."""
+
+    def is_dna(source: Source) -> bool:
+        return looks_like_dna(_start(source, opener, _GLANCE))
+
+    best = _best(sources, opener)
+    if is_dna(best[0]):
+        return best
+    better = list(filter(is_dna, sources)) or [one for one in sources if one.size is None]
+    return _best(better, opener) if better else best
+
+
+def _best(sources: list[Source], opener: Opener) -> tuple[Source, str]:
+    for source in sources:
+        if source.was_reference:
+            return source, "it is the reference of its archive"
     files = [source for source in sources if source.size]
     for source in files:
         if _TELLING_NAME.search(source.name):
             return source, "of its name"
     if len(files) < 2:
-        return (files or sources)[0], "it is the first input"
+        return (files or sources)[0], "it is the first input that will do"
     usual = statistics.median_high(source.size or 0 for source in files)
     typical = (source for source in files if 0.8 * usual <= (source.size or 0) <= 1.25 * usual)
-    best = min(itertools.islice(typical, _CANDIDATES), key=lambda one: _start(one).count(b"\n>"))
+    candidates = itertools.islice(typical, _CANDIDATES)
+    best = min(candidates, key=lambda one: _start(one, opener).count(b"\n>"))
     return best, "it has a typical size and few records"
 
 
-def _start(source: Source) -> bytes:
+def _start(source: Source, opener: Opener, size: int = _LOOK) -> bytes:
     if source.size is None:  # a pipe can be read only once
         return b""
-    with source.open() as stream:
-        return stream.read(_LOOK) or b""
+    with opener.open(source) as stream:
+        return stream.read(size) or b""
 
 
-def _is_collection(source: Source) -> bool:
-    """Whether its first records are versions of one genome."""
-    records = _start(source).upper().split(b"\n>", 3)[:3]
+def _is_collection(start: bytes) -> bool:
+    """Whether a file's first records are versions of one genome."""
+    records = start.upper().split(b"\n>", 3)[:3]
     first, *others = (b"".join(record.split(b"\n")[1:]).replace(b"\r", b"") for record in records)
     first += first.translate(bytes.maketrans(b"ACGT", b"TGCA"))[::-1]
     probes = [other[len(other) * n // 5 :][:24] for n in range(1, 5) for other in others]

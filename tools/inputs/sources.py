@@ -1,37 +1,28 @@
-"""From the command line's INPUTs to the list of members to store."""
+"""Where each member comes from, and opening it."""
 
-import fnmatch
 import functools
 import io
-import logging
 import os
 import re
 import stat
-import sys
 import time
-from collections.abc import Callable, Iterable, Iterator
-from dataclasses import dataclass, field
-from pathlib import Path
+from collections.abc import Callable
+from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from gdcfs.cache import DEFAULT_SIZE, Cache
-from gdcfs.console import describe, printable
 from gdcfs.errors import GdcfsError
-from gdcfs.formats import is_archive, open_store
-from gdcfs.native.root import MAX_ITEMS, MAX_MEMBERS, name_clash
+from gdcfs.formats import open_store
 from gdcfs.store import Store
-from gdcfs.tools.inputs.streams import SNIFF, PlainStream, coding_of, looks_like_fasta
+from gdcfs.tools.inputs.unpacking import HEAD, PlainStream, WindowLimit, coding_of, window_of
 
 if TYPE_CHECKING:
     from _typeshed import WriteableBuffer
 
 _COMPRESSION_SUFFIX = re.compile(r"(?<=[^/])\.(?:gz|bgz|bgzf|bz2|xz|zst|zstd)$", re.IGNORECASE)
-_FASTA_SUFFIX = re.compile(r"\.(?:fa|fasta|fna|fas|fsa|ffn|frn|faa|mfa)$", re.IGNORECASE)
-_NUMBER = re.compile(r"[1-9][0-9]{0,14}")
-
-log = logging.getLogger("gdcfs")
+_MOST_OPEN = 4  # archives
 
 
 @dataclass(frozen=True, slots=True)
@@ -44,39 +35,19 @@ class Source:
     mtime_ns: int
     size: int | None  # as stored; None for a pipe
     plain: bool = False  # an uncompressed regular file, which can be read at any offset
+    window: int = 0  # the bytes that unpacking it may hold, as far as its start shows
     member: int | None = None  # its number, if `path` is an archive
+    crc: int | None = None  # as that archive has it
+    was_reference: bool = False  # of that archive
 
     @property
     def known_size(self) -> int:
         """Its plain bytes, or 0 if only reading it would tell."""
         return (self.size or 0) if self.plain or self.member is not None else 0
 
-    def open(self) -> io.RawIOBase:
-        if self.member is not None:
-            return _MemberStream(archives.open(self.path), self.member)
-        return PlainStream(
-            io.FileIO(0, closefd=False) if self.path == "-" else io.FileIO(self.path), self.label
-        )
 
-
-@dataclass
-class Inputs:
-    sources: list[Source] = field(default_factory=list)
-    passed_over: int = 0  # files in directories that are not FASTA
-    excluded: int = 0
-
-
-def collect(arguments: Iterable[str], exclude: list[str]) -> Inputs:
-    inputs = Inputs()
-    for argument in arguments:
-        for path in _listed(argument[1:]) if argument.startswith("@") else [argument]:
-            for source in _expand(path, inputs):
-                names = source.name, source.name.rpartition("/")[2]
-                if any(fnmatch.fnmatchcase(name, glob) for glob in exclude for name in names):
-                    inputs.excluded += 1
-                else:
-                    inputs.sources.append(source)
-    return inputs
+def plain_name(name: str) -> str:
+    return _COMPRESSION_SUFFIX.sub("", name)
 
 
 def file_source(path: str, name: str | None = None) -> Source:
@@ -88,31 +59,62 @@ def file_source(path: str, name: str | None = None) -> Source:
         raise GdcfsError(f"{path}: no such file; check the path") from None
     if stat.S_ISDIR(status.st_mode):
         raise GdcfsError(f"{path}: is a directory; name a FASTA file")
-    name = _COMPRESSION_SUFFIX.sub("", name or os.path.basename(path))
+    name = plain_name(name or os.path.basename(path))
     if not stat.S_ISREG(status.st_mode):
         return Source(name, path, os.path.abspath(path), status.st_mtime_ns, None)
     with io.FileIO(path) as file:
-        plain = not coding_of(file.read(16))
-    return Source(name, path, os.path.abspath(path), status.st_mtime_ns, status.st_size, plain)
+        head = file.read(HEAD)
+    facts = os.path.abspath(path), status.st_mtime_ns, status.st_size
+    return Source(name, path, *facts, plain=not coding_of(head), window=window_of(head))
 
 
-def member_source(archive: str, number: int) -> Source:
-    path = os.path.abspath(archive)
-    member = archives.open(path).member(number)
+def member_source(store: Store, number: int, archive: str) -> Source:
+    """`archive` is the store's path as the user gave it."""
+    member = store.member(number)
     return Source(
-        member.name, f"{archive}:{member.name}", path, member.mtime_ns, member.size, member=number
+        member.name,
+        f"{archive}:{member.name}",
+        os.path.abspath(archive),
+        member.mtime_ns,
+        member.size,
+        member=number,
+        crc=member.crc,
+        was_reference=number == store.reference,
     )
 
 
-def stored_crc(source: Source) -> int | None:
-    return None if source.member is None else archives.open(source.path).member(source.member).crc
+class Opener:
+    """Opens sources, for one job or one Spark task. Thread-safe.
+
+    A few of the archives that are inputs stay open, and they share one cache.
+    """
+
+    def __init__(self, cache_size: int = DEFAULT_SIZE, limit: WindowLimit | None = None) -> None:
+        self._cache_size, self._limit = cache_size, limit
+        self.release()
+
+    def release(self) -> None:
+        """Let go of the archives, and of all that was decoded from them."""
+        opener = functools.partial(open_store, cache=Cache(self._cache_size))
+        self._stores: Callable[[str], Store] = functools.lru_cache(_MOST_OPEN)(opener)
+
+    def archive(self, path: str) -> Store:
+        return self._stores(os.path.abspath(path))
+
+    def open(self, source: Source) -> io.RawIOBase:
+        if source.member is not None:
+            return _MemberStream(self.archive(source.path), source.member)
+        raw = io.FileIO(0, closefd=False) if source.path == "-" else io.FileIO(source.path)
+        return PlainStream(raw, source.label, self._limit)
+
+    def memory(self, sources: list[Source]) -> int:
+        """The most that open archives may hold beside the cache: their bases."""
+        paths = {source.path for source in sources if source.member is not None}
+        letters = sorted(self.archive(path).info().get("base_letters", 0) for path in paths)
+        return sum(letters[-_MOST_OPEN:]) * 3 // 8
 
 
-def is_reference_of_its_archive(source: Source) -> bool:
-    return source.member is not None and source.member == archives.open(source.path).reference
-
-
-def same_input(one: Source, other: Source) -> bool:
+def same_input(one: Source, other: Source, opener: Opener) -> bool:
     """The same file, or equal bytes under one name where an archive is involved."""
     if one.member is None and other.member is None:
         return (
@@ -122,121 +124,11 @@ def same_input(one: Source, other: Source) -> bool:
         )
     if one.name != other.name or None in (one.size, other.size):
         return False
-    with one.open() as first, other.open() as second:
+    with opener.open(one) as first, opener.open(other) as second:
         while (chunk := first.read(1 << 20)) == second.read(1 << 20):
             if not chunk:
                 return True
     return False
-
-
-def check_names(sources: list[Source], present: list[str], archive: Path) -> None:
-    """Refuse names that cannot all be in the archive beside those `present`."""
-    if len(present) + len(sources) > MAX_MEMBERS:
-        raise GdcfsError(
-            f"{archive}: would have over {MAX_MEMBERS:,} members; split the collection"
-        )
-    names = "\0".join([*present, *(source.name for source in sources)])
-    weight = (
-        len(os.fsencode(names))
-        + 8 * _NUMBER.subn("", names)[1]
-        + 50 * (len(present) + len(sources))
-    )
-    if weight > MAX_ITEMS * 0.9:  # the root also lists the sections
-        raise GdcfsError(f"{archive}: its members' names are too long in all; split the collection")
-    for source in sources:
-        if source.name.split("/")[0] in (".gdcfs", ".", "..") or source.name.endswith(
-            ("/.", "/..")
-        ):
-            raise GdcfsError(f"{source.label}: the name {source.name} is reserved; rename it")
-        if abs(source.mtime_ns) >= 10**9 << 33:
-            raise GdcfsError(f"{source.label}: its modification time is out of range; `touch` it")
-    clash = name_clash(present + [source.name for source in sources])
-    if clash:
-        first, second = (number - len(present) for number in sorted(clash))
-        name, label = sources[second].name, sources[second].label
-        if first < 0:
-            raise GdcfsError(
-                f"{label}: {archive} already has a member {present[first]}; rename or --exclude it"
-            )
-        raise GdcfsError(
-            f"{sources[first].label} and {label}: both would take the name "
-            f"{min(name, sources[first].name, key=len)}; rename one, or name their parent directory"
-        )
-
-
-def _listed(path: str) -> list[str]:
-    try:
-        text = sys.stdin.buffer.read() if path == "-" else Path(path).read_bytes()
-    except FileNotFoundError:
-        raise GdcfsError(f"{path}: no such list; check the path") from None
-    if text.startswith((b"\xff\xfe", b"\xfe\xff")):
-        text = text.decode("utf-16", "replace").encode()
-    if b"\0" in text or text.startswith(b">"):
-        raise GdcfsError(f"{path}: is not a list; write one path on each line, or drop the @")
-    lines = map(os.fsdecode, text.removeprefix(b"\xef\xbb\xbf").splitlines())
-    paths = (line if os.path.lexists(line) else line.strip().strip('"') for line in lines)
-    return [path for path in paths if path and (path[0] != "#" or os.path.lexists(path))]
-
-
-def _expand(path: str, inputs: Inputs) -> Iterator[Source]:
-    if os.path.isdir(path):
-        yield from _walk(path, "", inputs, ())
-    elif is_archive(path):
-        for number in range(len(archives.open(os.path.abspath(path)).names)):
-            yield member_source(path, number)
-    else:
-        yield file_source(path)
-
-
-def _walk(directory: str, prefix: str, inputs: Inputs, above: tuple[str, ...]) -> Iterator[Source]:
-    real = os.path.realpath(directory)
-    if real in above:  # a link back up the tree
-        return
-    with os.scandir(directory) as found:
-        entries = sorted(found, key=lambda entry: os.fsencode(entry.name))
-    for entry in entries:
-        if entry.name.startswith("."):
-            inputs.passed_over += 1
-        elif entry.is_dir():
-            yield from _walk(entry.path, f"{prefix}{entry.name}/", inputs, (*above, real))
-        elif _FASTA_SUFFIX.search(_COMPRESSION_SUFFIX.sub("", entry.name)) or _holds_fasta(entry):
-            yield file_source(entry.path, prefix + entry.name)
-        else:
-            inputs.passed_over += 1
-
-
-def _holds_fasta(entry: os.DirEntry[str]) -> bool:
-    try:
-        if not entry.is_file():
-            return False
-        with file_source(entry.path).open() as stream:
-            return looks_like_fasta(stream.read(SNIFF) or b"")
-    except (GdcfsError, OSError) as error:
-        log.warning("passing over %s", printable(describe(error)))
-        return False
-
-
-class _Archives:
-    """The archives that are inputs. A few stay open, and they share one cache."""
-
-    MOST_OPEN = 4
-
-    def __init__(self) -> None:
-        self.reset(DEFAULT_SIZE)
-
-    def reset(self, cache_size: int) -> None:
-        """Let go of all that has been decoded."""
-        opener = functools.partial(open_store, cache=Cache(cache_size))
-        self.open: Callable[[str], Store] = functools.lru_cache(self.MOST_OPEN)(opener)
-
-    def memory(self, sources: list[Source]) -> int:
-        """The most that the open ones may hold beside the cache: their bases."""
-        paths = {source.path for source in sources if source.member is not None}
-        letters = sorted(self.open(path).info().get("base_letters", 0) for path in paths)
-        return sum(letters[-self.MOST_OPEN :]) * 3 // 8
-
-
-archives = _Archives()
 
 
 class _MemberStream(io.RawIOBase):

@@ -10,6 +10,7 @@ _LEAST_SHARED = 128 << 20
 _PER_MEMBER = 1024
 _PER_PARSER = 32 << 20
 _LEAST_CACHE = 32 << 20
+_USUAL_WINDOW = 8 << 20  # of xz's and zstd's usual levels; `_FIXED` has room for it
 _PER_EDIT = 100  # at the peak of level 2
 _MOST_EDITS = 1 << 22
 
@@ -19,12 +20,20 @@ class Budget:
     memory: int
     members: int
     held: int = 0  # by archives that are inputs, beside their cache
+    base: int = 0  # the letters that the base is known to need
+    window: int = 0  # the largest that an input's decompressor states
+    has_pipes: bool = False  # whose windows are not known ahead
 
     def _fixed(self) -> int:
         return _FIXED + _PER_MEMBER * self.members + self.held
 
+    def _window(self) -> int:
+        """Set aside as far as there is room, since a short stream never fills its window."""
+        wanted = self.window if self.window > _USUAL_WINDOW else 0
+        return min(wanted, max(self.memory - self.least(self.base), 0))
+
     def _share(self, percent: int) -> int:
-        return (self.memory - self._fixed()) * percent // 100
+        return (self.memory - self._fixed() - self._window()) * percent // 100
 
     @property
     def base_letters(self) -> int:
@@ -45,11 +54,20 @@ class Budget:
 
     @property
     def parsers(self) -> int:
-        return max(self._share(15 if self.held else 30) // _PER_PARSER, 1)
+        return max(self._share(15 if self.held or self.has_pipes else 30) // _PER_PARSER, 1)
 
     @property
     def input_cache(self) -> int:
         return _LEAST_CACHE + self._share(15)
+
+    @property
+    def window_limit(self) -> int:
+        return max(self._window(), self._share(15))
+
+    @property
+    def read_back_cache(self) -> int:
+        """By then the reader's base is all that is held besides."""
+        return self._share(45)
 
     @property
     def coding_edits(self) -> int:
@@ -66,7 +84,8 @@ class Budget:
 
     def require(self, base_letters: int, what: str) -> None:
         least = self.least(base_letters)
-        if self.memory < least:
+        if self.memory - self._window() < least:
+            least += self.window if self.window > _USUAL_WINDOW else 0
             raise GdcfsError(
                 f"{what}: --memory {self.memory / 2**20:g}M is too small for this build; "
                 f"give at least --memory {-(-least // 2**20)}M"

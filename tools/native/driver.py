@@ -11,13 +11,14 @@ from gdcfs.codec.level1.base import MAX_SIZE, PAGE, page_count
 from gdcfs.codec.level1.cut import stride_of
 from gdcfs.codec.level1.growth import GrowingBase
 from gdcfs.codec.level1.parse import choose_width
+from gdcfs.console import printable
 from gdcfs.errors import GdcfsError
 from gdcfs.native.root import Settings
 from gdcfs.native.store import NativeStore
 from gdcfs.pool import Pool
 from gdcfs.tools.executors.interface import Executor
 from gdcfs.tools.inputs.batches import SPAN, Span, batches_of, spans_of, split_first_record
-from gdcfs.tools.inputs.sources import Source, archives, member_source
+from gdcfs.tools.inputs.sources import Opener, Source, member_source
 from gdcfs.tools.native.budget import Budget
 from gdcfs.tools.native.groups import GroupPlan
 from gdcfs.tools.native.landmarks import Landmarks
@@ -31,6 +32,8 @@ from gdcfs.tools.native.phases import (
 from gdcfs.tools.native.writer import Writer
 
 log = logging.getLogger("gdcfs")
+
+_MOST_WARNINGS = 20
 
 
 class Outcome(NamedTuple):
@@ -48,18 +51,19 @@ class Build:
         file: BinaryIO,
         pool: Pool,
         executor: Executor,
+        opener: Opener,
         budget: Budget,
         tick: Callable[[int], None],
     ) -> None:
         self._file, self._executor, self._budget, self._tick = file, executor, budget, tick
-        self._pool = pool
+        self._pool, self._opener = pool, opener
         self._base = GrowingBase(min(budget.base_letters, MAX_SIZE), budget.index)
         self._context = Context(self._base, Landmarks(), None)
         self._base_is_full = False
 
     def create(self, sources: list[Source], first_record_only: bool, fraction: float) -> Outcome:
         """The first source is the reference."""
-        spans, rest = spans_of(sources[0]), iter(list[Span]())
+        spans, rest = spans_of(sources[0], self._opener), iter(list[Span]())
         if first_record_only:
             spans, rest = split_first_record(spans)
         letters = fragments = start = 0
@@ -87,14 +91,14 @@ class Build:
             view.size, settings.reference_size, has_case, 2 * (view.size - settings.reference_size)
         )
 
-        self._find_landmarks(member_source(str(old.path), 0))
-        archives.reset(self._budget.input_cache)  # lets go of that second copy of the base
+        self._find_landmarks(member_source(old, 0, str(old.path)))
+        self._opener.release()  # lets go of that second copy of the base
         self._context = dataclasses.replace(self._context, width=settings.width)
         self._parse(self._executor.spans(sources), 0, 0)
         return self._write(sources, old, settings.fraction / 10**6)
 
     def _find_landmarks(self, reference: Source) -> None:
-        first_record, rest = split_first_record(spans_of(reference))
+        first_record, rest = split_first_record(spans_of(reference, self._opener))
         start = 0
         for batch in itertools.chain(batches_of(first_record), batches_of(rest)):
             if start >= self._base.reference_size:
@@ -138,11 +142,12 @@ class Build:
         assert width is not None
         writer = Writer(self._file, old, stride_of(width))
         plan = GroupPlan(self._budget.group_edits, old)
-        indexed = False
+        indexed, doubts = False, list[str]()
 
         def file(summary: Summary) -> Filing:
             nonlocal indexed
             indexed |= summary.indexed
+            doubts.extend(span.doubt for span in summary.spans if span.doubt)
             filing = Filing(
                 writer.pieces, plan.assign(writer.pieces, summary.windows, summary.weights)
             )
@@ -151,20 +156,21 @@ class Build:
 
         def base_page(page: int) -> bytes:
             if old and (page + 1) * PAGE <= old.base_size:
-                return old.section(old.first_base_page + page)
+                return old.base_page_bytes(page)
             return pack_base_page(base.view, page)
 
         # Both of these begin at once, and run beside the serial steps that follow them.
         base_pages = self._pool.ordered(base_page, range(page_count(base.size)), lambda _: 1 / 64)
         self._executor.settle(self._context, file)
+        _warn(doubts)
         groups = plan.in_order()
         coded = self._executor.code(fraction, [task for _, task in groups if task])
         input_bytes = writer.end_members(sources)
-        archives.reset(self._budget.input_cache)
+        self._opener.release()
 
         for group, task in groups:
-            if old and group.section is not None and not task:
-                writer.add_group(group.window, group.first_id, old.section(group.section))
+            if old and group.old_number is not None and not task:
+                writer.add_group(group.window, group.first_id, old.group_bytes(group.old_number))
             else:
                 writer.add_group(group.window, group.first_id, next(coded))
         for data in base_pages:
@@ -172,3 +178,10 @@ class Build:
         settings = Settings(width, round(fraction * 10**6), base.size, base.reference_size)
         unindexed = 0 if indexed else base.reference_size
         return Outcome(input_bytes, writer.finish(settings), base.size, base.size - unindexed)
+
+
+def _warn(doubts: list[str]) -> None:
+    for doubt in doubts[:_MOST_WARNINGS]:
+        log.warning("%s", printable(doubt))
+    if len(doubts) > _MOST_WARNINGS:
+        log.warning("%s more inputs have such faults", f"{len(doubts) - _MOST_WARNINGS:,}")

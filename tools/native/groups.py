@@ -16,7 +16,7 @@ _MOST_PIECES = 1 << 14
 class Planned:
     window: int
     first_id: int
-    section: int | None = None  # where the archive that is appended to has it
+    old_number: int | None = None  # in the archive that is appended to
     pieces: int = 0
     weight: int = 0
     changed: bool = False
@@ -32,7 +32,7 @@ class GroupPlan:
             keys = zip(
                 old.root.group_windows.tolist(), old.root.group_first_ids.tolist(), strict=True
             )
-            self._groups = [Planned(*key, old.first_group + n) for n, key in enumerate(keys)]
+            self._groups = [Planned(*key, n) for n, key in enumerate(keys)]
         self._open = {group.window: number for number, group in enumerate(self._groups)}
 
     def assign(self, first_id: int, windows: Ints, weights: Ints) -> Ints:
@@ -63,8 +63,8 @@ class GroupPlan:
         result = []
         for number, group in enumerate(self._groups):
             reopened = None
-            if self._old and group.section is not None:
-                reopened = functools.partial(self._old.section, group.section)
+            if self._old and group.old_number is not None:
+                reopened = functools.partial(self._old.group_bytes, group.old_number)
             result.append(
                 (group, GroupTask(number, group.weight, reopened) if group.changed else None)
             )

@@ -1,6 +1,6 @@
 """The parallel phases of a build, as pure functions that any executor can run."""
 
-from contextlib import closing
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -24,10 +24,11 @@ from gdcfs.codec.level1.pieces import Pieces
 from gdcfs.codec.level2.encode import pack_group
 from gdcfs.codec.level2.resolve import Group
 from gdcfs.fasta.records import name_of
-from gdcfs.tools.inputs.batches import Batch, SpanReader, scan_span
+from gdcfs.tools.inputs.batches import Batch, doubt_about, scan_span, with_data
 from gdcfs.tools.native.landmarks import Landmarks
 
 FRAGMENT_ROWS = 2048  # a page can end only between fragments, so these are bounded
+MOST_FRAGMENTS = 1 << 14  # parsed at once; each takes about 1 KB on the way
 
 
 @dataclass(frozen=True)
@@ -43,11 +44,12 @@ class SpanFacts(NamedTuple):
     offset: int  # 0 where a member starts
     size: int
     crc: int
+    doubt: str  # a warning for the user, or ""
 
 
 @dataclass(frozen=True)
 class Work:
-    """A parsed batch."""
+    """A parsed batch, or part of one."""
 
     spans: list[SpanFacts]
     layout: Layout
@@ -84,6 +86,10 @@ class Summary(NamedTuple):
     weights: Ints
     indexed: bool
 
+    @property
+    def nbytes(self) -> int:
+        return self.layout.nbytes + 3 * self.lengths.nbytes + 64 * len(self.spans)
+
 
 class Filing(NamedTuple):
     """The driver's answer to a summary."""
@@ -100,10 +106,35 @@ class _Scanned(NamedTuple):
     rows: Ints  # the row with which each fragment begins
 
 
-def parse_batch(context: Context, batch: Batch) -> tuple[Work, Report]:
-    """Phase 1: level 1 against the base as it stands."""
+def parse_batch(context: Context, batch: Batch) -> Iterator[tuple[Work, Report]]:
+    """Phase 1: level 1 against the base as it stands. Only many short records give more parts."""
     scanned = _scan(batch)
-    guesses = _guess(context.landmarks, batch, scanned)
+    for start, part in _parts(scanned):
+        guesses = _guess(context.landmarks, batch, scanned.layout, start, part)
+        yield _parse_part(context, part, guesses)
+
+
+def _parts(whole: _Scanned) -> Iterator[tuple[int, _Scanned]]:
+    """Each with its offset in the batch's bytes. The first has the facts of all the spans."""
+    if whole.rows.size <= MOST_FRAGMENTS:
+        yield 0, whole
+        return
+    for first in range(0, whole.rows.size, MOST_FRAGMENTS):
+        stop = first + MOST_FRAGMENTS
+        low = int(whole.rows[first]) if first else 0
+        high = int(whole.rows[stop]) if stop < whole.rows.size else len(whole.layout)
+        borders = whole.borders[first : stop + 1]
+        part = _Scanned(
+            [] if first else whole.spans,
+            whole.layout.part(low, high),
+            whole.letters[borders[0] : borders[-1] + 2 * SLACK].copy(),
+            borders - borders[0],
+            whole.rows[first:stop] - low,
+        )
+        yield int(whole.layout.rows["byte_at"][low]), part
+
+
+def _parse_part(context: Context, scanned: _Scanned, guesses: Ints) -> tuple[Work, Report]:
     parsed = parse(
         context.base, scanned.letters, scanned.borders, guesses, context.width or WHOLE_BASE
     )
@@ -179,12 +210,12 @@ def code_group(fraction: float, reopened: bytes | None, shares: list[Pieces]) ->
 def _scan(batch: Batch) -> _Scanned:
     letters = np.empty(sum(span.size for span in batch) + 2 * SLACK, np.uint8)
     scanner, facts, first_rows = Scanner(letters), [], []
-    with closing(SpanReader()) as reader:
-        for span in map(reader.fill, batch):
-            assert span.data is not None
-            facts.append(SpanFacts(span.offset, span.size, crc32(span.data[: span.size].data)))
-            first_rows.append(scanner.rows)
-            scan_span(span, scanner)
+    for span in map(with_data, batch):
+        assert span.data is not None
+        crc = crc32(span.data[: span.size].data)
+        facts.append(SpanFacts(span.offset, span.size, crc, doubt_about(span)))
+        first_rows.append(scanner.rows)
+        scan_span(span, scanner)
     layout = scanner.layout()
 
     # A fragment begins with each record and span, unless it would be empty.
@@ -204,16 +235,15 @@ def _names(scanned: _Scanned) -> list[bytes | None]:
     return [name_of(text[at + 1 : at + size]) if size else None for at, size in headers]
 
 
-def _guess(landmarks: Landmarks, batch: Batch, scanned: _Scanned) -> Ints:
-    """Offsets in a member are known in bytes only, so scale them as this batch's are."""
-    layout = scanned.layout
-    scale = layout.letters / max(layout.size, 1)
+def _guess(landmarks: Landmarks, batch: Batch, whole: Layout, start: int, part: _Scanned) -> Ints:
+    """Offsets in a member are known in bytes only, so scale them as the whole batch's are."""
+    scale = whole.letters / max(whole.size, 1)
     span_starts = offsets(np.array([span.size for span in batch]))
-    at = layout.rows["byte_at"][scanned.rows]
+    at = start + part.layout.rows["byte_at"][part.rows]
     owners = span_starts.searchsorted(at, "right") - 1
     places = at - span_starts[owners] + np.array([span.offset for span in batch])[owners]
     starts, names = places.copy(), []
-    for number, name in enumerate(_names(scanned)):
+    for number, name in enumerate(_names(part)):
         if name is None:
             span = batch[owners[number]]
             name, starts[number] = span.record, span.record_offset

@@ -14,7 +14,7 @@ from gdcfs.fasta.records import PROBLEMS, Row, rows_of
 from gdcfs.native import container
 from gdcfs.native.root import Root, Settings, pack_root
 from gdcfs.native.store import NativeStore
-from gdcfs.tools.inputs.sources import Source, stored_crc
+from gdcfs.tools.inputs.sources import Source
 from gdcfs.tools.native.pager import Pager
 from gdcfs.tools.native.phases import Summary
 
@@ -33,8 +33,8 @@ class Writer:
         if old:
             for name in Root._fields[2 : Root._fields.index("group_windows")]:
                 self._columns[name] = getattr(old.root, name).tolist()
-            for page in range(old.first_group):
-                self.add_section(old.section(page))
+            for page in range(old.root.page_sizes.size):
+                self.add_section(old.page_bytes(page))
         self.pieces = sum(self._columns["page_pieces"])
 
     def add_section(self, data: bytes) -> None:
@@ -42,7 +42,7 @@ class Writer:
         self._add(section_sizes=len(data), section_crcs=crc32(data))
 
     def add_batch(self, summary: Summary) -> None:
-        for offset, size, crc in summary.spans:
+        for offset, size, crc, _ in summary.spans:
             if offset:
                 self._spans[-1] = [offset + size, crc32_combine(self._spans[-1][1], crc, size)]
             else:
@@ -58,7 +58,7 @@ class Writer:
         self._file.flush()
         rows = self._rows()
         for source, (size, crc) in zip(sources, self._spans, strict=True):
-            if stored_crc(source) not in (None, crc):
+            if source.crc not in (None, crc):
                 raise GdcfsError(f"{source.label}: differs from its checksum; run `gdcfs verify`")
             fai_size, dict_size, problem = index_sizes(_first_bytes(rows, size))
             seconds, nanoseconds = divmod(source.mtime_ns, 10**9)

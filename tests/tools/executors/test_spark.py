@@ -42,6 +42,31 @@ def test_a_cluster_builds_and_appends_the_same_bytes_as_threads(tmp_path, monkey
     assert contents("spark.gdc") == files
 
 
+def test_large_results_come_in_portions(tmp_path, build_here, monkeypatch, caplog):
+    from gdcfs.tools.executors import spark
+    from gdcfs.tools.inputs import batches
+
+    rng = random.Random(1)
+    files = {f"{n}.fa": fasta({b"r": genome(rng, 20_000)}) for n in range(8)}
+    write_files(tmp_path / "in", {**files, "7.fa": gzip.compress(files["7.fa"]) + b"junk"})
+    real, sizes = spark.SparkContext.runJob, []
+
+    def run_job(*arguments):
+        results = real(*arguments)
+        sizes.append(sum(result.nbytes for _, result in results))
+        return results
+
+    monkeypatch.setenv("SPARK_LOCAL_IP", "127.0.0.1")
+    monkeypatch.setattr(spark.SparkContext, "runJob", run_job)
+    monkeypatch.setattr(spark, "_PORTION", 45_000)
+    monkeypatch.setattr(batches, "_BATCH_SPANS", 1)
+    build_here("-o", tmp_path / "spark.gdc", "--spark", "local[1]", tmp_path / "in")
+    assert len(sizes) == 2 and max(sizes) <= 45_000  # for the round of four genomes
+    assert "7.fa: has 4 other bytes" in caplog.text
+    build_here("-o", tmp_path / "threads.gdc", tmp_path / "in")
+    assert (tmp_path / "spark.gdc").read_bytes() == (tmp_path / "threads.gdc").read_bytes()
+
+
 def test_bad_input_on_an_executor_is_reported_plainly(tmp_path):
     write_files(tmp_path, {"ref.fa": b">a\nACGT\n", "reads.fa": b"@r\nACGT\n+\nIIII\n"})
     argv = "-o", "a.gdc", "--spark", "local[1]", "-r", "ref.fa", "reads.fa"

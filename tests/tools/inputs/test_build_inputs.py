@@ -6,6 +6,8 @@ import lzma
 import os
 import pty
 import random
+import re
+import struct
 import subprocess
 
 import pytest
@@ -19,6 +21,7 @@ from gdcfs.formats import open_store
 RNG = random.Random(0)
 LETTERS = genome(RNG, 90_000)
 REF, ONE, TWO = (fasta({b"chr1": mutate(RNG, LETTERS, rate)}) for rate in (0, 0.001, 0.001))
+GZIP = gzip.compress(ONE)
 FASTQ = b"@read1\nACGT\n+\nIIII\n"
 
 
@@ -70,6 +73,82 @@ def test_padding_between_xz_streams_loses_nothing(tmp_path, build_here):
     write_files(tmp_path, {"p.fa.xz": lzma.compress(ONE) + bytes(4) + lzma.compress(TWO)})
     build_here("-o", "a.gdc", "-r", "ref.fa", "p.fa.xz")
     assert contents("a.gdc")["p.fa"] == ONE + TWO
+
+
+@pytest.mark.parametrize(
+    "pack",
+    [
+        lambda one, two: bgzip(one) + gzip.compress(two),
+        lambda one, two: gzip.compress(one) + bgzip(two),
+        lambda one, two: bgzip(one) + bytes(300_000) + bgzip(two) + bytes(1000),
+    ],
+    ids=["bgzip+gzip", "gzip+bgzip", "padded"],
+)
+def test_gzip_and_bgzip_may_be_joined_and_padded(tmp_path, build_here, caplog, pack):
+    write_files(tmp_path, {"p.fa.gz": pack(ONE, TWO)})
+    build_here("-o", "a.gdc", "-r", "ref.fa", "p.fa.gz")
+    assert contents("a.gdc")["p.fa"] == ONE + TWO and "p.fa" not in caplog.text
+
+
+RAZF_INDEX = struct.pack(">iq5000I2q", 5000, 0, *range(10, 45_000_000, 9000), 3 << 30, 890_000_000)
+
+
+@pytest.mark.parametrize(
+    "tail", [RAZF_INDEX, b"\n", b"<html>done</html>"], ids=["razf", "LF", "text"]
+)
+@pytest.mark.parametrize("flags", [[], ["--format", "gdc2"]], ids=["native", "gdc2"])
+def test_other_bytes_after_gzip_get_one_warning(tmp_path, build_here, caplog, tail, flags):
+    write_files(tmp_path, {"p.fa.gz": GZIP + tail})
+    build_here("-o", "a", *flags, "-r", "p.fa.gz", "ref.fa")
+    assert contents("a")["p.fa"] == ONE
+    assert caplog.text.count(f"p.fa.gz: has {len(tail):,} other bytes after") == 1
+
+
+@pytest.mark.parametrize("packer", [["zstd", "--long=26"], ["xz", "--lzma2=preset=0,dict=64M"]])
+def test_a_large_window_counts_against_memory(tmp_path, build_here, packer):
+    long = b">n\n" + (b"N" * 9999 + b"\n") * 2200
+    write_files(
+        tmp_path,
+        {"long.fa": run(*packer, input=long).stdout, "short.fa": run(*packer, input=ONE).stdout},
+    )
+    build_here("-o", "a.gdc", "-r", "ref.fa", "--memory", "385M", "short.fa")  # it never fills it
+    with pytest.raises(GdcfsError, match=r"long.fa: .* takes 64 MiB to unpack") as refusal:
+        build_here("-o", "b.gdc", "-r", "ref.fa", "--memory", "385M", "long.fa")
+    [advice] = re.findall(r"--memory (\d+M)", str(refusal.value))
+    assert advice == "449M"
+    build_here("-o", "b.gdc", "-r", "ref.fa", "--memory", advice, "long.fa")
+    assert contents("b.gdc")["long.fa"] == long
+
+
+GFF = b"##gff-version 3\n" + b"chr1\t.\tgene\t1\t900\t.\t+\t.\tID=g\n" * 2900
+
+
+def test_text_that_is_no_fasta_and_an_empty_pipe_get_warnings(tmp_path):
+    vcf = b"##fileformat=VCFv4.2\n#CHROM\tPOS\n"
+    odd = {"v.vcf": vcf, "g.gff": GFF + b"##FASTA\n" + ONE, "fine.fa": b"\xef\xbb\xbf\n;x\n" + ONE}
+    write_files(tmp_path, odd)
+    result = run("gdcfs-build", "-o", "a.gdc", "-r", "ref.fa", *odd, "-", input=b"")
+    assert re.findall(rb"build: (.*?): (is empty|does not start)", result.stderr) == [
+        (b"v.vcf", b"does not start"),
+        (b"g.gff", b"does not start"),
+        (b"standard input", b"is empty"),
+    ]
+    assert contents("a.gdc") == {"ref.fa": REF, **odd, "stdin.fa": b""}
+
+
+@pytest.mark.parametrize(
+    "others",
+    [
+        {"ref.gff": GFF},
+        {"a.gff": GFF, "b.gff": GFF},
+        {"ref.faa": fasta({b"p": b"MKVLAE" * 15_000})},
+    ],
+    ids=["named", "typical", "protein"],
+)
+def test_the_automatic_reference_is_dna(tmp_path, build_here, others):
+    write_files(tmp_path, others)
+    build_here("-o", "a.gdc", *others, "one.fa")
+    assert next(iter(contents("a.gdc"))) == "one.fa"
 
 
 def test_other_links_to_the_reference_stay_members(tmp_path, build_here):
@@ -129,6 +208,15 @@ BAD = {
     "bgzip_without_end": (bgzip(ONE)[:-28], "cut short"),
     "bad_second_bz2": (bz2.compress(ONE) + bz2.compress(TWO).replace(b"1AY", b"1AZ"), "damaged"),
     "bad_second_xz": (lzma.compress(ONE) + lzma.compress(TWO).replace(b"7zX", b"7zY"), "damaged"),
+    "gzip_with_bad_magic": (GZIP + b"\x1e" + GZIP[1:], "damaged"),
+    "gzip_with_cut_magic": (GZIP + b"\x1f", "damaged"),
+    "gzip_with_lost_header": (GZIP + bytes(512) + GZIP[512:], "damaged"),
+    "gzip_after_junk": (GZIP + b"junk" + GZIP + b"junk", "damaged"),
+    "gzip_then_plain": (GZIP + TWO, "other data"),
+    "gzip_then_xz": (GZIP + lzma.compress(TWO), "other data"),
+    "cut_bgzip_then_gzip": (bgzip(ONE)[:-28] + GZIP, "cut short"),
+    "gzip_then_cut_bgzip": (GZIP + bgzip(ONE)[:-28], "cut short"),
+    "cut_bgzip_padded": (bgzip(ONE)[:-28] + bytes(100), "cut short"),
     "bad_gzip": (gzip.compress(ONE)[:-8] + bytes(8), "damaged"),
     **{f"cut_{suffix}": (pack(ONE)[:-40], "cut short") for suffix, pack in PACKERS.items()},
 }
@@ -149,8 +237,9 @@ def test_bad_input_is_refused_by_name_and_leaves_nothing(tmp_path, build_here, k
         ("-o a.gdc one.fa sub/one.fa", "one.fa and sub/one.fa: both would take the name one.fa"),
         ("-o a.gdc empty", "empty: no FASTA file is there"),
         ("-o a.gdc @one.fa", "one.fa: is not a list"),
-        ("-o ref.fa one.fa", "ref.fa: exists already; add --force"),
-        ("-o ref.fa --force ref.fa one.fa", "ref.fa: is also an input"),
+        ("-o ref.fa one.fa", "ref.fa: exists and is not an archive"),
+        ("--force -o ref.fa one.fa", "ref.fa: exists and is not an archive"),
+        ("--force -o one.fa sub/one.fa", "one.fa: exists and is not an archive"),
         ("-o no/a.gdc one.fa", "no/a.gdc: its directory does not exist"),
         ("-o a.gdc --append one.fa", "a.gdc: no such archive"),
         ("-o a.gdc --fraction 2 one.fa", "'2' is not a number from 0 to 1"),

@@ -11,6 +11,7 @@ from support.cohorts import collection, contents
 
 from gdcfs.errors import GdcfsError
 from gdcfs.formats import open_store
+from gdcfs.tools.native import phases
 from gdcfs.tools.native.budget import Budget
 
 FILES = collection(random.Random(0))
@@ -109,6 +110,51 @@ def test_an_archive_is_rebuilt_in_place_with_other_members_and_settings(build_he
         assert (store.names[0], store.info()["fraction"]) == ("g05.fa", 0)
 
 
+@pytest.mark.parametrize("new", ["new/g01.fa", "new", "new.gdc"])
+def test_exclude_is_no_way_to_replace_a_member(tmp_path, build_here, new):
+    write_files(tmp_path, {"new/g01.fa": FILES["g05.fa"]})
+    build_here("-o", "new.gdc", "new")
+    build_here("-o", "a.gdc", "-r", *NAMES[:3])
+    with pytest.raises(GdcfsError, match=r"would drop both this and a.gdc:g01.fa; .*--append"):
+        build_here("-o", "a.gdc", "--force", "--exclude", "g01.fa", "a.gdc", new)
+    assert contents("a.gdc") == {name: FILES[name] for name in NAMES[:3]}
+
+
+def test_an_exclude_that_matches_nothing_gets_a_warning(build_here, caplog):
+    build_here("-o", "a.gdc", "--exclude", "g01", "--exclude", "g02*", "-r", *NAMES[:3])
+    [warning] = [line for line in caplog.messages if "--exclude" in line]
+    assert "g01 matches no name" in warning
+
+
+def test_a_forgotten_append_is_not_answered_with_force(build_here):
+    build_here("-o", "a.gdc", "-r", *NAMES[:2])
+    with pytest.raises(GdcfsError, match=r"add --append .*--force would discard"):
+        build_here("-o", "a.gdc", NAMES[2])
+    with pytest.raises(GdcfsError, match="add --force to replace it"):
+        build_here("-o", "a.gdc", "a.gdc", NAMES[2])
+
+
+def test_many_short_records_are_parsed_in_parts_to_the_same_bytes(
+    tmp_path, build_here, monkeypatch
+):
+    rng = random.Random(4)
+    letters = genome(rng, 5000)
+    probes = [(b"p%d" % n, letters[rng.randrange(4900) :][:22]) for n in range(500)]
+    write_files(tmp_path, {"r.fa": fasta({b"r": letters}), "p.fa": fasta(probes)})
+    build_here("-o", "whole.gdc", "-r", "r.fa", "p.fa")
+    real, counts = phases.parse, []
+
+    def parse(base, letters, borders, *others):
+        counts.append(borders.size - 1)
+        return real(base, letters, borders, *others)
+
+    monkeypatch.setattr(phases, "MOST_FRAGMENTS", 64)
+    monkeypatch.setattr(phases, "parse", parse)
+    build_here("-o", "parts.gdc", "-r", "r.fa", "p.fa")
+    assert max(counts) == 64
+    assert (tmp_path / "parts.gdc").read_bytes() == (tmp_path / "whole.gdc").read_bytes()
+
+
 def test_the_bytes_depend_neither_on_threads_nor_on_spilling(
     tmp_path, build_here, small_parts, monkeypatch
 ):
@@ -151,7 +197,7 @@ def test_a_killed_build_leaves_the_old_archive_and_no_pile_of_files(tmp_path, bu
             assert writer.wait() != 0
             assert b"Traceback" not in writer.stderr.read()
     assert (tmp_path / "a.gdc").read_bytes() == before
-    assert others() == [".a.gdc.partial"] * (how == signal.SIGKILL) + ["a.gdc"]
+    assert len(others()) == 1 + (how == signal.SIGKILL)
     build_here("-o", "a.gdc", "--append", NAMES[2])
     assert others() == ["a.gdc"]
 

@@ -1,0 +1,117 @@
+"""From the command line's INPUTs to the list of members to store."""
+
+import fnmatch
+import io
+import logging
+import os
+import re
+import sys
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from gdcfs.console import describe, printable
+from gdcfs.errors import GdcfsError
+from gdcfs.formats import is_archive
+from gdcfs.tools.inputs.sniffing import SNIFF, looks_like_fasta
+from gdcfs.tools.inputs.sources import Opener, Source, file_source, member_source, plain_name
+from gdcfs.tools.inputs.unpacking import PlainStream
+
+_FASTA_SUFFIX = re.compile(r"\.(?:fa|fasta|fna|fas|fsa|ffn|frn|faa|mfa)$", re.IGNORECASE)
+
+log = logging.getLogger("gdcfs")
+
+
+@dataclass
+class Inputs:
+    sources: list[Source] = field(default_factory=list)
+    excluded: list[Source] = field(default_factory=list)
+    passed_over: int = 0  # files in directories that are not FASTA
+
+
+def collect(arguments: Iterable[str], exclude: list[str], opener: Opener) -> Inputs:
+    inputs, matched = Inputs(), set[str]()
+    for argument in arguments:
+        for path in _listed(argument[1:]) if argument.startswith("@") else [argument]:
+            for source in _expand(path, inputs, opener):
+                globs = [glob for glob in exclude if _matches(source, glob)]
+                matched.update(globs)
+                (inputs.excluded if globs else inputs.sources).append(source)
+    for glob in exclude:
+        if glob not in matched:
+            log.warning("--exclude %s matches no name among the inputs", printable(glob))
+    _refuse_to_drop_both(inputs.excluded)
+    return inputs
+
+
+def _last_part(source: Source) -> str:
+    return source.name.rpartition("/")[2]
+
+
+def _matches(source: Source, glob: str) -> bool:
+    return fnmatch.fnmatchcase(source.name, glob) or fnmatch.fnmatchcase(_last_part(source), glob)
+
+
+def _refuse_to_drop_both(excluded: list[Source]) -> None:
+    """Excluding a member while giving another version of it is meant to replace it."""
+    stored = {_last_part(source): source for source in excluded[::-1] if source.member is not None}
+    for new in excluded:
+        old = stored.get(_last_part(new))
+        if old and old.path != new.path and (new.crc is None or new.crc != old.crc):
+            raise GdcfsError(
+                f"{new.label}: --exclude would drop both this and {old.label}; to replace a "
+                "member, build with --exclude and without the new version, then --append that"
+            )
+
+
+def _listed(path: str) -> list[str]:
+    try:
+        text = sys.stdin.buffer.read() if path == "-" else Path(path).read_bytes()
+    except FileNotFoundError:
+        raise GdcfsError(f"{path}: no such list; check the path") from None
+    if text.startswith((b"\xff\xfe", b"\xfe\xff")):
+        text = text.decode("utf-16", "replace").encode()
+    if b"\0" in text or text.startswith(b">"):
+        raise GdcfsError(f"{path}: is not a list; write one path on each line, or drop the @")
+    lines = map(os.fsdecode, text.removeprefix(b"\xef\xbb\xbf").splitlines())
+    paths = (line if os.path.lexists(line) else line.strip().strip('"') for line in lines)
+    return [path for path in paths if path and (path[0] != "#" or os.path.lexists(path))]
+
+
+def _expand(path: str, inputs: Inputs, opener: Opener) -> Iterator[Source]:
+    if os.path.isdir(path):
+        yield from _walk(path, "", inputs, ())
+    elif is_archive(path):
+        store = opener.archive(path)
+        for number in range(len(store.names)):
+            yield member_source(store, number, path)
+    else:
+        yield file_source(path)
+
+
+def _walk(directory: str, prefix: str, inputs: Inputs, above: tuple[str, ...]) -> Iterator[Source]:
+    real = os.path.realpath(directory)
+    if real in above:  # a link back up the tree
+        return
+    with os.scandir(directory) as found:
+        entries = sorted(found, key=lambda entry: os.fsencode(entry.name))
+    for entry in entries:
+        if entry.name.startswith("."):
+            inputs.passed_over += 1
+        elif entry.is_dir():
+            yield from _walk(entry.path, f"{prefix}{entry.name}/", inputs, (*above, real))
+        elif _FASTA_SUFFIX.search(plain_name(entry.name)) or _holds_fasta(entry):
+            yield file_source(entry.path, prefix + entry.name)
+        else:
+            inputs.passed_over += 1
+
+
+def _holds_fasta(entry: os.DirEntry[str]) -> bool:
+    try:
+        if not entry.is_file():
+            return False
+        with PlainStream(io.FileIO(entry.path), entry.path) as stream:
+            return looks_like_fasta(stream.read(SNIFF) or b"")
+    except (GdcfsError, OSError) as error:
+        log.warning("passing over %s", printable(describe(error)))
+        return False

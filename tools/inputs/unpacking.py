@@ -1,0 +1,210 @@
+"""Opening an input as a stream of plain bytes, whatever compressed it."""
+
+import bz2
+import io
+import lzma
+import re
+import zlib
+from collections.abc import Callable, Iterator
+from contextlib import suppress
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import zstandard
+from isal import igzip_lib
+
+from gdcfs.errors import GdcfsError
+from gdcfs.tools.inputs.sniffing import SNIFF, looks_like_fasta
+
+if TYPE_CHECKING:
+    from _typeshed import WriteableBuffer
+
+HEAD = 1024  # bytes, which show a stream's coding and window
+_BITE = 1 << 17  # more than any gzip header with its extra field
+_MOST_AT_ONCE = 1 << 18  # plain bytes, as similar genomes unpack to thousands of times their size
+_MOST_TRAILING = 16 << 20  # RAZF's index of a human genome takes under 1 MiB
+_MOST_DEFLATED = 1032  # the highest ratio that gzip can reach
+_GZIP_MAGIC = b"\x1f\x8b\x08"
+_GZIP_HEADER = re.compile(rb"\x1f\x8b\x08[\0-\x1f].{4}[\0\2\4][\0-\x0d\xff]", re.DOTALL)
+_BGZF_START = re.compile(rb"\x1f\x8b\x08\x04.{6}\x06\0BC", re.DOTALL)
+_FAULTS: Any = OSError, igzip_lib.IsalError, lzma.LZMAError, zstandard.ZstdError
+_MAGICS = {
+    "gzip": re.compile(rb"\x1f\x8b"),
+    "bzip2": re.compile(rb"BZh[1-9](?:1AY&SY|\x17rE8P\x90)"),
+    "xz": re.compile(rb"\xfd7zXZ\0"),
+    "zstd": re.compile(rb"\x28\xb5\x2f\xfd|[\x50-\x5f]\x2a\x4d\x18"),
+}
+
+
+class WindowLimit(NamedTuple):
+    """How many of its last plain bytes a decompressor may hold."""
+
+    size: int
+    other_memory: int  # what the build needs besides, for the advice
+
+
+class _ZstdDecompressor:
+    """zstandard's, with the interface of the other three. Only small bites bound its output."""
+
+    def __init__(self) -> None:
+        self._frame = zstandard.ZstdDecompressor(max_window_size=1 << 31).decompressobj()
+        self._input = memoryview(b"")
+        self.eof, self.needs_input, self.unused_data = False, True, b""
+
+    def decompress(self, data: bytes, _: int) -> bytes:
+        rest = self._input or memoryview(data)
+        plain, self._input = self._frame.decompress(rest[:512]), rest[512:]
+        self.eof, self.needs_input = self._frame.eof, not self._input
+        if self.eof:
+            self.unused_data = self._frame.unused_data + self._input
+        return plain
+
+
+_DECOMPRESSORS: dict[str, Callable[[], Any]] = {
+    "gzip": lambda: igzip_lib.IgzipDecompressor(igzip_lib.DECOMP_GZIP),
+    "bzip2": bz2.BZ2Decompressor,
+    "xz": lambda: lzma.LZMADecompressor(lzma.FORMAT_XZ),
+    "zstd": _ZstdDecompressor,
+}
+
+
+def coding_of(head: bytes) -> str:
+    """The compression that a file's first bytes show, or ""."""
+    return next((name for name, magic in _MAGICS.items() if magic.match(head)), "")
+
+
+def window_of(head: bytes) -> int:
+    """The most plain bytes that unpacking a stream holds. For gzip and bzip2 that is little."""
+    coding = coding_of(head)
+    if coding == "zstd":
+        with suppress(zstandard.ZstdError):  # reading it will name the fault
+            frame = zstandard.get_frame_parameters(head)
+            return min(frame.window_size, frame.content_size)
+    if coding == "xz":  # liblzma tells only whether a limit will do; dictionaries have these sizes
+        for size in (factor << bits for bits in range(19, 31) for factor in (2, 3)):
+            with suppress(lzma.LZMAError):
+                lzma.LZMADecompressor(lzma.FORMAT_XZ, size + (1 << 18)).decompress(head[:HEAD], 1)
+                return size
+    return 0
+
+
+class PlainStream(io.RawIOBase):
+    """The bytes of `raw`, unpacked if need be. A read falls short only at the end.
+
+    Compressed streams may follow one another, with NULs between. The libraries' own readers would
+    take a cut or damaged later one for the end of the file.
+    """
+
+    def __init__(self, raw: Any, label: str, limit: WindowLimit | None = None) -> None:
+        self._raw, self._label, self._limit = raw, label, limit
+        self._input = b""  # read, and not yet used
+        self._read_ahead(HEAD)
+        self._coding = coding_of(self._input)
+        self._chunks = self._unpack() if self._coding else self._copy()
+        self._output = memoryview(b"")
+        self.trailing = 0  # bytes after the last gzip stream; known once the end is read
+
+    def readable(self) -> bool:
+        return True
+
+    def readinto(self, buffer: "WriteableBuffer") -> int:
+        view, done = memoryview(buffer).cast("B"), 0
+        try:
+            while done < len(view):
+                self._output = self._output or memoryview(next(self._chunks, b""))
+                if not self._output:
+                    break
+                size = min(len(view) - done, len(self._output))
+                view[done : done + size], self._output = self._output[:size], self._output[size:]
+                done += size
+        except _FAULTS as error:
+            if isinstance(error, OSError) and error.errno:
+                raise OSError(error.errno, error.strerror, self._label) from error
+            raise self._broken(f"is damaged ({error})") from error
+        return done
+
+    def close(self) -> None:
+        self._chunks = iter(())  # frees the window
+        self._raw.close()
+        super().close()
+
+    def _read_ahead(self, size: int) -> None:
+        parts, held = [self._input], len(self._input)
+        while held < size and (more := self._raw.read(size - held)):
+            parts.append(more)
+            held += len(more)
+        self._input = b"".join(parts)
+
+    def _take(self) -> bytes:
+        data, self._input = self._input or self._raw.read(_BITE), b""
+        return data
+
+    def _copy(self) -> Iterator[bytes]:
+        yield from iter(self._take, b"")
+
+    def _unpack(self) -> Iterator[bytes]:
+        # bgzip's blocks are whole gzip streams, so only its end mark, an empty block, shows a cut.
+        inside_bgzip = False
+        while self._find_stream():
+            is_block = bool(_BGZF_START.match(self._input))
+            if inside_bgzip and not is_block:
+                break
+            size = 0
+            for chunk in self._unpack_stream():
+                size += len(chunk)
+                yield chunk
+            inside_bgzip = is_block and size > 0
+        if inside_bgzip:
+            raise self._broken("is cut short")
+
+    def _find_stream(self) -> bool:
+        """Skip any NULs. False at the end, or where only bytes that are no stream remain."""
+        self._read_ahead(_BITE)
+        padding = 0
+        while self._input.startswith(b"\0"):
+            rest = self._input.lstrip(b"\0")
+            padding, self._input = padding + len(self._input) - len(rest), rest
+            self._read_ahead(_BITE)
+        if self._input and self._coding == "gzip" and coding_of(self._input) != "gzip":
+            self._read_ahead(_MOST_TRAILING)
+            if len(self._input) >= _MOST_TRAILING or _may_hold_more(self._input):
+                raise self._broken("is damaged, or has other data joined to its end")
+            self.trailing, self._input = padding + len(self._input), b""
+        return bool(self._input)
+
+    def _unpack_stream(self) -> Iterator[bytes]:
+        window, done = window_of(self._input), 0
+        stream = _DECOMPRESSORS[self._coding]()
+        while not stream.eof:
+            starved = stream.needs_input
+            data = self._take() if starved else b""
+            chunk = stream.decompress(data, _MOST_AT_ONCE)
+            if starved and not (data or chunk or stream.eof):
+                raise self._broken("is cut short")
+            done += len(chunk)
+            if self._limit and min(window, done) > self._limit.size:
+                raise GdcfsError(
+                    f"{self._label}: its {self._coding} stream takes {window / 2**20:,.0f} MiB to "
+                    "unpack, which --memory has no room for; unpack it first, or build from a file "
+                    f"with at least --memory {-(-(self._limit.other_memory + window) // 2**20)}M"
+                )
+            if chunk:
+                yield chunk
+        self._input = stream.unused_data
+
+    def _broken(self, fault: str) -> GdcfsError:
+        return GdcfsError(
+            f"{self._label}: its {self._coding} stream {fault}; copy or download it again"
+        )
+
+
+def _may_hold_more(tail: bytes) -> bool:
+    """Whether bytes after a gzip stream look like more sequence, as from a damaged further one."""
+    alike = sum(found == wanted for found, wanted in zip(tail, _GZIP_MAGIC, strict=False))
+    if alike >= min(len(tail), 2) or _GZIP_HEADER.search(tail):
+        return True
+    if coding_of(tail) or looks_like_fasta(tail[:SNIFF]):
+        return True
+    # With its header gone, a stream still does not compress, and ends with its plain size.
+    sample, size = tail[:SNIFF], int.from_bytes(tail[-4:], "little")
+    dense = len(zlib.compress(sample)) > 0.95 * len(sample)
+    return dense and len(tail) > 8 and len(tail) // 2 <= size <= _MOST_DEFLATED * len(tail)
