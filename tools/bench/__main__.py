@@ -15,7 +15,7 @@ from typing import NoReturn
 from gdcfs import console
 from gdcfs.errors import GdcfsError
 from gdcfs.pool import cores
-from gdcfs.tools.bench import rebuilding, scale
+from gdcfs.tools.bench import rebuilding, scale, squeezing
 from gdcfs.tools.bench.corpus import stage
 from gdcfs.tools.bench.entrants import PEERS
 from gdcfs.tools.bench.report import Section, hardware
@@ -29,6 +29,7 @@ _CASES = {
     "members": "100,000 small members",
     "viral": "1,000,000 viral genomes in one file, under --memory 2G",
     "growth": "ten times the members, records and letters",
+    "memory": "a million short records, and zstd --long=31, under the least --memory",
     "budgets": "a directory of genomes at three --memory budgets",
     "appends": "a directory of genomes in four appends, against one build",
 }
@@ -102,6 +103,8 @@ def _scale(options: argparse.Namespace, effort: Effort, work: Path) -> Iterator[
                 table = rebuilding.budgets(corpus, factor, effort)
             case "appends":
                 table = rebuilding.appends(corpus, factor)
+            case "memory":
+                table = squeezing.memory(work, factor)
             case "growth":
                 table = scale.growth(work, factor, effort)
             case _:

@@ -72,7 +72,8 @@ class Gdcfs(Entrant):
         return ["gdcfs-build", "--force", "--threads", self.threads, "-o", output, *flags, *inputs]
 
     def builds(self) -> dict[str, Command]:
-        return {"": self.build(self.archive)}
+        """The peers do not read back what they wrote, so neither does the build that is raced."""
+        return {"with --no-verify": self.build(self.archive, "--no-verify")}
 
     def files(self) -> list[str]:
         return [self.archive.name]

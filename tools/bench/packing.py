@@ -7,7 +7,7 @@ from unittest.mock import patch
 from gdcfs.tools.bench.arena import Arena
 from gdcfs.tools.bench.entrants import Entrant
 from gdcfs.tools.bench.mounts import mounted
-from gdcfs.tools.bench.report import Ratio, Seconds, Table, ratio
+from gdcfs.tools.bench.report import Ratio, Row, Seconds, Table, ratio
 from gdcfs.tools.bench.running import Command, Failure, Usage, digest_files, require_same, run
 
 
@@ -15,8 +15,8 @@ def build(arena: Arena) -> Table:
     table = Table(
         "Building",
         [
-            "Default settings, but for `mbgc-m3`, which is `mbgc c -m 3`. Sizes include the "
-            "reference, and for bgzip the .gzi files but no .fai.",
+            "Default settings, but where noted and for `mbgc-m3`, which is `mbgc c -m 3`. "
+            "Sizes include the reference, and for bgzip the .gzi files but no .fai.",
             "A tool's start-up is its time for three genomes of 20 kb.",
             "Peak memory is the resident size from wait4, which reads no lower than about 9 MiB.",
         ],
@@ -36,17 +36,37 @@ def build(arena: Arena) -> Table:
             row["Runs"], row["Note"] = len(runs), built.note
             if entrant is arena.gdcfs:
                 target = "0.7 x for haplotypes, up to 5 x for drafts"
-                arena.record("Build, with start-up", seconds, target, "md5sum", arena.md5sum)
+                what = "Build with `--no-verify`, with start-up"
+                arena.record(what, seconds, target, "md5sum", arena.md5sum)
+                table.rows.append(_default_build(arena, seconds))
 
     size, net_time = sizes.pop("gdcfs"), net_times.pop("gdcfs")
     fastest = min(net_times, key=net_times.__getitem__, default="")
     smallest = min(sizes, key=sizes.__getitem__, default="")
     target = "0.33 x for haplotypes, 1 x for drafts"
     beside = f"{fastest}, the fastest peer"
-    arena.record("Build, start-up subtracted", net_time, target, beside, net_times.get(fastest))
+    arena.record(
+        "Build with `--no-verify`, start-up subtracted",
+        net_time,
+        target,
+        beside,
+        net_times.get(fastest),
+    )
     beside = f"{smallest}, the smallest peer"
     arena.record("Archive bytes", size, "", beside, sizes.get(smallest))
     return table
+
+
+def _default_build(arena: Arena, unverified: Seconds) -> Row:
+    best = arena.best(arena.gdcfs.build(arena.gdcfs.archive))
+    arena.record("Build by default", best.seconds, "1.4 x", "`--no-verify`", unverified)
+    return {
+        "Tool": "gdcfs by default",
+        "Time": best.seconds,
+        "Over md5sum": ratio(best.seconds, arena.md5sum),
+        "Peak memory": best.memory,
+        "Note": "reads the archive back",
+    }
 
 
 def _builds(arena: Arena, entrant: Entrant) -> list[Usage]:

@@ -85,7 +85,7 @@ def run(
 
 
 def _last_words(text: str) -> str:
-    return "".join(f": {line[:200]}" for line in text.strip().splitlines()[-1:])
+    return "".join(f": {line[:300]}" for line in text.strip().splitlines()[-1:])
 
 
 def timed(

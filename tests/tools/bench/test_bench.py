@@ -12,7 +12,16 @@ import pytest
 from support import ENV, fasta, genome, mutate, run, write_files
 from support.mounting import is_mounted
 
-from gdcfs.tools.bench import packing, reading, regions, running, simulate
+from gdcfs.tools.bench import (
+    packing,
+    reading,
+    rebuilding,
+    regions,
+    running,
+    scale,
+    simulate,
+    squeezing,
+)
 from gdcfs.tools.bench.arena import Arena, Rules
 from gdcfs.tools.bench.corpus import stage
 from gdcfs.tools.bench.feeding import fed
@@ -69,6 +78,7 @@ def test_a_race_reports_every_tool_as_it_fared(tmp_path):
 
     built = by("Tool", tables["Building"])
     assert built["gdcfs"]["Bytes"] == (work / "a.gdc").stat().st_size
+    assert "--no-verify" in built["gdcfs"]["Note"] and built["gdcfs by default"]["Time"] > 0
     copies = [*work.glob("*.gz"), *work.glob("*.gzi")]
     assert built["bgzip"]["Bytes"] == sum(path.stat().st_size for path in copies)
     assert built["gdc2"]["Note"] == "failed: gdc2 ended with status 1: record counts differ"
@@ -137,17 +147,35 @@ def test_bad_arguments_get_one_line(tmp_path, arguments, cause):
 
 
 @pytest.mark.parametrize(
-    ("case", "scale", "members"), [("human", 2e-4, 4), ("members", 1e-3, 100), ("viral", 1e-4, 2)]
+    ("case", "factor", "members"), [("human", 2e-4, 4), ("members", 1e-3, 100), ("viral", 1e-4, 2)]
 )
-def test_a_scale_case_reads_back_what_it_made(tmp_path, case, scale, members):
-    [rows] = bench(tmp_path, "scale", case, "--scale", str(scale))[0].values()
+def test_a_scale_case_reads_back_what_it_made(tmp_path, case, factor, members):
+    [rows] = bench(tmp_path, "scale", case, "--scale", str(factor))[0].values()
     assert by("What", rows)["Members read back whole, and right"]["Measured"] == members
 
 
 def test_growth_compares_sizes_ten_times_apart(tmp_path):
     [rows] = bench(tmp_path, "scale", "growth", "--scale", "0.001")[0].values()
     assert list(by("What", rows)) == ["10 members", "20 records", "50,000 letters"]
-    assert all(row["Ratio"] == row["For ten times"] / row["Time"] for row in rows)
+
+
+def test_growth_tells_linear_jobs_from_quadratic_ones(tmp_path, monkeypatch):
+    def times(_, size, __):
+        return {"linear": 1 + size / 10, "quadratic": 1 + (size / 10) ** 2}
+
+    monkeypatch.setattr(scale, "_times", times)
+    linear, quadratic = scale.growth(tmp_path, 0.001, None).rows[:2]  # for 10 and 100 members
+    columns = "Ratio", "Less start-up", "At most 12 x"
+    assert [linear[name] for name in columns] == [5.5, 10, "yes"]
+    assert [quadratic[name] for name in columns] == [50.5, 100, "NO"]
+
+
+def test_the_memory_cases_are_built_and_read_back(tmp_path):
+    rows = squeezing.memory(tmp_path, 1e-4).rows
+    assert [(row["`--memory`"], row["Bytes"] > 0) for row in rows] == [
+        ("385M", True),
+        ("400M", True),
+    ]
 
 
 def test_budgets_and_appends_take_one_file_of_many_genomes(tmp_path):
@@ -158,7 +186,18 @@ def test_budgets_and_appends_take_one_file_of_many_genomes(tmp_path):
     [rows] = bench(tmp_path, "scale", "budgets", corpus)[0].values()
     assert [row["`--memory`"] for row in rows if row["Bytes"]] == ["512M", "1G", "4G"]
     [(whole, grown)] = bench(tmp_path, "scale", "appends", corpus, "--scale", "0.5")[0].values()
-    assert grown["Size ratio"] == f"{grown['Bytes'] / whole['Bytes']:.4f} x"
+    assert 0 < whole["Bytes"] < grown["Bytes"]  # five members' names, and a page for each
+
+
+@pytest.mark.parametrize(
+    ("size", "shown", "holds"), [(2080, "1.0400 x", "yes"), (2120, "1.0600 x", "NO")]
+)
+def test_appends_may_cost_a_twentieth_more(tmp_path, monkeypatch, size, shown, holds):
+    sizes = iter([2000, size])
+    monkeypatch.setattr(rebuilding, "_checked_size", lambda *_: next(sizes))
+    monkeypatch.setattr(rebuilding, "run", lambda *_: running.Usage(1, 1, 1, ""))
+    _, grown = rebuilding.appends(stage(genomes(tmp_path), None, tmp_path / "work"), 1).rows
+    assert (grown["Size ratio"], grown["At most 1.05 x"], grown["Time"]) == (shown, holds, 5)
 
 
 def test_peak_memory_is_the_commands_own():
