@@ -18,7 +18,8 @@ from gdcfs.cache import Cache, V
 from gdcfs.codec.arrays import SLACK, Bytes
 from gdcfs.codec.fasta.layout import Layout
 from gdcfs.errors import NotFound
-from gdcfs.fasta.records import Records, Row, rows_of
+from gdcfs.fasta.record_list import Records
+from gdcfs.fasta.rows import LayoutRow, rows_of
 
 
 class Member(NamedTuple):
@@ -125,7 +126,7 @@ class Store(ABC):
             fill_lines(self.layout(page), at, out[done:stop], self.letters, self.page_letters[page])
             done = stop
 
-    def rows(self, number: int, offset: int = 0) -> Iterator[Row]:
+    def rows(self, number: int, offset: int = 0) -> Iterator[LayoutRow]:
         """A member's layout, from an offset at which a row begins."""
         start, stop = self.member_starts[number] + offset, self.member_starts[number + 1]
         while start < stop:

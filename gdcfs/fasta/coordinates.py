@@ -5,14 +5,14 @@ from numpy.typing import NDArray
 
 from gdcfs.codec.arrays import Bytes, Ints, offsets
 from gdcfs.errors import CorruptArchive
-from gdcfs.fasta.records import Record
+from gdcfs.fasta.records import StoredRecord
 from gdcfs.store import Store
 
 WIDTH = 60  # of the lines that we wrap ourselves
 _STRIDE = 1 << 16
 
 
-def read_bases(store: Store, record: Record, start: int, stop: int) -> Bytes:
+def read_bases(store: Store, record: StoredRecord, start: int, stop: int) -> Bytes:
     """Needs `0 <= start <= stop <= record.bases`."""
     if record.bases == record.letters:
         return _letters(store, record.first_letter + start, stop - start)
@@ -24,7 +24,7 @@ def read_bases(store: Store, record: Record, start: int, stop: int) -> Bytes:
     ]
 
 
-def base_at(store: Store, record: Record, letter: int) -> int:
+def base_at(store: Store, record: StoredRecord, letter: int) -> int:
     """How many bases come before a letter of the record."""
     if record.bases == record.letters:
         return letter
@@ -33,7 +33,7 @@ def base_at(store: Store, record: Record, letter: int) -> int:
     return int(_bases_before(store, record)[stride]) + rest.size
 
 
-def letter_at(store: Store, record: Record, base: int) -> int:
+def letter_at(store: Store, record: StoredRecord, base: int) -> int:
     """Which letter of the record a base is. The inverse of `base_at`."""
     if record.bases == record.letters:
         return base
@@ -60,7 +60,7 @@ def _letters(store: Store, start: int, count: int) -> Bytes:
     return letters
 
 
-def _visible(store: Store, record: Record, start: int, stop: int) -> Bytes:
+def _visible(store: Store, record: StoredRecord, start: int, stop: int) -> Bytes:
     """The bases among a range of the record's letters."""
     count = max(min(stop, record.letters) - start, 0)
     letters = _letters(store, record.first_letter + start, count)
@@ -71,7 +71,7 @@ def _are_bases(letters: Bytes) -> NDArray[np.bool_]:
     return (letters > 32) & (letters < 127)
 
 
-def _bases_before(store: Store, record: Record) -> Ints:
+def _bases_before(store: Store, record: StoredRecord) -> Ints:
     """The bases before each stride of letters, then the total. It reads the whole record once."""
 
     def count() -> Ints:

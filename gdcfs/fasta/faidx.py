@@ -6,7 +6,9 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from gdcfs.fasta.records import Record, RecordReader, Row
+from gdcfs.fasta.record_reader import RecordReader
+from gdcfs.fasta.records import StoredRecord
+from gdcfs.fasta.rows import LayoutRow
 
 if TYPE_CHECKING:
     from gdcfs.store import Store
@@ -17,7 +19,7 @@ _UPPER = bytes(range(256)).upper()
 _CHUNK = 1 << 20
 
 
-def _listed(records: Iterable[Record]) -> Iterator[tuple[bytes, Record]]:
+def _listed(records: Iterable[StoredRecord]) -> Iterator[tuple[bytes, StoredRecord]]:
     """samtools omits records without lines, and later uses of a name."""
     seen = set()
     for record in records:
@@ -27,7 +29,7 @@ def _listed(records: Iterable[Record]) -> Iterator[tuple[bytes, Record]]:
             yield name, record
 
 
-def _fai_line(name: bytes, record: Record) -> bytes:
+def _fai_line(name: bytes, record: StoredRecord) -> bytes:
     numbers = record.bases, record.offset, record.line_bases, record.line_bytes
     return b"%s\t%d\t%d\t%d\t%d\n" % (name, *numbers)
 
@@ -36,7 +38,7 @@ def _dict_line(name: bytes, bases: int, md5: bytes) -> bytes:
     return b"@SQ\tSN:%s\tLN:%d\tM5:%s\n" % (name, bases, md5)
 
 
-def index_sizes(rows: Iterable[Row]) -> tuple[int, int, str]:
+def index_sizes(rows: Iterable[LayoutRow]) -> tuple[int, int, str]:
     """The sizes of a member's .fai and .dict, and why it has neither, or ""."""
     reader = RecordReader(rows)
     fai_size, dict_size = 0, len(_DICT_HEAD)
@@ -55,7 +57,7 @@ def dict_lines(store: "Store", number: int) -> Iterator[bytes]:
     """Reads every letter of the member."""
     yield _DICT_HEAD
     # Read no further than the member, so as not to depend on damage elsewhere.
-    total = max((row[2] + row[3] for row in store.rows(number)), default=0)
+    total = max((row.first_letter + row.letters for row in store.rows(number)), default=0)
     start, letters = 0, b""
     for name, record in _listed(RecordReader(store.rows(number))):
         md5 = hashlib.md5(usedforsecurity=False)

@@ -6,7 +6,8 @@ from decimal import Decimal
 from typing import NamedTuple
 
 from gdcfs.errors import NotFound
-from gdcfs.fasta.records import Record, Records
+from gdcfs.fasta.record_list import Records
+from gdcfs.fasta.records import StoredRecord
 
 # As in 1,000 or 1e3 or 1.5k. Without digits it is no number.
 _NUMBER = r"\s*[+-]?(?=[,.]*\d)[\d,]{0,40}(?:\.\d{0,40})?(?:[KMG]|E[+-]?\d{0,2})?"
@@ -15,7 +16,7 @@ _EXPONENTS = {"K": "E3", "M": "E6", "G": "E9", "E": "", "E+": "", "E-": ""}
 
 
 class Region(NamedTuple):
-    record: Record
+    record: StoredRecord
     start: int  # in bases, from 0, and within the record
     stop: int
     clipped: bool  # the text asked for more than the record has
@@ -24,7 +25,7 @@ class Region(NamedTuple):
 def parse_region(text: str, records: Records, where: str) -> Region:
     """Raises `NotFound`, with a message that starts with `where`."""
 
-    def find(name: str) -> Record | None:
+    def find(name: str) -> StoredRecord | None:
         return records.find(os.fsencode(name))
 
     def refuse(cause: str) -> NotFound:

@@ -14,7 +14,7 @@ import numpy as np
 from gdcfs.codec.arrays import Ints, offsets
 from gdcfs.codec.fasta.layout import CR, CRLF, END_SIZES, LF, NO_END, ROW, Layout
 from gdcfs.errors import GdcfsError
-from gdcfs.fasta.records import Row
+from gdcfs.fasta.rows import LayoutRow
 from gdcfs.gdc2.files import File, damaged
 
 MAX_MEMBERS = 4_000_000  # the model of source groups has room for little more
@@ -90,7 +90,7 @@ class Catalog:
             file = desc if self.letters.argmax() else ref
             raise _over_limit(file, f"{MAX_LETTERS:,} letters in one file")
 
-    def rows(self, entry: int, first_letter: int) -> Iterator[Row]:
+    def rows(self, entry: int, first_letter: int) -> Iterator[LayoutRow]:
         """A row for each record. A last line that has no line end is a row of its own."""
         _, code, flag, file_width = self.fields[entry].item()
         end, data = LINE_ENDS[code], self._records[entry]
@@ -103,10 +103,10 @@ class Catalog:
                 header_end, unended = (end, (letters - 1) % width + 1) if letters else (NO_END, 0)
                 letters -= unended
             size = len(line) + _END_SIZES[header_end] + letters + -(-letters // width) * end_size
-            yield line, size, first_letter, letters, width, 0, 0, header_end, end
+            yield LayoutRow(line, size, first_letter, letters, width, 0, 0, header_end, end)
             first_letter += letters
             if unended:
-                yield b"", unended, first_letter, unended, unended, 0, 0, NO_END, NO_END
+                yield LayoutRow(b"", unended, first_letter, unended, unended, 0, 0, NO_END, NO_END)
 
     def layout(self, entry: int) -> Layout:
         rows = list(self.rows(entry, 0))
@@ -114,7 +114,9 @@ class Catalog:
             (0, 0, 0, letters, width, len(line), blanks, hidden, header_end, end)
             for line, _, _, letters, width, blanks, hidden, header_end, end in rows
         ]
-        return Layout.of(np.array(table, ROW), b"".join(row[0] + b"\n" for row in rows if row[0]))
+        return Layout.of(
+            np.array(table, ROW), b"".join(row.header + b"\n" for row in rows if row.header)
+        )
 
 
 def _over_limit(file: File, limit: str) -> GdcfsError:

@@ -12,7 +12,7 @@ from gdcfs.codec.arrays import Bytes, offsets
 from gdcfs.codec.fasta.layout import Layout
 from gdcfs.errors import CorruptArchive
 from gdcfs.fasta import faidx
-from gdcfs.fasta.records import Row
+from gdcfs.fasta.rows import LayoutRow
 from gdcfs.gdc2.catalog import Catalog
 from gdcfs.gdc2.files import File, Paths, Stream
 from gdcfs.gdc2.names import member_names
@@ -61,7 +61,7 @@ class Gdc2Store(Store):
         size = self.member_starts[number + 1] - self.member_starts[number]
         return Member(self.names[number], size, self._mtime_ns, None, *sizes)
 
-    def rows(self, number: int, offset: int = 0) -> Iterator[Row]:
+    def rows(self, number: int, offset: int = 0) -> Iterator[LayoutRow]:
         if offset:
             return super().rows(number, offset)
         return self._catalog.rows(number, self.page_letters[number])

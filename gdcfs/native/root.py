@@ -12,7 +12,7 @@ from gdcfs.codec.errors import require
 from gdcfs.codec.format import columns
 from gdcfs.codec.format.templates import FIELDS, join_numbers, split_numbers
 from gdcfs.codec.level1 import base
-from gdcfs.fasta.records import PROBLEMS
+from gdcfs.fasta.record_reader import PROBLEMS
 from gdcfs.native.container import MAX_SECTION
 
 MAX_MEMBERS = 10_000_000

@@ -16,7 +16,7 @@ from gdcfs.codec.format.page import unpack_page
 from gdcfs.codec.level1 import base
 from gdcfs.codec.level1.pieces import LSequences, Pieces
 from gdcfs.errors import CorruptArchive, GdcfsError
-from gdcfs.fasta.records import PROBLEMS
+from gdcfs.fasta.record_reader import PROBLEMS
 from gdcfs.native import container
 from gdcfs.native.root import group_keys, unpack_root
 from gdcfs.store import Member, Store

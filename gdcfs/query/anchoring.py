@@ -8,7 +8,7 @@ import numpy as np
 
 from gdcfs.codec.arrays import Ints, Table, join_tables
 from gdcfs.codec.query.anchors import ANCHOR, SEGMENT, find_anchors
-from gdcfs.fasta.records import Record
+from gdcfs.fasta.records import StoredRecord
 from gdcfs.native.store import NativeStore
 
 _FLANK = 5000  # letters on each side of the region whose matches help to place it
@@ -18,12 +18,12 @@ class Owner(NamedTuple):
     """A record of a member."""
 
     member: int
-    record: Record
+    record: StoredRecord
     label: bytes  # see `Records.label`
 
 
 def anchors_of(
-    store: NativeStore, record: Record, low: int, high: int
+    store: NativeStore, record: StoredRecord, low: int, high: int
 ) -> tuple[Table, list[Owner | None]]:
     """The anchors to letters `low` to `high - 1` of a record, and to their flanks.
 
@@ -43,7 +43,7 @@ def anchors_of(
     return anchors, list(numbers)
 
 
-def _segments(store: NativeStore, record: Record, low: int, high: int) -> Table:
+def _segments(store: NativeStore, record: StoredRecord, low: int, high: int) -> Table:
     """Where the base holds the region and its flanks. No segment crosses `low` or `high`."""
     whole_base = np.array([(0, 0, store.base_size, False)], SEGMENT)
     origin, reach = record.first_letter, _FLANK

@@ -6,7 +6,7 @@ from itertools import pairwise
 import numpy as np
 
 from gdcfs.codec.query.anchors import NEAR
-from gdcfs.fasta.records import Record
+from gdcfs.fasta.records import StoredRecord
 from gdcfs.query.aligning import align
 from gdcfs.query.blocks import FEW, Block, cut_at, gap_between, within
 from gdcfs.store import Store
@@ -35,7 +35,7 @@ _THEIRS, _OWN, _OWN_COMPLEMENT = (
 class Comparer:
     """Compares members with letters `low` to `high - 1` of a record, each allele only once."""
 
-    def __init__(self, store: Store, record: Record, low: int, high: int) -> None:
+    def __init__(self, store: Store, record: StoredRecord, low: int, high: int) -> None:
         self._store, self._record, self.low, self.high = store, record, low, high
         self._align = functools.lru_cache(_REMEMBERED)(align)
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from gdcfs.errors import GdcfsError, NotFound
 from gdcfs.fasta.coordinates import base_at, letter_at, read_bases, wrapped
-from gdcfs.fasta.records import Record
+from gdcfs.fasta.records import StoredRecord
 from gdcfs.fasta.regions import parse_region
 from gdcfs.native.store import NativeStore
 from gdcfs.store import Store
@@ -76,7 +76,7 @@ def as_fasta(hit: Hit) -> bytes:
     return b">%s%s\n%s" % (member, os.fsencode(header), lines)
 
 
-def _hit(store: Store, place: "Placement", reference: Record, size: int) -> Hit:
+def _hit(store: Store, place: "Placement", reference: StoredRecord, size: int) -> Hit:
     member, record, label = place.owner
     start = base_at(store, record, place.start - record.first_letter)
     stop = base_at(store, record, place.stop - record.first_letter)

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 from gdcfs.codec.query.chains import find_chains
-from gdcfs.fasta.records import Record
+from gdcfs.fasta.records import StoredRecord
 from gdcfs.native.store import NativeStore
 from gdcfs.query.anchoring import Owner, anchors_of, owners_of
 from gdcfs.query.blocks import Block
@@ -41,7 +41,7 @@ class _Chain(NamedTuple):
         return self.matched < min(_REPEAT, self.owner.record.letters // 2)
 
 
-def place_region(store: NativeStore, record: Record, low: int, high: int) -> list[Placement]:
+def place_region(store: NativeStore, record: StoredRecord, low: int, high: int) -> list[Placement]:
     """Where the archive has letters `low` to `high - 1` of a record, itself included, in order."""
     start, stop = record.first_letter + low, record.first_letter + high
     (owner,) = owners_of(store, [start])
@@ -53,7 +53,7 @@ def place_region(store: NativeStore, record: Record, low: int, high: int) -> lis
 
 
 class _Placer:
-    def __init__(self, store: NativeStore, record: Record, low: int, high: int) -> None:
+    def __init__(self, store: NativeStore, record: StoredRecord, low: int, high: int) -> None:
         self._low, self._high, self._size = low, high, high - low
         self._comparer = Comparer(store, record, low, high)
         self._projector = Projector(self._comparer)

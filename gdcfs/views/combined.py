@@ -15,7 +15,8 @@ import numpy as np
 from gdcfs.codec.arrays import Bytes
 from gdcfs.codec.fasta.layout import LF, ROW, Layout
 from gdcfs.fasta.coordinates import WIDTH, read_bases
-from gdcfs.fasta.records import Record, RecordReader
+from gdcfs.fasta.record_reader import RecordReader
+from gdcfs.fasta.records import StoredRecord
 from gdcfs.store import Store, fill_lines
 from gdcfs.views import pansn
 
@@ -34,7 +35,7 @@ class _Bookmark(NamedTuple):
 
 class _NamedRecord(NamedTuple):
     name: bytes  # in the PanSN form, but perhaps not distinct
-    record: Record
+    record: StoredRecord
     after: _Bookmark
 
 
@@ -44,11 +45,11 @@ class _CombinedPage:
     It must not refer to the store, which the cache would then keep alive, base and all.
     """
 
-    def __init__(self, layout: Layout, records: list[Record]) -> None:
+    def __init__(self, layout: Layout, records: list[StoredRecord]) -> None:
         self.layout = layout
         # A run is a stretch of the letter stream, or one record that has letters to leave out.
         self._run_starts: list[int] = []
-        self._origins: list[int | Record] = []
+        self._origins: list[int | StoredRecord] = []
         at, end = 0, None
         for record in records:
             plain = record.bases == record.letters
@@ -123,7 +124,7 @@ class Combined:
             self._bookmarks.append(entries[-1].after)
             self._starts.append(self.size)
 
-    def _has_mark(self, record: Record) -> bool:
+    def _has_mark(self, record: StoredRecord) -> bool:
         """Whether new line ends might turn one of the record's letters into a header."""
         step = 1 << 20
         return record.bases > WIDTH and any(
@@ -175,13 +176,13 @@ class Combined:
         )
         return layout, index
 
-    def _width(self, record: Record) -> int:
+    def _width(self, record: StoredRecord) -> int:
         if record.first_letter in self._unwrapped:
             return record.bases
         return _own_width(record) or min(WIDTH, record.bases)
 
 
-def _own_width(record: Record) -> int:
+def _own_width(record: StoredRecord) -> int:
     """The width of a record whose lines can stay as they are, or 0."""
     return record.width if record.bases == record.letters else 0
 

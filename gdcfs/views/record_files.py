@@ -7,7 +7,7 @@ import os
 import re
 from urllib.parse import unquote_to_bytes
 
-from gdcfs.fasta.records import Records
+from gdcfs.fasta.record_list import Records
 from gdcfs.fasta.sidecars import NAME_MAX
 from gdcfs.store import Store
 

@@ -11,7 +11,7 @@ from gdcfs.codec.fasta.layout import NO_END
 from gdcfs.codec.fasta.scan import Scanner
 from gdcfs.console import printable
 from gdcfs.errors import GdcfsError
-from gdcfs.fasta.records import Row, rows_of
+from gdcfs.fasta.rows import LayoutRow, rows_of
 from gdcfs.tools.inputs.batches import doubt_about, scan_span, spans_of, with_data
 from gdcfs.tools.inputs.sources import Opener, Source
 
@@ -69,7 +69,7 @@ class RegularFile:
             self.ends_with_line_end = False
             self._take_lines(self._unended, 1)
 
-    def _take_row(self, row: Row) -> None:
+    def _take_row(self, row: LayoutRow) -> None:
         line, _, _, letters, width, blanks, hidden, header_end, end = row
         if not (line.startswith(b">") if line else self.headers):
             raise self.refusal("it has text or a byte order mark before the first header")

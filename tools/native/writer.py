@@ -10,7 +10,8 @@ from isal.isal_zlib import crc32, crc32_combine
 from gdcfs.codec.format.page import Page, pack_page, unpack_page
 from gdcfs.errors import GdcfsError
 from gdcfs.fasta.faidx import index_sizes
-from gdcfs.fasta.records import PROBLEMS, Row, rows_of
+from gdcfs.fasta.record_reader import PROBLEMS
+from gdcfs.fasta.rows import LayoutRow, rows_of
 from gdcfs.native import container
 from gdcfs.native.root import Root, Settings, pack_root
 from gdcfs.native.store import NativeStore
@@ -91,15 +92,15 @@ class Writer:
             page_sizes=layout.size, page_letters=layout.letters, page_pieces=page.windows.size
         )
 
-    def _rows(self) -> Iterator[Row]:
+    def _rows(self) -> Iterator[LayoutRow]:
         for offset, size in self._new_pages:
             layout = unpack_page(os.pread(self._file.fileno(), size, offset)).layout
             yield from rows_of(layout, 0, layout.size, 0)
 
 
-def _first_bytes(rows: Iterator[Row], size: int) -> Iterator[Row]:
+def _first_bytes(rows: Iterator[LayoutRow], size: int) -> Iterator[LayoutRow]:
     """The next rows, up to `size` bytes of them."""
     while size > 0:
         row = next(rows)
-        size -= row[1]
+        size -= row.size
         yield row
