@@ -1,16 +1,17 @@
 """The root: an archive's settings, its members, and what each section holds."""
 
+import functools
 import os
 import re
-from dataclasses import astuple, dataclass
-from typing import NamedTuple
+from collections.abc import Mapping
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
 from gdcfs.codec.arrays import Bytes, Ints, unzigzag, zigzag
 from gdcfs.codec.errors import require
-from gdcfs.codec.format import columns
-from gdcfs.codec.format.templates import FIELDS, join_numbers, split_numbers
+from gdcfs.codec.format.schema import Fields, Schema
+from gdcfs.codec.format.templates import join_numbers, split_numbers
 from gdcfs.codec.level1 import base
 from gdcfs.fasta.record_reader import PROBLEMS
 from gdcfs.native.container import MAX_SECTION
@@ -26,20 +27,20 @@ _NUMBER = re.compile(r"[1-9][0-9]{0,14}")
 _UNSAFE_NAME = re.compile(rb"(?:^|[/\0])(?:\.{0,2}|[^/\0]{256,})[/\0]|(?:^|\0)\.gdcfs[/\0]")
 
 
-@dataclass(frozen=True)
-class Settings:
+class Settings(NamedTuple):
     width: int  # of a window
     fraction: int  # in millionths
     base_size: int
     reference_size: int  # how much of the base came from the reference, which is member 0
 
 
-class Root(NamedTuple):
-    """Columns. The sections are the pages, then the groups, then the base's pages."""
+class _Columns(NamedTuple):
+    """In the order and with the names of docs/format.md.
+
+    The sections are the pages, then the groups, then the base's pages.
+    """
 
     settings: Settings
-    names: list[str]
-    problems: Bytes  # places in PROBLEMS
     sizes: Ints
     seconds: Ints
     nanoseconds: Ints
@@ -53,6 +54,48 @@ class Root(NamedTuple):
     group_first_ids: Ints
     section_sizes: Ints
     section_crcs: Ints
+    name_fields: Fields
+    problems: Bytes  # places in PROBLEMS
+    name_template: Bytes
+
+
+_SCHEMA = Schema(_Columns, _MAX_ITEMS, last_differenced="name_fields")
+MEMBER_COLUMNS = (
+    "sizes",
+    "seconds",
+    "nanoseconds",
+    "fai_sizes",
+    "dict_sizes",
+    "member_crcs",
+    "problems",
+)
+PAGE_COLUMNS = "page_sizes", "page_letters", "page_pieces"
+
+
+class Root(_Columns):
+    """The columns, with `seconds` as signed numbers."""
+
+    @classmethod
+    def of(cls, settings: Settings, names: list[str], lists: Mapping[str, list[int]]) -> Self:
+        """`lists` has the other columns by name. One that it lacks is empty."""
+        columns: dict[str, Any] = {
+            name: np.array(lists.get(name, []), np.int64) for name in cls._fields
+        }
+        fields, template = split_numbers(os.fsencode("\0".join([*names, ""])), b"\0")
+        columns.update(settings=settings, name_fields=fields, name_template=template)
+        columns.update(problems=columns["problems"].astype(np.uint8))
+        return cls(**columns)
+
+    @functools.cached_property
+    def names(self) -> list[str]:
+        """Raises `CorruptData` unless they are valid."""
+        text = join_numbers(self.name_fields, self.name_template, b"\0")
+        *names, rest = os.fsdecode(text).split("\0")
+        require(not rest and 0 < len(names) <= MAX_MEMBERS, "it has no valid number of members")
+        require(max(map(len, text.split(b"\0"))) <= _MAX_NAME, "a member's name is too long")
+        valid = not _UNSAFE_NAME.search(text) and not name_clash(names)
+        require(valid, "a member's name is not valid")
+        return names
 
 
 def group_keys(windows: Ints, ids: Ints) -> Ints:
@@ -61,27 +104,21 @@ def group_keys(windows: Ints, ids: Ints) -> Ints:
 
 
 def pack_root(root: Root) -> bytes:
-    fields, template = split_numbers(os.fsencode("\0".join([*root.names, ""])), b"\0")
-    numbers = [*root._replace(seconds=zigzag(root.seconds))[3:], *fields]
-    settings = np.array(astuple(root.settings))
-    return columns.pack([settings, *numbers], [root.problems, template], deltas=1 + len(numbers))
+    settings: Any = np.array(root.settings)
+    return _SCHEMA.pack(root._replace(settings=settings, seconds=zigzag(root.seconds)))
 
 
 def unpack_root(data: bytes) -> Root:
-    count = len(Root._fields) - 3
-    numbers, (problems, template) = columns.unpack(data, 1 + count + FIELDS, 2, _MAX_ITEMS)
-    require(numbers[0].size == 4, "its settings are not four numbers")
-    settings = Settings(*numbers[0].tolist())
-    text = join_numbers(numbers[1 + count :], template, b"\0")
-    *names, rest = os.fsdecode(text).split("\0")
-    root = Root(settings, names, problems, *numbers[1 : 1 + count])
+    stored = _SCHEMA.unpack(data)
+    require(len(stored.settings) == len(Settings._fields), "its settings are not four numbers")
+    settings = Settings(*map(int, stored.settings))
+    root = Root(*stored._replace(settings=settings, seconds=unzigzag(stored.seconds)))
 
-    require(not rest and 0 < len(names) <= MAX_MEMBERS, "it has no valid number of members")
-    require(max(map(len, text.split(b"\0"))) <= _MAX_NAME, "a member's name is too long")
-    require(not _UNSAFE_NAME.search(text) and not name_clash(names), "a member's name is not valid")
-    require(all(len(column) == len(names) for column in root[2:9]), "its member columns differ")
-    require(problems.max() < len(PROBLEMS), "a member has no valid reason to lack an index")
-    require(root.nanoseconds.max() < 10**9 and root.seconds.max() < 1 << 34, "a time is not valid")
+    counts = {len(root.names), *(getattr(root, name).size for name in MEMBER_COLUMNS)}
+    require(len(counts) == 1, "its member columns differ")
+    require(root.problems.max() < len(PROBLEMS), "a member has no valid reason to lack an index")
+    times = root.nanoseconds.max() < 10**9 and stored.seconds.max() < 2 * MAX_SECONDS
+    require(times, "a time is not valid")
     require(settings.width > 0 and settings.fraction <= 10**6, "a setting is out of range")
     require(settings.reference_size <= settings.base_size <= base.MAX_SIZE, "the base is too large")
     require(settings.base_size // settings.width < 1 << _WINDOW_BITS - 1, "it has too many windows")
@@ -100,7 +137,7 @@ def unpack_root(data: bytes) -> Root:
     require(not (root.group_first_ids >> _ID_BITS).any(), "a group has no valid first piece")
     keys = group_keys(root.group_windows, root.group_first_ids)
     require((np.diff(keys) > 0).all(), "its groups are out of order")
-    return root._replace(seconds=unzigzag(root.seconds))
+    return root
 
 
 def names_fit(names: list[str]) -> bool:

@@ -1,10 +1,10 @@
 """Writing the sections of a native archive in order, and then its root."""
 
 import os
+from collections import defaultdict
 from collections.abc import Iterator
 from typing import BinaryIO
 
-import numpy as np
 from isal.isal_zlib import crc32, crc32_combine
 
 from gdcfs.codec.format.page import Page, pack_page, unpack_page
@@ -13,7 +13,7 @@ from gdcfs.fasta.faidx import index_sizes
 from gdcfs.fasta.record_reader import PROBLEMS
 from gdcfs.fasta.rows import LayoutRow, rows_of
 from gdcfs.native import container
-from gdcfs.native.root import Root, Settings, pack_root
+from gdcfs.native.root import MEMBER_COLUMNS, PAGE_COLUMNS, Root, Settings, pack_root
 from gdcfs.native.store import NativeStore
 from gdcfs.tools.inputs.sources import Source
 from gdcfs.tools.native.pager import Pager
@@ -26,13 +26,13 @@ class Writer:
     def __init__(self, file: BinaryIO, old: NativeStore | None, stride: int) -> None:
         self._file, self._stride = file, stride
         self._names = list(old.names) if old else []
-        self._columns: dict[str, list[int]] = {name: [] for name in Root._fields[2:]}
+        self._columns: dict[str, list[int]] = defaultdict(list)  # of the root
         self._pager = Pager()
         self._spans: list[list[int]] = []  # the size and CRC of each new member
         self._new_pages: list[tuple[int, int]] = []  # their offsets and sizes in the file
         file.write(container.head())
         if old:
-            for name in Root._fields[2 : Root._fields.index("group_windows")]:
+            for name in *MEMBER_COLUMNS, *PAGE_COLUMNS:
                 self._columns[name] = getattr(old.root, name).tolist()
             for page in range(old.root.page_sizes.size):
                 self.add_section(old.page_bytes(page))
@@ -74,8 +74,7 @@ class Writer:
 
     def finish(self, settings: Settings) -> int:
         """Returns the archive's size."""
-        problems, *columns = (np.array(column, np.int64) for column in self._columns.values())
-        root = pack_root(Root(settings, self._names, problems.astype(np.uint8), *columns))
+        root = pack_root(Root.of(settings, self._names, self._columns))
         self._file.write(root + container.tail(root))
         return self._file.tell()
 
