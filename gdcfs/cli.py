@@ -134,7 +134,7 @@ class _PrintVersion(argparse.Action):
 
 
 def _parse(words: list[str]) -> Arguments:
-    parser = console.Parser(
+    parser = console.CommandParser(
         prog="gdcfs",
         description="Mount and read archives of genomes. `gdcfs-build` makes them.",
         epilog="`gdcfs COMMAND --help` describes a command.",
@@ -144,7 +144,9 @@ def _parse(words: list[str]) -> Arguments:
     )
     commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
 
-    def add(name: str, action: Callable[[Arguments], int | None], what: str) -> console.Parser:
+    def add(
+        name: str, action: Callable[[Arguments], int | None], what: str
+    ) -> console.CommandParser:
         command = commands.add_parser(name, help=what, description=f"{what[0].upper()}{what[1:]}.")
         command.set_defaults(action=action)
         if action not in (_reload, _unmount):

@@ -13,7 +13,7 @@ from typing import NoReturn
 from gdcfs.errors import GdcfsError
 
 
-class Parser(argparse.ArgumentParser):
+class CommandParser(argparse.ArgumentParser):
     """Reports a usage error in one line."""
 
     def error(self, message: str) -> NoReturn:

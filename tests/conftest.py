@@ -8,7 +8,7 @@ def build_here(monkeypatch):
     """Runs gdcfs-build in this process, which is quicker, and lets a test shrink its constants."""
     from gdcfs.interrupts import Interrupts
     from gdcfs.tools import cli
-    from gdcfs.tools.job import run_job
+    from gdcfs.tools.workflow import run_job
 
     def build(*argv):
         monkeypatch.setattr(sys, "argv", ["gdcfs-build", *map(str, argv)])
@@ -21,11 +21,11 @@ def build_here(monkeypatch):
 def small_parts(monkeypatch):
     """Spans, pages, groups and windows so small that a few kilobytes cross all their borders."""
     from gdcfs.tools.inputs import batches
-    from gdcfs.tools.native import driver, groups, pager, phases
+    from gdcfs.tools.native import groups, pager, parallel_steps, serial_steps
 
     monkeypatch.setattr(batches, "SPAN", 6000)
-    monkeypatch.setattr(phases, "FRAGMENT_ROWS", 16)
-    monkeypatch.setattr(phases, "MOST_FRAGMENTS", 3)
+    monkeypatch.setattr(parallel_steps, "FRAGMENT_ROWS", 16)
+    monkeypatch.setattr(parallel_steps, "MOST_FRAGMENTS", 3)
     monkeypatch.setattr(pager, "_FULL", 2000)
     monkeypatch.setattr(groups, "_MOST_PIECES", 12)
-    monkeypatch.setattr(driver, "choose_width", lambda *_: 4096)
+    monkeypatch.setattr(serial_steps, "choose_width", lambda *_: 4096)

@@ -17,7 +17,7 @@ def main() -> NoReturn:
 
     def build() -> None:
         with Interrupts() as interrupts:
-            from gdcfs.tools.job import run_job
+            from gdcfs.tools.workflow import run_job
 
             reuse_buffers(16 << 20, 48 << 20)
             run_job(options, interrupts)
@@ -43,7 +43,7 @@ def parse_options() -> argparse.Namespace:
 
 
 def _parser() -> argparse.ArgumentParser:
-    parser = console.Parser(
+    parser = console.CommandParser(
         prog=_PROGRAM,
         description="Compress a collection of genomes into an archive that gdcfs can mount.",
         epilog="An INPUT is a FASTA file (plain, gzip, bgzip, bzip2, xz or zstd), a pipe, - for "

@@ -26,7 +26,7 @@ def write_cohort(directory: Path, haplotypes: int = 40, letters: int = 1_000_000
 
 
 def main() -> NoReturn:
-    parser = console.Parser(
+    parser = console.CommandParser(
         prog="python -m gdcfs.tools.example",
         description="Write DIR/ref.fa and 40 simulated haplotypes of 1 Mb in DIR/genomes/.",
     )

@@ -166,8 +166,11 @@ BUILD = "-o out/a.gdc r.fa a.fa"
 @pytest.mark.parametrize(
     ("words", "how"),
     [
-        (f"gdcfs.tools.cli gdcfs.tools.native.phases parse_reference {BUILD}", signal.SIGTERM),
-        (f"gdcfs.tools.cli gdcfs.tools.native.phases pack_group {BUILD}", signal.SIGINT),
+        (
+            f"gdcfs.tools.cli gdcfs.tools.native.parallel_steps parse_reference {BUILD}",
+            signal.SIGTERM,
+        ),
+        (f"gdcfs.tools.cli gdcfs.tools.native.parallel_steps pack_group {BUILD}", signal.SIGINT),
         (
             f"gdcfs.tools.cli gdcfs.tools.gdc2.writer index_reference --format gdc2 {BUILD}",
             signal.SIGHUP,

@@ -114,7 +114,9 @@ def _scale(options: argparse.Namespace, effort: Effort, work: Path) -> Iterator[
 
 
 def _parser() -> argparse.ArgumentParser:
-    parser = console.Parser(prog=_PROGRAM, description="Measure gdcfs, and print Markdown tables.")
+    parser = console.CommandParser(
+        prog=_PROGRAM, description="Measure gdcfs, and print Markdown tables."
+    )
     commands = parser.add_subparsers(metavar="COMMAND", required=True)
 
     race = commands.add_parser("race", help="set gdcfs beside its peers, on your genomes")

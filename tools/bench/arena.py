@@ -12,8 +12,8 @@ from typing import NamedTuple
 import pysam
 
 from gdcfs.tools.bench.corpus import LIST, Corpus, spaced
-from gdcfs.tools.bench.entrants import PEERS, Entrant, Gdcfs, Region
-from gdcfs.tools.bench.report import Row, Seconds, Table, ratio
+from gdcfs.tools.bench.entrants import PEERS, Entrant, Gdcfs, MemberRegion
+from gdcfs.tools.bench.report import Seconds, Table, TableRow, ratio
 from gdcfs.tools.bench.running import Command, Effort, Failure, Usage, timed
 
 REGION_SIZE = 1000
@@ -57,14 +57,14 @@ class Arena:
         self, what: str, value: float, target: str, beside: str = "", other: float | None = None
     ) -> None:
         """Add a row to the table of targets."""
-        row: Row = {"What": what, "gdcfs": value, "Beside": None if other is None else beside}
+        row: TableRow = {"What": what, "gdcfs": value, "Beside": None if other is None else beside}
         row |= {"Theirs": other, "Ratio": ratio(value, other), "Target": target}
         self.targets.rows.append(row)
 
     @contextmanager
-    def row(self, table: Table, entrant: Entrant, label: str = "") -> Iterator[Row]:
+    def row(self, table: Table, entrant: Entrant, label: str = "") -> Iterator[TableRow]:
         """A peer that fails is shown as such. If gdcfs does, the race is over."""
-        row: Row = {"Tool": label or entrant.name}
+        row: TableRow = {"Tool": label or entrant.name}
         table.rows.append(row)
         try:
             yield row
@@ -131,7 +131,7 @@ class Arena:
                 files[member] = pysam.FastaFile(str(self.corpus.directory / member))
         return files
 
-    def regions(self, count: int, members: list[str]) -> list[Region]:
+    def regions(self, count: int, members: list[str]) -> list[MemberRegion]:
         """Seeded, and spread evenly over the letters of these `indexed` members."""
         records = [
             (member, record, length)
@@ -142,5 +142,5 @@ class Arena:
         rng, regions = random.Random(0), []
         for member, record, length in rng.choices(records, [r[2] for r in records], k=count):
             start = rng.randint(0, max(length - REGION_SIZE, 0))
-            regions.append(Region(member, record, start, min(start + REGION_SIZE, length)))
+            regions.append(MemberRegion(member, record, start, min(start + REGION_SIZE, length)))
         return regions

@@ -8,7 +8,7 @@ from gdcfs.tools.bench.corpus import LIST, Corpus
 from gdcfs.tools.bench.running import Command, Digest, digest_files, digest_output, run
 
 
-class Region(NamedTuple):
+class MemberRegion(NamedTuple):
     member: str
     record: str
     start: int  # from 0
@@ -51,7 +51,7 @@ class Entrant(ABC):
     @abstractmethod
     def unpack_member(self, member: str) -> Command | None: ...
 
-    def fetch(self, region: Region) -> Command | None:
+    def fetch(self, region: MemberRegion) -> Command | None:
         """None if the tool can only unpack the whole member."""
         return None
 
@@ -84,7 +84,7 @@ class Gdcfs(Entrant):
     def unpack_member(self, member: str) -> Command:
         return [*self.unpack(), member]
 
-    def fetch(self, region: Region) -> Command:
+    def fetch(self, region: MemberRegion) -> Command:
         return ["gdcfs", "get", self.archive, region.member, "--", str(region)]
 
 
@@ -142,14 +142,14 @@ class Agc(Entrant):
             return None
         return ["agc", "getset", "-t", self.threads, "a.agc", member.removesuffix(".fa")]
 
-    def fetch(self, region: Region) -> Command:
+    def fetch(self, region: MemberRegion) -> Command:
         """With -p, it reads only what it needs of the archive."""
         return ["agc", "getctg", "-p", "a.agc", self._spell(region)]
 
-    def fetch_many(self, regions: list[Region]) -> Command:
+    def fetch_many(self, regions: list[MemberRegion]) -> Command:
         return ["agc", "getctg", "a.agc", *map(self._spell, regions)]
 
-    def _spell(self, region: Region) -> str:
+    def _spell(self, region: MemberRegion) -> str:
         sample = region.record if self.corpus.has_collections else region.member.removesuffix(".fa")
         return f"{region.record}@{sample}:{region.start}-{region.stop - 1}"
 
@@ -205,7 +205,7 @@ class Bgzip(Entrant):
     def unpack_member(self, member: str) -> Command:
         return ["bgzip", "-@", self.threads, "-dc", f"{member}.gz"]
 
-    def fetch(self, region: Region) -> Command:
+    def fetch(self, region: MemberRegion) -> Command:
         return ["samtools", "faidx", "--", self.indexed(region.member), str(region)]
 
     def indexed(self, member: str) -> Path:

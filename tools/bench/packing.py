@@ -7,7 +7,7 @@ from unittest.mock import patch
 from gdcfs.tools.bench.arena import Arena
 from gdcfs.tools.bench.entrants import Entrant
 from gdcfs.tools.bench.mounts import mounted
-from gdcfs.tools.bench.report import Ratio, Row, Seconds, Table, ratio
+from gdcfs.tools.bench.report import Ratio, Seconds, Table, TableRow, ratio
 from gdcfs.tools.bench.running import Command, Failure, Usage, digest_files, require_same, run
 
 
@@ -57,7 +57,7 @@ def build(arena: Arena) -> Table:
     return table
 
 
-def _default_build(arena: Arena, unverified: Seconds) -> Row:
+def _default_build(arena: Arena, unverified: Seconds) -> TableRow:
     best = arena.best(arena.gdcfs.build(arena.gdcfs.archive))
     arena.record("Build by default", best.seconds, "1.4 x", "`--no-verify`", unverified)
     return {

@@ -11,7 +11,7 @@ from matplotlib.ticker import EngFormatter, LogLocator
 
 from gdcfs.tools.bench.entrants import PEERS
 from gdcfs.tools.bench.regions import FRACTIONS, REGIONS
-from gdcfs.tools.bench.report import Row, Section
+from gdcfs.tools.bench.report import Section, TableRow
 
 _TOOLS = "gdcfs mount", "gdcfs get", *PEERS
 _MARKERS = "os^DvPX"
@@ -48,7 +48,9 @@ def draw(sections: list[Section], directory: Path) -> None:
 
 
 def _figure(
-    panels: list[tuple[str, list[Row]]], panel: Callable[[Axes, list[Row]], None], caption: str
+    panels: list[tuple[str, list[TableRow]]],
+    panel: Callable[[Axes, list[TableRow]], None],
+    caption: str,
 ) -> Figure:
     across, down = min(len(panels), _COLUMNS), -(-len(panels) // _COLUMNS)
     figure = Figure((max(4 * across, 7.5), 3.2 * down + 1), layout="constrained")
@@ -75,13 +77,13 @@ def _figure(
     return figure
 
 
-def _number(row: Row, column: str) -> float:
+def _number(row: TableRow, column: str) -> float:
     """0 if it was not measured."""
     cell = row.get(column)
     return cell if isinstance(cell, int | float) else 0
 
 
-def _regions(axes: Axes, rows: list[Row]) -> None:
+def _regions(axes: Axes, rows: list[TableRow]) -> None:
     for row in rows:
         size, cold, warm = (_number(row, name) for name in ("Bytes", "Cold median", "Warm median"))
         number = _TOOLS.index(str(row["Tool"]))
@@ -98,7 +100,7 @@ def _regions(axes: Axes, rows: list[Row]) -> None:
     axes.minorticks_off()
 
 
-def _fractions(axes: Axes, rows: list[Row]) -> None:
+def _fractions(axes: Axes, rows: list[TableRow]) -> None:
     sizes = [_number(row, "Bytes") for row in rows]
     medians, tails = ([_number(row, name) for row in rows] for name in ("Cold median", "Cold 99th"))
     axes.plot(medians, sizes, "-", tails, sizes, ":", color="grey", linewidth=0.8)

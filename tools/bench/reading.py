@@ -14,7 +14,7 @@ from gdcfs.tools.bench.arena import REGION_SIZE, Arena
 from gdcfs.tools.bench.corpus import LIST
 from gdcfs.tools.bench.entrants import Bgzip
 from gdcfs.tools.bench.mounts import Mount, drop_pages, idle_mount, mounted, timed_read
-from gdcfs.tools.bench.report import Memory, Row, Seconds, Table, percentile, ratio
+from gdcfs.tools.bench.report import Memory, Seconds, Table, TableRow, percentile, ratio
 from gdcfs.tools.bench.running import (
     Command,
     Failure,
@@ -132,7 +132,7 @@ def warm(arena: Arena) -> Table:
 
     median = ceiling["Median"]
     for name, figures in ("gdcfs", ours), (_IDLE, ceiling):
-        row: Row = {"Filesystem": name, **figures}
+        row: TableRow = {"Filesystem": name, **figures}
         table.rows.append(row | {"Median over the ceiling's": ratio(figures["Median"], median)})
     for what, target in ("Median", "3 x"), ("99th", "30 x"):
         arena.record(

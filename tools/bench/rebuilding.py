@@ -10,7 +10,7 @@ from gdcfs.console import parse_size
 from gdcfs.errors import GdcfsError
 from gdcfs.tools.bench.corpus import Corpus
 from gdcfs.tools.bench.mounts import mounted
-from gdcfs.tools.bench.report import Row, Seconds, Table, verdict
+from gdcfs.tools.bench.report import Seconds, Table, TableRow, verdict
 from gdcfs.tools.bench.running import (
     Command,
     Effort,
@@ -30,7 +30,7 @@ def budgets(corpus: Corpus, scale: float, effort: Effort) -> Table:
     table = Table("Three budgets", ["Peak memory is the highest of the runs."])
     [names] = _portions(corpus, 1, scale)
     for budget in _BUDGETS:
-        row: Row = {"`--memory`": budget}
+        row: TableRow = {"`--memory`": budget}
         table.rows.append(row)
         command = _build(corpus, names, "--force", "-r", corpus.members[0], "--memory", budget)
         try:

@@ -11,9 +11,9 @@ import pysam
 
 from gdcfs import Archive
 from gdcfs.tools.bench.arena import REGION_SIZE, Arena
-from gdcfs.tools.bench.entrants import Agc, Bgzip, Entrant, Region
+from gdcfs.tools.bench.entrants import Agc, Bgzip, Entrant, MemberRegion
 from gdcfs.tools.bench.mounts import Mount, drop_pages, mounted, timed_read
-from gdcfs.tools.bench.report import Row, Seconds, Table, percentile
+from gdcfs.tools.bench.report import Seconds, Table, TableRow, percentile
 from gdcfs.tools.bench.running import Command, Failure, require_same, run
 
 REGIONS, FRACTIONS = "One region of 1 kb", "Fractions"  # titles of tables
@@ -52,7 +52,9 @@ def one_region(arena: Arena) -> Table:
     return table
 
 
-def _sample(arena: Arena, regions: list[Region], measure: Callable[[Region], float]) -> list[float]:
+def _sample(
+    arena: Arena, regions: list[MemberRegion], measure: Callable[[MemberRegion], float]
+) -> list[float]:
     """As many as fit in the patience. A slow tool would not get far, so it gets only a few."""
     deadline, times = time.monotonic() + arena.rules.effort.patience, list[float]()
     for region in regions:
@@ -62,7 +64,7 @@ def _sample(arena: Arena, regions: list[Region], measure: Callable[[Region], flo
     return times
 
 
-def _cold(times: list[float]) -> Row:
+def _cold(times: list[float]) -> TableRow:
     return {
         "Cold median": percentile(times, 50),
         "Cold 99th": percentile(times, 99),
@@ -70,11 +72,11 @@ def _cold(times: list[float]) -> Row:
     }
 
 
-def _letters(arena: Arena, region: Region) -> str:
+def _letters(arena: Arena, region: MemberRegion) -> str:
     return arena.indexed[region.member].fetch(region.record, region.start, region.stop)
 
 
-def _printed(arena: Arena, command: Command, region: Region, timeout: int = 0) -> Seconds:
+def _printed(arena: Arena, command: Command, region: MemberRegion, timeout: int = 0) -> Seconds:
     """Times a command that prints the region as FASTA."""
     chunks: list[bytes] = []
     seconds = run(command, arena.corpus.directory, chunks.append, timeout).seconds
@@ -85,7 +87,7 @@ def _printed(arena: Arena, command: Command, region: Region, timeout: int = 0) -
     return seconds
 
 
-def _from_mount(arena: Arena, mount: Mount, region: Region) -> Seconds:
+def _from_mount(arena: Arena, mount: Mount, region: MemberRegion) -> Seconds:
     command: Command = ["samtools", "faidx", "--", mount.path / region.member, str(region)]
     with _chilled(mount):
         return _printed(arena, command, region)
@@ -100,8 +102,8 @@ def _chilled(mount: Mount) -> Iterator[None]:
         raise Failure(f"{mount.path}: a read after a reload was not cold")
 
 
-def _cold_commands(arena: Arena, entrant: Entrant, regions: list[Region]) -> Row:
-    def measure(region: Region) -> Seconds:
+def _cold_commands(arena: Arena, entrant: Entrant, regions: list[MemberRegion]) -> TableRow:
+    def measure(region: MemberRegion) -> Seconds:
         if command := entrant.fetch(region):
             return _printed(arena, command, region, entrant.timeout)
         whole = entrant.unpack_member(region.member) or entrant.unpack()
@@ -111,7 +113,7 @@ def _cold_commands(arena: Arena, entrant: Entrant, regions: list[Region]) -> Row
     return _cold(_sample(arena, regions, measure)) | {"Note": note}
 
 
-def _warm(arena: Arena, entrant: Entrant, regions: list[Region]) -> Row:
+def _warm(arena: Arena, entrant: Entrant, regions: list[MemberRegion]) -> TableRow:
     if entrant is arena.gdcfs:
         with Archive(arena.archive()) as archive:
             return _warm_calls(arena, regions, lambda region: archive.fetch(*region))
@@ -125,8 +127,8 @@ def _warm(arena: Arena, entrant: Entrant, regions: list[Region]) -> Row:
 
 
 def _warm_files(
-    arena: Arena, regions: list[Region], path_of: Callable[[str], Path], drop: bool
-) -> Row:
+    arena: Arena, regions: list[MemberRegion], path_of: Callable[[str], Path], drop: bool
+) -> TableRow:
     with ExitStack() as stack:
         readers, descriptors = {}, {}
         for member in {region.member for region in regions}:
@@ -142,10 +144,10 @@ def _warm_files(
 
 def _warm_calls(
     arena: Arena,
-    regions: list[Region],
-    fetch: Callable[[Region], str],
-    prepare: Callable[[Region], None] = lambda region: None,
-) -> Row:
+    regions: list[MemberRegion],
+    fetch: Callable[[MemberRegion], str],
+    prepare: Callable[[MemberRegion], None] = lambda region: None,
+) -> TableRow:
     for region in regions:
         require_same(fetch(region), _letters(arena, region), f"{region} of {region.member}")
     times = []
@@ -180,7 +182,10 @@ def fractions(arena: Arena) -> Table:
             if time.monotonic() > deadline:
                 break
         for number, mount in enumerate(mounts):
-            row: Row = {"Fraction": _FRACTIONS[number], "Bytes": archives[number].stat().st_size}
+            row: TableRow = {
+                "Fraction": _FRACTIONS[number],
+                "Bytes": archives[number].stat().st_size,
+            }
             row |= _cold([turn[number] for turn in times])
             row["Pieces"] = round(mount.stats().get("pieces_resolved", 0) / len(times))
             table.rows.append(row)

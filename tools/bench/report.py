@@ -45,7 +45,7 @@ class Ratio(float):
 
 
 Cell = float | str | None
-Row = dict[str, Cell]
+TableRow = dict[str, Cell]
 
 
 def ratio(value: float | None, other: float | None) -> Ratio | None:
@@ -67,7 +67,7 @@ def percentile(samples: Iterable[float], percent: int) -> Seconds:
 class Table:
     title: str
     notes: list[str] = field(default_factory=list)
-    rows: list[Row] = field(default_factory=list)
+    rows: list[TableRow] = field(default_factory=list)
 
     def markdown(self) -> str:
         """Columns come as the fullest row has them, and empty ones are left out."""

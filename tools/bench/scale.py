@@ -11,7 +11,7 @@ from typing import NamedTuple
 from gdcfs.tools.bench.corpus import spaced
 from gdcfs.tools.bench.feeding import fed
 from gdcfs.tools.bench.mounts import Mount, mounted, timed_read
-from gdcfs.tools.bench.report import Memory, Ratio, Row, Seconds, Speed, Table, ratio, verdict
+from gdcfs.tools.bench.report import Memory, Ratio, Seconds, Speed, Table, TableRow, ratio, verdict
 from gdcfs.tools.bench.running import (
     Digest,
     Effort,
@@ -96,12 +96,12 @@ def warm_up(work: Path) -> None:
         pass
 
 
-def _row(what: str, value: float, bound: float | None = None) -> Row:
+def _row(what: str, value: float, bound: float | None = None) -> TableRow:
     holds = None if bound is None else verdict(value, bound)
     return {"What": what, "Measured": value, "At most": bound, "Holds": holds}
 
 
-def _build_rows(made: Made, memory: Memory | None) -> list[Row]:
+def _build_rows(made: Made, memory: Memory | None) -> list[TableRow]:
     log.info("built in %s; reading it back", made.build.seconds)
     return [
         _row("Input bytes", made.size),

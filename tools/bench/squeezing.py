@@ -8,7 +8,7 @@ from pathlib import Path
 import zstandard
 
 from gdcfs.console import parse_size
-from gdcfs.tools.bench.report import Row, Table, verdict
+from gdcfs.tools.bench.report import Table, TableRow, verdict
 from gdcfs.tools.bench.running import Digest, Failure, digest_output, require_same, timed
 from gdcfs.tools.bench.simulate import Outbreak, fasta, write_fasta
 
@@ -51,8 +51,10 @@ def _write_long_zstd(path: Path, chunks: Iterable[bytes]) -> Digest:
     return digest
 
 
-def _attempts(what: str, work: Path, names: list[str], budget: str, digest: Digest) -> list[Row]:
-    row: Row = {"Input": what, "`--memory`": budget}
+def _attempts(
+    what: str, work: Path, names: list[str], budget: str, digest: Digest
+) -> list[TableRow]:
+    row: TableRow = {"Input": what, "`--memory`": budget}
     command = ["gdcfs-build", "--force", "-o", "a.gdc", "--memory", budget, "-r", "ref.fa", *names]
     try:
         usage = timed(command, work)

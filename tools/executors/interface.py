@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from gdcfs.tools.inputs.batches import Batch, Span
 from gdcfs.tools.inputs.sources import Source
-from gdcfs.tools.native.phases import Context, Filing, Report, Summary, Work
+from gdcfs.tools.native.parallel_steps import Context, Filing, Report, Summary, Work
 
 
 class GroupTask(NamedTuple):

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from gdcfs.codec.level1.growth import GrowingBase
-from gdcfs.tools.native.phases import Context
+from gdcfs.tools.native.parallel_steps import Context
 
 _PART = 1 << 28  # letters; a broadcast must stay well under 2 GiB
 

@@ -18,8 +18,8 @@ from gdcfs.tools.executors.interface import Executor, GroupTask
 from gdcfs.tools.executors.shipping import Shipment, Shipper
 from gdcfs.tools.inputs.batches import Batch, Span, SpanReader, spans_of
 from gdcfs.tools.inputs.sources import Opener, Source
-from gdcfs.tools.native import phases
-from gdcfs.tools.native.phases import Context, Filing, Report, Summary, Work
+from gdcfs.tools.native import parallel_steps
+from gdcfs.tools.native.parallel_steps import Context, Filing, Report, Summary, Work
 
 try:
     from py4j.protocol import Py4JError
@@ -55,7 +55,7 @@ class Spark(Executor):
         with self._explained():
             SparkContext._ensure_initialized()  # so that the next line sees spark-submit's settings
             settings = SparkConf().setMaster(master).setIfMissing("spark.app.name", "gdcfs-build")
-            settings.setIfMissing("spark.driver.maxResultSize", "0")
+            settings.setIfMissing("spark.serial_steps.maxResultSize", "0")
             settings.setIfMissing("spark.log.level", "ERROR")
             self._spark = SparkContext(conf=settings, batchSize=1)  # one item may be megabytes
         self._shipper = Shipper(self._spark.broadcast)
@@ -213,19 +213,19 @@ def _parse(
     try:
         with closing(SpanReader(Opener())) as reader:
             for batch in batches:
-                yield from phases.parse_batch(context, list(map(reader.fill, batch)))
+                yield from parallel_steps.parse_batch(context, list(map(reader.fill, batch)))
     except (GdcfsError, OSError) as error:
         yield None, GdcfsError(describe(error))
 
 
 def _settle(shipment: Shipment, works: Iterable[Work]) -> Iterator[tuple[Pieces, Summary]]:
     context = shipment.unpack()
-    return (phases.settle(context, work) for work in works)
+    return (parallel_steps.settle(context, work) for work in works)
 
 
 def _distribute(filings: Any, part: int, settled: Iterable[Pieces]) -> Iterator[tuple[int, Pieces]]:
     for number, pieces in enumerate(settled):
-        yield from phases.distribute(pieces, filings.value[part, number])
+        yield from parallel_steps.distribute(pieces, filings.value[part, number])
 
 
 def _code(
@@ -235,5 +235,5 @@ def _code(
     for rank, parts in groups:
         reopened = next((part for part in parts if isinstance(part, bytes)), None)
         shares = [part for part in parts if isinstance(part, Pieces)]
-        coded[rank] = phases.code_group(fraction, reopened, shares)
+        coded[rank] = parallel_steps.code_group(fraction, reopened, shares)
     return (coded[rank] for rank in sorted(coded))

@@ -8,29 +8,29 @@ from pathlib import Path
 
 from gdcfs.codec.level1.pieces import Pieces
 from gdcfs.pool import Pool
+from gdcfs.tools.executors.backlog import Backlog
 from gdcfs.tools.executors.interface import Executor, GroupTask
-from gdcfs.tools.executors.spool import Spool
 from gdcfs.tools.inputs.batches import Batch, Span, spans_of
 from gdcfs.tools.inputs.sources import Opener, Source
-from gdcfs.tools.native import phases
+from gdcfs.tools.native import parallel_steps
 from gdcfs.tools.native.budget import Budget
-from gdcfs.tools.native.phases import Context, Filing, Report, Summary, Work
+from gdcfs.tools.native.parallel_steps import Context, Filing, Report, Summary, Work
 
 
 class Threads(Executor):
     def __init__(self, pool: Pool, opener: Opener, budget: Budget, scratch: Path) -> None:
         self._budget = budget
         self._pool, self._opener = pool, opener
-        self._spool = Spool(budget.spool, scratch)
+        self._backlog = Backlog(budget.backlog, scratch)
         self._work = array("q")  # tickets, as are the values of the next
         self._shares: dict[int, array[int]] = defaultdict(lambda: array("q"))
 
     def close(self) -> None:
-        self._pool.close()  # before the spool, which its threads use
-        self._spool.close()
+        self._pool.close()  # before the backlog, which its threads use
+        self._backlog.close()
 
     def keep(self, work: Work) -> None:
-        self._work.append(self._spool.put(work))
+        self._work.append(self._backlog.put(work))
 
     def spans(self, sources: list[Source]) -> Iterator[Span]:
         """The first span of each compressed file is unpacked ahead, in the pool."""
@@ -48,7 +48,7 @@ class Threads(Executor):
         self, context: Context, batches: Iterable[Batch], tick: Callable[[int], None]
     ) -> Iterator[Report]:
         def parse(batch: Batch) -> list[tuple[int, int, int]]:
-            put, parts = self._spool.put, phases.parse_batch(context, batch)
+            put, parts = self._backlog.put, parallel_steps.parse_batch(context, batch)
             return [(put(work), put(report), report.size) for work, report in parts]
 
         reports = []
@@ -56,20 +56,20 @@ class Threads(Executor):
             self._work.append(work)
             reports.append(report)
             tick(size)
-        return map(self._spool.take, reports)
+        return map(self._backlog.take, reports)
 
     def settle(self, context: Context, file: Callable[[Summary], Filing]) -> None:
         def settle(ticket: int) -> tuple[Pieces, Summary]:
-            return phases.settle(context, self._spool.take(ticket))
+            return parallel_steps.settle(context, self._backlog.take(ticket))
 
         for pieces, summary in self._pool.ordered(settle, self._work):
-            for group, share in phases.distribute(pieces, file(summary)):
-                self._shares[group].append(self._spool.put(share))
+            for group, share in parallel_steps.distribute(pieces, file(summary)):
+                self._shares[group].append(self._backlog.put(share))
 
     def code(self, fraction: float, tasks: list[GroupTask]) -> Iterator[bytes]:
         def code(task: GroupTask) -> bytes:
-            shares = list(map(self._spool.take, self._shares.pop(task.group)))
-            return phases.code_group(fraction, task.reopened and task.reopened(), shares)
+            shares = list(map(self._backlog.take, self._shares.pop(task.group)))
+            return parallel_steps.code_group(fraction, task.reopened and task.reopened(), shares)
 
         return self._pool.ordered(
             code, tasks, lambda task: max(task.weight / self._budget.coding_edits, 1 / 256)

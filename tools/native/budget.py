@@ -45,7 +45,7 @@ class Budget:
         return self._share(25)
 
     @property
-    def spool(self) -> int:
+    def backlog(self) -> int:
         return self._share(10)
 
     @property

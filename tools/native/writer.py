@@ -17,7 +17,7 @@ from gdcfs.native.root import MEMBER_COLUMNS, PAGE_COLUMNS, Root, Settings, pack
 from gdcfs.native.store import NativeStore
 from gdcfs.tools.inputs.sources import Source
 from gdcfs.tools.native.pager import Pager
-from gdcfs.tools.native.phases import Summary
+from gdcfs.tools.native.parallel_steps import Summary
 
 
 class Writer:

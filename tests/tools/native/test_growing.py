@@ -11,7 +11,7 @@ from support.cohorts import collection, contents
 
 from gdcfs.errors import GdcfsError
 from gdcfs.formats import open_store
-from gdcfs.tools.native import phases
+from gdcfs.tools.native import parallel_steps
 from gdcfs.tools.native.budget import Budget
 
 FILES = collection(random.Random(0))
@@ -142,14 +142,14 @@ def test_many_short_records_are_parsed_in_parts_to_the_same_bytes(
     probes = [(b"p%d" % n, letters[rng.randrange(4900) :][:22]) for n in range(500)]
     write_files(tmp_path, {"r.fa": fasta({b"r": letters}), "p.fa": fasta(probes)})
     build_here("-o", "whole.gdc", "-r", "r.fa", "p.fa")
-    real, counts = phases.parse, []
+    real, counts = parallel_steps.parse, []
 
     def parse(base, letters, borders, *others):
         counts.append(borders.size - 1)
         return real(base, letters, borders, *others)
 
-    monkeypatch.setattr(phases, "MOST_FRAGMENTS", 64)
-    monkeypatch.setattr(phases, "parse", parse)
+    monkeypatch.setattr(parallel_steps, "MOST_FRAGMENTS", 64)
+    monkeypatch.setattr(parallel_steps, "parse", parse)
     build_here("-o", "parts.gdc", "-r", "r.fa", "p.fa")
     assert max(counts) == 64
     assert (tmp_path / "parts.gdc").read_bytes() == (tmp_path / "whole.gdc").read_bytes()
@@ -160,7 +160,7 @@ def test_the_bytes_depend_neither_on_threads_nor_on_spilling(
 ):
     build_here("-o", "1.gdc", "--threads", 1, *NAMES)
     build_here("-o", "7.gdc", "--threads", 7, *NAMES)
-    monkeypatch.setattr(Budget, "spool", 0)
+    monkeypatch.setattr(Budget, "backlog", 0)
     build_here("-o", "disk.gdc", *NAMES)
     assert len({(tmp_path / name).read_bytes() for name in others()}) == 1
 

@@ -11,7 +11,7 @@ from support.cohorts import contents
 from gdcfs.codec.level1.pieces import FLIPPED
 from gdcfs.errors import GdcfsError
 from gdcfs.native.store import NativeStore
-from gdcfs.tools.native import driver, phases, writer
+from gdcfs.tools.native import parallel_steps, serial_steps, writer
 
 RNG = random.Random(0)
 LETTERS = genome(RNG, 20_000)
@@ -25,13 +25,13 @@ def _in_scratch(tmp_path, monkeypatch):
 
 
 def spoil_piece(monkeypatch, place):
-    real = phases.pack_group
+    real = parallel_steps.pack_group
 
     def pack_group(pieces, fraction):
         pieces.table["style"][place] ^= FLIPPED
         return real(pieces, fraction)
 
-    monkeypatch.setattr(phases, "pack_group", pack_group)
+    monkeypatch.setattr(parallel_steps, "pack_group", pack_group)
 
 
 def test_wrong_letters_are_not_saved_unless_the_check_is_turned_off(build_here, monkeypatch):
@@ -55,14 +55,14 @@ def test_an_append_checks_all_of_a_group_that_it_codes_again(build_here, monkeyp
 
 def test_an_append_checks_the_base_page_that_it_codes_again(tmp_path, build_here, monkeypatch):
     build_here(*FIRST)
-    real = driver.pack_base_page
+    real = serial_steps.pack_base_page
 
     def pack_base_page(base, page):
         packed = base.packed[:20_000].copy()
         packed[1000] ^= 1
         return real(base._replace(packed=packed), page)
 
-    monkeypatch.setattr(driver, "pack_base_page", pack_base_page)
+    monkeypatch.setattr(serial_steps, "pack_base_page", pack_base_page)
     write_files(tmp_path, {"3.fa": fasta({b"c": LETTERS[:1000]})})  # which does not need that part
     with pytest.raises(GdcfsError, match=r"0.fa decodes to CRC"):
         build_here(*APPEND)

@@ -1,4 +1,4 @@
-"""What `gdcfs-build` does with its options: gather inputs, run the right build, and report."""
+"""One run of `gdcfs-build`: check the output, gather inputs, write, read back, and report."""
 
 import argparse
 import logging
@@ -29,7 +29,7 @@ from gdcfs.tools.inputs.sources import Opener, Source, file_source, member_sourc
 from gdcfs.tools.inputs.unpacking import WindowLimit
 from gdcfs.tools.native import read_back
 from gdcfs.tools.native.budget import Budget
-from gdcfs.tools.native.driver import Build, Outcome
+from gdcfs.tools.native.serial_steps import Build, Outcome
 from gdcfs.tools.output import drafts_of, synced
 
 log = logging.getLogger("gdcfs")

@@ -1,4 +1,4 @@
-"""A native build from start to end. This is the driver: the parts of it that are serial."""
+"""The steps of a native build that run in order, on the driver. An executor runs the others."""
 
 import dataclasses
 import itertools
@@ -22,7 +22,7 @@ from gdcfs.tools.inputs.sources import Opener, Source, member_source
 from gdcfs.tools.native.budget import Budget
 from gdcfs.tools.native.groups import GroupPlan
 from gdcfs.tools.native.landmarks import Landmarks
-from gdcfs.tools.native.phases import (
+from gdcfs.tools.native.parallel_steps import (
     Context,
     Filing,
     Summary,

@@ -1,4 +1,4 @@
-"""The parallel phases of a build, as pure functions that any executor can run."""
+"""The steps of a native build that run side by side, as pure functions for any executor."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass

@@ -14,7 +14,7 @@ from gdcfs.cache import Weighed
 _OVERHEAD = 1024
 
 
-class Spool:
+class Backlog:
     """Thread-safe. The file has no name, so nothing is left behind however the process ends."""
 
     def __init__(self, limit: int, directory: Path) -> None:
