@@ -234,10 +234,10 @@ class NativeStore(Store):
             markov,
         )
         from gdcfs.codec.level2.resolve import Group
-        from gdcfs.codec.query import anchors
+        from gdcfs.codec.query import warming
 
         markov.warm_up()
-        anchors.warm_up()
+        warming.warm_up()
         group, starts, groups = Group.simplest(), np.zeros(1, np.int64), np.zeros(0, np.int32)
         group.resolve(0, 1, 1)
         arrays = group.table, group.edits, group.text, group.toggles, group.order

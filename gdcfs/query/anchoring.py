@@ -6,8 +6,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gdcfs.codec.arrays import Ints, Table, join_tables
-from gdcfs.codec.query.anchors import ANCHOR, SEGMENT, find_anchors
+from gdcfs.codec.arrays import join_tables
+from gdcfs.codec.query.anchors import (
+    ANCHOR,
+    EXTENT,
+    SEGMENT,
+    Anchors,
+    Extents,
+    Segments,
+    find_anchors,
+)
 from gdcfs.fasta.records import StoredRecord
 from gdcfs.native.store import NativeStore
 
@@ -24,7 +32,7 @@ class Owner(NamedTuple):
 
 def anchors_of(
     store: NativeStore, record: StoredRecord, low: int, high: int
-) -> tuple[Table, list[Owner | None]]:
+) -> tuple[Anchors, list[Owner | None]]:
     """The anchors to letters `low` to `high - 1` of a record, and to their flanks.
 
     They are sorted by `at`, and their `owner` is an index into the list that comes with them.
@@ -33,7 +41,7 @@ def anchors_of(
     if not segments.size:
         return _joined([]), []
     groups = store.groups_over(segments[0]["base"], segments[-1]["base"] + segments[-1]["length"])
-    anchors = _joined([_anchors(store, group, 0, 1 << 62, segments) for group in groups])
+    anchors = _joined([_anchors(store, group, segments) for group in groups])
     pieces, piece_of = np.unique(anchors["owner"], return_inverse=True)
     numbers: dict[Owner | None, int] = {}
     owners = [
@@ -43,14 +51,14 @@ def anchors_of(
     return anchors, list(numbers)
 
 
-def _segments(store: NativeStore, record: StoredRecord, low: int, high: int) -> Table:
+def _segments(store: NativeStore, record: StoredRecord, low: int, high: int) -> Segments:
     """Where the base holds the region and its flanks. No segment crosses `low` or `high`."""
     whole_base = np.array([(0, 0, store.base_size, False)], SEGMENT)
     origin, reach = record.first_letter, _FLANK
     while True:  # an N run has no place in the base, so the flank is what lies beyond it
         begin, end = max(low - reach, 0), min(high + reach, record.letters)
         pieces = store.pieces_over(origin + begin, origin + end)
-        own = _joined([_anchors(store, group, at, at + 1, whole_base) for at, group in pieces])
+        own = _joined([_anchors(store, group, whole_base, at, at + 1) for at, group in pieces])
         reverse = own["at"] < 0
         starts = np.where(reverse, -own["at"] - own["length"], own["at"]) - origin
         stops = starts + own["length"]
@@ -70,23 +78,17 @@ def _segments(store: NativeStore, record: StoredRecord, low: int, high: int) -> 
     return np.sort(segments[cut_starts < cut_stops], order="base")
 
 
-def _anchors(
-    store: NativeStore, number: int, first_id: int, stop_id: int, segments: Table
-) -> Table:
-    """The anchors of the pieces of one group that have ids in a range."""
-    group = store.group(number)
-    store.resolve(number, group, first_id, stop_id)
-    first, stop = group.table["id"].searchsorted([first_id, stop_id]).tolist()
-    table = group.table[first:stop]
+def _anchors(store: NativeStore, group: int, segments: Segments, *ids: int) -> Anchors:
+    """The anchors of a group's pieces: all of them, or those in a range of `ids`."""
+    sequences = store.l_sequences(group, *ids)
 
-    def spans() -> Ints:
-        return np.array(list(map(store.piece, table["id"].tolist())), np.int64).reshape(-1, 2)
+    def extents() -> Extents:
+        return np.array(list(map(store.piece, sequences.table["id"].tolist())), EXTENT)
 
-    places = store.cached(("piece spans", number, first, stop), spans)
-    return find_anchors(table, group.edits, group.order, places, segments)
+    return find_anchors(sequences, store.cached(("extents", group, ids), extents), segments)
 
 
-def _joined(parts: list[Table]) -> Table:
+def _joined(parts: list[Anchors]) -> Anchors:
     anchors = join_tables([np.empty(0, ANCHOR), *parts])
     return anchors.take(anchors["at"].argsort())
 
