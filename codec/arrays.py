@@ -1,6 +1,7 @@
 """Array types and the few numpy idioms that the whole codec shares."""
 
-from typing import Annotated, Any
+from collections.abc import Callable
+from typing import Annotated, Any, cast
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,6 +12,10 @@ Ints32 = NDArray[np.int32]
 Table = NDArray[np.void]  # rows of a structured dtype; `Annotated[Table, DTYPE]` says which
 TableRow = Any  # one of those rows, whose fields a kernel reads as attributes
 ReadOnlyBytes = Annotated[Bytes, "read-only"]  # a kernel may be given any bytes as these
+
+wide = cast(Callable[[Any], int], np.int64)
+"""Makes a plain int64 in a kernel. Left alone, numba would keep a narrower or an unsigned type, or
+a constant's own, and compile each helper anew for it."""
 
 SLACK = 128
 """Spare bytes after a buffer that kernels read or write a whole vector at a time."""

@@ -1,8 +1,6 @@
 """The `gdcfs` command line. Each command imports what it needs, so that `--help` is instant."""
 
 import argparse
-import atexit
-import gc
 import sys
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Any, NoReturn
@@ -18,11 +16,6 @@ Arguments = argparse.Namespace
 
 def main() -> NoReturn:
     arguments = _parse(sys.argv[1:])
-    # Importing numba makes many objects that never die. Collecting among them, as they are made
-    # and again at exit, would add a third to the start-up time.
-    atexit.register(gc.freeze)
-    if arguments.action not in (_mount, _run):
-        gc.set_threshold(200_000)
     console.run("gdcfs", lambda: arguments.action(arguments))
 
 
@@ -129,7 +122,9 @@ class _PrintVersion(argparse.Action):
     def __call__(self, parser: argparse.ArgumentParser, *_: Any, **__: Any) -> None:
         from importlib.metadata import version
 
-        print("gdcfs", version("gdcfs"))
+        from gdcfs.codec.kernel import library
+
+        print("gdcfs", version("gdcfs"), f"(kernels {library.describe()})")
         parser.exit()
 
 

@@ -49,7 +49,7 @@ def unwind_on_sigterm() -> None:
 def run(program: str, command: Callable[[], int | None]) -> NoReturn:
     """Run a command and exit. Faults that the user can fix give one line, and status 1."""
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # unused, and slow to start
-    gc.set_threshold(200_000)  # collecting while numba is imported takes 0.1 s and frees nothing
+    gc.set_threshold(200_000)  # collecting among what imports make is slow, and frees nothing
     logging.basicConfig(format=f"{program}: %(message)s")
     logging.getLogger("gdcfs").setLevel(logging.INFO)
     try:

@@ -9,7 +9,7 @@ from gdcfs.store import Store
 
 
 def open_store(path: str | os.PathLike[str], cache: Cache | None = None) -> Store:
-    """Raises `GdcfsError` unless `path` names a readable archive. Needs no numba."""
+    """Raises `GdcfsError` unless `path` names a readable archive."""
     path, cache = Path(path), cache or Cache()
     if _is_gdc2(path) and not _is_native(path):
         from gdcfs.gdc2.store import Gdc2Store

@@ -15,7 +15,8 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 
 from gdcfs.cache import Cache, V
-from gdcfs.codec.arrays import SLACK, Bytes
+from gdcfs.codec.arrays import Bytes
+from gdcfs.codec.fasta import lines
 from gdcfs.codec.fasta.layout import Layout
 from gdcfs.errors import NotFound
 from gdcfs.fasta.record_list import Records
@@ -36,19 +37,10 @@ def fill_lines(
     layout: Layout, start: int, out: Bytes, letters: Callable[[int, Bytes], None], first: int
 ) -> None:
     """Fill `out` with a layout's bytes from `start` on. Its letters start at letter `first`."""
-    lines = _lines()
     low, high = lines.letter_range(layout.rows, start, start + out.size)
-    buffer = np.empty(high - low + SLACK, np.uint8)
     if high > low:
-        letters(first + low, buffer[: high - low])
-    lines.wrap(layout.rows, layout.text, start, buffer, out)
-
-
-@functools.cache
-def _lines() -> Any:
-    from gdcfs.codec.fasta import lines  # late, so that listing needs no numba
-
-    return lines
+        letters(first + low, out[low - high :])
+    lines.wrap(layout.rows, layout.text, start, high - low, out)
 
 
 class Store(ABC):
@@ -67,7 +59,7 @@ class Store(ABC):
 
     @abstractmethod
     def member(self, number: int) -> Member:
-        """Quick, and needs no numba."""
+        """Quick: it decodes no letters."""
 
     @abstractmethod
     def layout(self, page: int) -> Layout: ...
@@ -83,10 +75,6 @@ class Store(ABC):
     @abstractmethod
     def damage(self) -> Iterator[str]:
         """Check what reading every member would not, and describe each fault."""
-
-    @abstractmethod
-    def warm_up(self) -> None:
-        """Compile or load every kernel that `letters` can need."""
 
     @abstractmethod
     def close(self) -> None: ...
@@ -122,9 +110,11 @@ class Store(ABC):
         while done < out.size:
             page = bisect_right(self.page_starts, start + done) - 1
             stop = min(self.page_starts[page + 1] - start, out.size)
-            at = start + done - self.page_starts[page]
-            fill_lines(self.layout(page), at, out[done:stop], self.letters, self.page_letters[page])
+            self._fill_page(page, start + done - self.page_starts[page], out[done:stop])
             done = stop
+
+    def _fill_page(self, number: int, start: int, out: Bytes) -> None:
+        fill_lines(self.layout(number), start, out, self.letters, self.page_letters[number])
 
     def rows(self, number: int, offset: int = 0) -> Iterator[LayoutRow]:
         """A member's layout, from an offset at which a row begins."""

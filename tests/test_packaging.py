@@ -1,37 +1,98 @@
 """The installed product, away from the checkout."""
 
 import os
+import platform
+import re
 import shutil
 import sys
-import sysconfig
+import tomllib
 import zipfile
 
+import pytest
 from support import AWKWARD, ROOT, run, write_files
 
+pytestmark = pytest.mark.timeout(900)  # the first to run waits for the kernels to compile
 
-def test_a_wheel_works_from_a_read_only_install(tmp_path):
-    source = tmp_path / "source"
+
+def succeed(*argv, **options):
+    result = run(*argv, **options)
+    assert result.returncode == 0, (result.stdout + result.stderr).decode()[-3000:]
+    return result.stdout
+
+
+def without_fuse():
+    """The packages that the README names for an install that will never mount."""
+    command = re.search(r"pip install --no-deps \. && pip install ([^`\n]+)", readme())
+    return command[1].split()
+
+
+def readme():
+    return (ROOT / "README.md").read_text()
+
+
+@pytest.fixture(scope="module")
+def wheel(tmp_path_factory):
+    """Made from an sdist, each in an isolated environment."""
+    source = tmp_path_factory.mktemp("source")
     for name in "gdcfs", "codec", "tools":
-        shutil.copytree(ROOT / name, source / name, symlinks=True)
-    for name in "pyproject.toml", "README.md":
+        ignore = shutil.ignore_patterns("*.so", "__pycache__")
+        shutil.copytree(ROOT / name, source / name, symlinks=True, ignore=ignore)
+    for name in "pyproject.toml", "setup.py", "README.md":
         shutil.copy(ROOT / name, source)
-    pip = sys.executable, "-m", "pip", "-q"
-    assert run(*pip, "wheel", "--no-deps", "-w", tmp_path, source).returncode == 0
-    (wheel,) = tmp_path.glob("*.whl")
+    succeed(sys.executable, "-m", "build", source, timeout=None)
+    (wheel,) = source.glob("dist/*.whl")
+    return wheel
+
+
+@pytest.fixture(scope="module")
+def installed(wheel, tmp_path_factory):
+    """An environment with neither numba nor pyfuse3."""
+    venv = tmp_path_factory.mktemp("venv")
+    succeed(sys.executable, "-m", "venv", "--without-pip", venv)
+    pip = sys.executable, "-m", "pip", "--python", venv / "bin/python", "install"
+    succeed(*pip, "--no-deps", wheel)
+    succeed(*pip, *without_fuse())
+    return venv
+
+
+def test_a_wheel_holds_one_package(wheel):
     tops = {name.split("/")[0] for name in zipfile.ZipFile(wheel).namelist()}
     assert {top for top in tops if not top.endswith(".dist-info")} == {"gdcfs"}
-    assert run(*pip, "install", "--no-deps", "--target", tmp_path / "site", wheel).returncode == 0
 
-    # -S leaves out the .pth file through which the checkout is installed.
+
+def test_the_install_without_fuse_leaves_out_only_what_mounting_and_compiling_need():
+    project = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
+    names = {re.match(r"\w+", line)[0] for line in project["dependencies"]}
+    assert names - set(without_fuse()) == {"numba", "pyfuse3", "trio"}
+
+
+def test_a_read_only_install_needs_no_compiler_and_writes_nothing(installed, tmp_path):
     write_files(tmp_path / "in", AWKWARD)
+    (tmp_path / "home").mkdir()
     script = f"""
-        mount --bind site site && mount -o remount,bind,ro site
-        {sys.executable} -S site/bin/gdcfs-build -o a.gdc in > /dev/null
-        {sys.executable} -S site/bin/gdcfs cat a.gdc crlf.fa
+        mount --bind {installed} {installed} && mount -o remount,bind,ro {installed}
+        gdcfs-build -o a.gdc -r in/plain.fa in > /dev/null
+        gdcfs locus a.gdc one:1-100 > /dev/null
+        gdcfs cat a.gdc crlf.fa
     """
-    paths = os.pathsep.join([str(tmp_path / "site"), sysconfig.get_path("purelib")])
-    env = {**os.environ, "PYTHONPATH": paths}
-    result = run(
-        "unshare", "--map-root-user", "--mount", "sh", "-ec", script, cwd=tmp_path, env=env
-    )
-    assert result.stdout == AWKWARD["crlf.fa"], result.stderr.decode()
+    home = str(tmp_path / "home")
+    env = {"PATH": f"{installed}/bin:{os.defpath}", "HOME": home, "TMPDIR": home}
+    unshare = "unshare", "--map-root-user", "--mount", "sh", "-ec", script
+    assert succeed(*unshare, cwd=tmp_path, env=env) == AWKWARD["crlf.fa"]
+    assert os.listdir(home) == []
+
+
+@pytest.mark.skipif(platform.machine() != "x86_64", reason="only x86-64 has two builds")
+def test_a_processor_without_avx_takes_the_baseline_kernels(installed, tmp_path):
+    """numpy itself needs the Nehalem of 2008. On it, any newer instruction is fatal."""
+    write_files(tmp_path / "in", AWKWARD)
+
+    def emulated(command, *arguments):
+        emulator = "qemu-x86_64", "-cpu", "Nehalem", installed / "bin/python"
+        return succeed(*emulator, installed / "bin" / command, *arguments, cwd=tmp_path)
+
+    assert b"compiled for x86-64)" in emulated("gdcfs", "--version")
+    emulated("gdcfs-build", "-o", "old.gdc", "in")
+    succeed(installed / "bin/gdcfs-build", "-o", "new.gdc", "in", cwd=tmp_path)
+    assert (tmp_path / "old.gdc").read_bytes() == (tmp_path / "new.gdc").read_bytes()
+    assert emulated("gdcfs", "cat", "old.gdc", *AWKWARD) == b"".join(AWKWARD.values())

@@ -4,7 +4,7 @@
 set -euo pipefail
 cd "$(dirname "$0")/.."
 extra=${1:-}
-packages=(fuse3 libfuse3-dev pkg-config gcc python3-dev python3-venv samtools "${@:2}")
+packages=(fuse3 libfuse3-dev pkg-config gcc g++ python3-dev python3-venv samtools "${@:2}")
 
 if command -v dpkg-query > /dev/null; then
     missing=()
@@ -29,8 +29,9 @@ if [[ ! -L gdcfs/codec ]]; then
 fi
 [[ -x .venv/bin/pip ]] || "${PYTHON:-python3}" -m venv .venv
 stamp=.venv/installed-${extra:-plain}
-if ! cmp -s pyproject.toml "$stamp"; then
-    echo "Installing gdcfs in .venv"
+kernels=$(env -u GDCFS_KERNELS -u NUMBA_BOUNDSCHECK .venv/bin/gdcfs --version 2> /dev/null || true)
+if ! cmp -s pyproject.toml "$stamp" || [[ $kernels != *"compiled for"* ]]; then
+    echo "Installing gdcfs in .venv, and compiling its kernels"
     .venv/bin/pip install --quiet --editable ".${extra:+[$extra]}"
     cp pyproject.toml "$stamp"
 fi

@@ -5,7 +5,7 @@ one kind of line end, then blank lines. A regular record is one row; any file is
 """
 
 from dataclasses import dataclass
-from typing import Self
+from typing import Annotated, Self
 
 import numpy as np
 
@@ -13,6 +13,7 @@ from gdcfs.codec.arrays import Bytes, Table, join_tables, offsets
 
 NO_END, LF, CRLF, CR = range(4)
 END_SIZES = np.array([0, 1, 2, 1])
+LF_BYTE, CR_BYTE, HEADER_MARK = b"\n\r>"
 MAX_HEADER = 1 << 20
 
 ROW = np.dtype(
@@ -30,13 +31,14 @@ ROW = np.dtype(
     ],
     align=True,
 )
+Rows = Annotated[Table, ROW]
 
 
 @dataclass(frozen=True, slots=True)
 class Layout:
     """`rows` ends with a blank row whose offsets are the totals. In `text`, LF ends each header."""
 
-    rows: Table
+    rows: Rows
     text: Bytes
     size: int
     letters: int

@@ -1,16 +1,33 @@
 """The bytes of a FASTA file to layout and letters: the inverse of `lines`."""
 
+from typing import NamedTuple
+
 import numpy as np
 
-from gdcfs.codec.arrays import Bytes, Table, join_tables, read_only
+from gdcfs.codec.arrays import Bytes, ReadOnlyBytes, Table, TableRow, join_tables, read_only
 from gdcfs.codec.errors import OverLimit
-from gdcfs.codec.fasta.layout import CR, CRLF, LF, MAX_HEADER, NO_END, ROW, Layout
-from gdcfs.codec.kernel.declare import inline, kernel
+from gdcfs.codec.fasta.layout import (
+    CR,
+    CR_BYTE,
+    CRLF,
+    HEADER_MARK,
+    LF,
+    LF_BYTE,
+    MAX_HEADER,
+    NO_END,
+    ROW,
+    Layout,
+    Rows,
+)
+from gdcfs.codec.fasta.lines import end_size
+from gdcfs.codec.kernel.declare import inline, kernel, state
 from gdcfs.codec.kernel.simd import copy, copy32, equal32, load_word, trailing_zeros
 
 FILE_START, LINE_START, MID_LINE = range(3)
 _MARKED_HEADER = int.from_bytes(b"\xef\xbb\xbf>", "little")  # a byte order mark, then ">"
 _ROWS_AT_ONCE = 1 << 12
+_UNWRAPPED = 1 << 30  # the width of a row whose one line is longer than the usual width
+_HEADER_TOO_LONG = -1
 
 
 class Scanner:
@@ -31,10 +48,10 @@ class Scanner:
         while at < size:
             rows = np.empty(min(_ROWS_AT_ONCE, size - at), ROW)
             text = np.empty(min(size - at, 2 * MAX_HEADER) + 1, np.uint8)
-            at, self._written, count, text_size = _scan(
-                data, at, size, where, self._letters, self._written, rows, text
-            )
-            if count < 0:
+            out = _Scanned(self._letters[self._written :], rows, text)
+            at, letters, count, text_size = _scan(data, at, size, where, out)
+            self._written += letters
+            if count == _HEADER_TOO_LONG:
                 raise OverLimit(f"a header is longer than the limit of {MAX_HEADER:,} bytes")
             self._tables.append(join_tables([rows[:count]]))
             self._texts.append(text[:text_size].tobytes())
@@ -51,7 +68,7 @@ def find_last(data: Bytes, byte: bytes, start: int, stop: int) -> int:
 
 
 @kernel
-def _find_last(data: Bytes, byte: int, start: int, stop: int) -> int:
+def _find_last(data: ReadOnlyBytes, byte: int, start: int, stop: int) -> int:
     while stop - start >= 32 and not equal32(data, stop - 32, byte):
         stop -= 32
     while stop > start and data[stop - 1] != byte:
@@ -59,109 +76,154 @@ def _find_last(data: Bytes, byte: int, start: int, stop: int) -> int:
     return stop - 1 if stop > start else -1
 
 
+class _Scanned(NamedTuple):
+    letters: Bytes
+    rows: Rows
+    text: Bytes  # the headers
+
+
+@state
+class _Progress:
+    at: int  # in the data
+    letters: int  # how much of each part of `_Scanned` is filled
+    rows: int
+    text: int
+    width: int  # the last one seen: rows of one line keep it where they can, as that codes well
+
+
+class _Line(NamedTuple):
+    length: int
+    hidden: int
+    end: int
+
+
+@kernel
+def _scan(
+    data: ReadOnlyBytes, start: int, size: int, where: int, out: _Scanned
+) -> tuple[int, int, int, int]:
+    """Scan until the data ends or `out` is full. Returns the place reached in each array.
+
+    The count of rows may be `_HEADER_TOO_LONG`.
+    """
+    done = _Progress()
+    done.at, done.width = start, 1
+    while done.at < size:
+        line = _copy_line(data, size, out.letters, done)
+        is_header = _is_header(data, done.at, line, where)
+        where = LINE_START
+        if is_header and line.length > MAX_HEADER:
+            return done.at, done.letters, _HEADER_TOO_LONG, 0
+        if is_header or done.rows == 0 or not _extends(out.rows[done.rows - 1], line, done):
+            text_is_full = is_header and done.text + line.length >= out.text.size
+            if done.rows == out.rows.size or text_is_full:
+                break
+            _open_row(out.rows, done)
+
+        row = out.rows[done.rows - 1]
+        done.at += line.length + end_size(line.end)
+        if is_header:
+            _add_header(row, line, out, done)
+        else:
+            _add_line(row, line, done)
+            if line.length == row.width and line.end == LF and line.hidden == 0:
+                row.letters += _copy_regular_lines(data, size, line.length, out.letters, done)
+    return done.at, done.letters, done.rows, done.text
+
+
 @inline
-def _take_line(data: Bytes, at: int, size: int, out: Bytes, to: int) -> tuple[int, int, int]:
-    """Copy a line to `out[to:]`. Returns its length, its hidden letters and its end."""
+def _copy_line(data: ReadOnlyBytes, size: int, letters: Bytes, done: _Progress) -> _Line:
+    """Measure the next line, and put it after the letters so far in case it is more of them."""
     length = hidden = 0
     while True:
-        special = copy32(out, to + length, data, at + length)
+        special = copy32(letters, done.letters + length, data, done.at + length)
         length += trailing_zeros(special) if special else 32
-        if at + length >= size:
-            return size - at, hidden, NO_END
+        at = done.at + length
+        if at >= size:
+            return _Line(size - done.at, hidden, NO_END)
         if not special:
             continue
-        byte = data[at + length]
-        if byte == 10:
-            return length, hidden, LF
-        if byte == 13:
-            paired = data[at + length + 1] == 10 and at + length + 1 < size
-            return length, hidden, CRLF if paired else CR
+        if data[at] == LF_BYTE:
+            return _Line(length, hidden, LF)
+        if data[at] == CR_BYTE:
+            return _Line(length, hidden, CRLF if data[at + 1] == LF_BYTE and at + 1 < size else CR)
         hidden += 1
         length += 1
 
 
 @inline
-def _take_regular(data: Bytes, at: int, size: int, width: int, out: Bytes, to: int) -> int:
-    """Copy lines while they have `width` visible letters and LF. Returns how many.
+def _is_header(data: ReadOnlyBytes, at: int, line: _Line, where: int) -> bool:
+    if where == FILE_START and (load_word(data, at) & 0xFFFFFFFF) == _MARKED_HEADER:
+        return line.length >= 4
+    return data[at] == HEADER_MARK and where != MID_LINE
+
+
+@inline
+def _extends(row: TableRow, line: _Line, done: _Progress) -> bool:
+    """Whether a line that is no header can join a row. That may settle the row's width."""
+    if not (row.letters or row.blanks):
+        return True
+    if line.end != row.line_end:
+        return False
+    if line.length == 0:
+        return True
+    width = min(row.width, row.letters)  # a lone line may still become the width
+    if row.blanks or row.letters % max(width, 1) or line.length > width:
+        return False
+    if line.hidden != row.hidden or (line.hidden and line.length != width):
+        return False
+    row.width = done.width = width
+    return True
+
+
+@inline
+def _open_row(rows: Rows, done: _Progress) -> None:
+    row = rows[done.rows]
+    row.letters = row.header = row.blanks = row.hidden = 0
+    row.header_end, row.line_end, row.width = NO_END, LF, done.width
+    done.rows += 1
+
+
+@inline
+def _add_header(row: TableRow, line: _Line, out: _Scanned, done: _Progress) -> None:
+    row.header, row.header_end = line.length, line.end
+    copy(out.text, done.text, out.letters, done.letters, line.length)
+    out.text[done.text + line.length] = LF_BYTE
+    done.text += line.length + 1
+
+
+@inline
+def _add_line(row: TableRow, line: _Line, done: _Progress) -> None:
+    row.line_end = line.end
+    if line.length == 0:
+        row.blanks += 1
+    elif row.letters == 0:
+        row.hidden = line.hidden
+        if line.hidden:
+            row.width = line.length
+        elif line.length > done.width:
+            row.width = _UNWRAPPED
+    row.letters += line.length
+    done.letters += line.length
+
+
+@inline
+def _copy_regular_lines(
+    data: ReadOnlyBytes, size: int, width: int, letters: Bytes, done: _Progress
+) -> int:
+    """Take lines while they have `width` visible letters and LF. Returns how many letters.
 
     Where each line starts does not depend on what was loaded, so the processor can run ahead.
     """
-    whole, rest = width & ~31, (1 << (width & 31)) - 1
-    count = 0
-    while at + width < size and data[at + width] == 10 and data[at] != 62:
+    whole, rest_mask = width & ~31, (1 << (width & 31)) - 1
+    at, to = done.at, done.letters
+    while at + width < size and data[at + width] == LF_BYTE and data[at] != HEADER_MARK:
         special = 0
         for step in range(0, whole, 32):
-            special |= copy32(out, to + step, data, at + step)
-        if special | copy32(out, to + whole, data, at + whole) & rest:
+            special |= copy32(letters, to + step, data, at + step)
+        if special | (copy32(letters, to + whole, data, at + whole) & rest_mask):
             break
         at += width + 1
         to += width
-        count += 1
-    return count
-
-
-@kernel
-def _scan(
-    data: Bytes, at: int, size: int, where: int, out: Bytes, to: int, rows: Table, text: Bytes
-) -> tuple[int, int, int, int]:
-    """Scan until the data ends or an array is full. Returns the place reached in each.
-
-    The count of rows is -1 for a header that is too long.
-    """
-    count = text_size = 0
-    usual = 1  # the last width seen: rows of one line keep it where they can, as it codes well
-    while at < size:
-        length, hidden, end = _take_line(data, at, size, out, to)
-        header = data[at] == 62 and where != MID_LINE
-        if (
-            where == FILE_START
-            and load_word(data, at) & 0xFFFFFFFF == _MARKED_HEADER
-            and length > 3
-        ):
-            header = True
-        where = LINE_START
-
-        row = rows[max(count - 1, 0)]
-        fits = count > 0 and not header
-        if fits and (row.letters or row.blanks):
-            fits = end == row.line_end
-            if fits and length:
-                # The row must end with a full line; a lone line may still become its width.
-                width = min(row.width, row.letters)
-                fits = row.blanks == 0 and row.letters % max(width, 1) == 0 and length <= width
-                fits = fits and hidden == row.hidden and (hidden == 0 or length == width)
-                if fits:
-                    row.width = usual = width
-        if not fits:
-            if header and length > MAX_HEADER:
-                return at, to, -1, 0
-            if count == rows.size or (header and text_size + length >= text.size):
-                break
-            row = rows[count]
-            count += 1
-            row.letters = row.header = row.blanks = row.hidden = 0
-            row.header_end, row.line_end, row.width = NO_END, LF, usual
-
-        at += length + (0 if end == NO_END else 2 if end == CRLF else 1)
-        if header:
-            row.header, row.header_end = length, end
-            copy(text, text_size, out, to, length)
-            text[text_size + length] = 10
-            text_size += length + 1
-            continue
-        row.line_end = end
-        if length == 0:
-            row.blanks += 1
-            continue
-        if row.letters == 0:
-            row.hidden = hidden
-            if hidden or length > usual:
-                row.width = length if hidden else 1 << 30
-        row.letters += length
-        to += length
-        if length == row.width and end == LF and hidden == 0:
-            lines = _take_regular(data, at, size, length, out, to)
-            at += lines * (length + 1)
-            to += lines * length
-            row.letters += lines * length
-    return at, to, count, text_size
+    taken = to - done.letters
+    done.at, done.letters = at, to
+    return taken

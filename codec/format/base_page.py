@@ -1,11 +1,26 @@
-"""The coding of one page of the base: its letters, and its runs of lower case."""
+"""The section that holds one page of the base: its letters, and its runs of lower case."""
+
+from typing import NamedTuple
 
 import numpy as np
 
-from gdcfs.codec.arrays import Bytes
+from gdcfs.codec.arrays import Bytes, Ints
 from gdcfs.codec.errors import require
-from gdcfs.codec.format import columns, markov
+from gdcfs.codec.format import markov
+from gdcfs.codec.format.schema import Schema
+from gdcfs.codec.kernel.declare import kernel
+from gdcfs.codec.kernel.simd import store_release
 from gdcfs.codec.level1.base import PAGE, PRESENT, Base
+
+
+class BasePageColumns(NamedTuple):
+    uppers: Ints
+    lowers: Ints
+    packed: Bytes
+    modelled: Bytes
+
+
+SCHEMA = Schema(BasePageColumns, limit=16 * PAGE, dna=True)
 
 
 def _page_views(base: Base, page: int) -> tuple[Bytes, Bytes, int]:
@@ -24,16 +39,17 @@ def pack_base_page(base: Base, page: int) -> bytes:
     if lower.any():
         bits = np.unpackbits(lower, count=size, bitorder="little").view(bool)
         runs = np.diff(np.flatnonzero(np.diff(bits, prepend=False)), prepend=0)
-    case, nothing = [runs[::2], runs[1::2]], packed[:0]
-    plain = columns.pack(case, [packed, nothing], dna=True)  # wins on pages rich in repeats
-    modelled = markov.encode(packed, len(plain) - len(columns.pack(case, [])))
-    return plain if modelled is None else columns.pack(case, [nothing, modelled], dna=True)
+    case = BasePageColumns(runs[::2], runs[1::2], packed[:0], packed[:0])
+    plain = SCHEMA.pack(case._replace(packed=packed))  # wins on pages rich in repeats
+    for_case = len(SCHEMA.pack(case)) - 2  # an empty column takes a byte
+    modelled = markov.encode(packed, len(plain) - for_case)
+    return plain if modelled is None else SCHEMA.pack(case._replace(modelled=modelled))
 
 
 def load_base_page(base: Base, page: int, data: bytes) -> None:
     """Put a coded page in its place. Threads may load the same page at once."""
     packed, lower, size = _page_views(base, page)
-    (uppers, lowers), (letters, modelled) = columns.unpack(data, 2, 2, 16 * PAGE)
+    uppers, lowers, letters, modelled = SCHEMA.unpack(data)
     if not letters.size:
         letters = markov.decode(modelled, packed.size)
     require(letters.size == packed.size, "it does not have its share of the letters")
@@ -45,4 +61,10 @@ def load_base_page(base: Base, page: int, data: bytes) -> None:
         runs[-1] = size - runs.sum()
         lower[:] = np.packbits(np.repeat(np.arange(runs.size) % 2 == 1, runs), bitorder="little")
     packed[:] = letters
-    base.pages[page] = PRESENT
+    _publish(base.pages, page)
+
+
+@kernel
+def _publish(pages: Bytes, page: int) -> None:
+    """Kernels read the flag without the GIL, and must not see it before the letters."""
+    store_release(pages, page, PRESENT)

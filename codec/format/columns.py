@@ -141,7 +141,7 @@ def _join_bits(values: Ints, widths: Ints) -> bytes:
     words = np.zeros(bit_at[-1] // 64 + 2, "<i8")
     word, shift = bit_at[:-1] >> 6, bit_at[:-1] & 63
     np.add.at(words, word, values << shift)
-    np.add.at(words, word + 1, values >> 1 >> (63 - shift))
+    np.add.at(words, word + 1, (values >> 1) >> (63 - shift))
     return words.tobytes()[: (bit_at[-1] + 7) // 8]
 
 
@@ -169,13 +169,13 @@ def _expand(stream: bytes, size: int) -> bytes:
 
 
 def _varint(value: int) -> bytes:
-    return bytes([value]) if value < 128 else bytes([value & 127 | 128]) + _varint(value >> 7)
+    return bytes([value]) if value < 128 else bytes([(value & 127) | 128]) + _varint(value >> 7)
 
 
 def _read_varint(data: bytes, at: int) -> tuple[int, int]:
     value = 0
     for count, byte in enumerate(data[at : at + 5]):
-        value |= (byte & 127) << 7 * count
+        value |= (byte & 127) << (7 * count)
         if byte < 128:
             return value, at + count + 1
     raise CorruptData("a column's size is cut short")

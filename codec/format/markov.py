@@ -5,15 +5,21 @@ off a base, which for a small collection is most of the archive.
 """
 
 import numpy as np
+from numpy.typing import NDArray
 
-from gdcfs.codec.arrays import Bytes, Ints, Ints32
+from gdcfs.codec.arrays import Bytes, Ints, Ints32, wide
 from gdcfs.codec.errors import require
-from gdcfs.codec.kernel.declare import kernel
+from gdcfs.codec.kernel.declare import inline, kernel
 from gdcfs.codec.kernel.simd import fill
 
-_BITS = 12
+Words = NDArray[np.uint16]
+
+_BITS = 12  # the slices of each context add up to this many
+_CONTEXTS = 64  # the last three letters
+_ROW = 257  # where each byte's slice starts, then the total
 _LOW = 1 << 16  # a state lies between this and 2**32
 _LANES = 4  # states that take turns, each on its own quarter, so that the processor overlaps them
+_WORTHWHILE = 0.998  # of the size without a model, which is quicker to load
 _STATES_AT, _WORDS_AT = 256, 256 + 4 * _LANES
 
 
@@ -24,7 +30,7 @@ def encode(packed: Bytes, to_beat: int) -> Bytes | None:
     by_context = counts.reshape(4, 64)
     weights = (256 * by_context // np.maximum(by_context.sum(axis=0), 1)).clip(1, 255)
     bits = -(by_context * np.log2(weights / weights.sum(axis=0))).sum()
-    if bits / 8 + _WORDS_AT > to_beat * 0.998:
+    if bits / 8 + _WORDS_AT > to_beat * _WORTHWHILE:
         return None
     head = weights.astype(np.uint8).ravel()
     states, words = np.full(_LANES, _LOW, np.int64), np.empty(packed.size, "<u2")
@@ -43,57 +49,64 @@ def decode(data: Bytes, size: int) -> Bytes:
     return packed
 
 
-def warm_up() -> None:
-    states = np.full(_LANES, _LOW, "<u4").view(np.uint8)
-    decode(np.concatenate([np.ones(_STATES_AT, np.uint8), states]), 0)
-
-
 def _slices(weights: Bytes) -> Ints32:
     """For each context of 3 letters, where each byte's slice of the range starts."""
     sevens = np.arange(1 << 14).reshape(256, 64).T  # the context's letters, then the byte's
     chance = np.ones((64, 256), np.int64)
     for shift in range(0, 8, 2):
-        chance *= weights.take(sevens >> shift & 255)
+        chance *= weights.take((sevens >> shift) & 255)
     below = np.zeros((64, 257), np.int64)
     np.cumsum(chance, axis=1, out=below[:, 1:])
-    return (below * ((1 << _BITS) - 256) // below[:, -1:] + np.arange(257)).astype(np.int32)
+    return (below * ((1 << _BITS) - 256) // below[:, -1:] + np.arange(257)).astype(np.int32).ravel()
 
 
 @kernel
 def _count(packed: Bytes, counts: Ints) -> None:
+    """Count each run of four letters."""
     for at in range(1, packed.size):
-        both = packed[at - 1] | packed[at] << 8
+        both = packed[at - 1] | (packed[at] << 8)
         for shift in range(2, 10, 2):
-            counts[both >> shift & 255] += 1
+            counts[(both >> shift) & 255] += 1
+
+
+@inline
+def _context(packed: Bytes, at: int, step: int) -> int:
+    return wide(packed[at - 1]) >> 2 if step else 0
+
+
+@inline
+def _slice(slices: Ints32, context: int, byte: int) -> tuple[int, int]:
+    """Its start and width."""
+    start = wide(slices[context * _ROW + byte])
+    return start, slices[context * _ROW + byte + 1] - start
 
 
 @kernel
-def _encode(packed: Bytes, slices: Ints32, states: Ints, words: np.ndarray) -> int:
+def _encode(packed: Bytes, slices: Ints32, states: Ints, words: Words) -> int:
     """Works backwards, filling `words` from its end. Returns the first word written."""
     share, first = (packed.size + _LANES - 1) // _LANES, words.size
     for step in range(share - 1, -1, -1):
         for lane in range(_LANES - 1, -1, -1):
             at = lane * share + step
             if at < packed.size:
-                context, state = np.int64(packed[at - 1]) >> 2 if step else 0, states[lane]
-                start = slices[context, packed[at]]
-                width = slices[context, packed[at] + 1] - start
-                spill = int(state >= width << 32 - _BITS)
+                state = states[lane]
+                start, width = _slice(slices, _context(packed, at, step), wide(packed[at]))
+                spills = int(state >= width << (32 - _BITS))  # a branch here would be mispredicted
                 words[first - 1] = state & 0xFFFF
-                first -= spill
-                state >>= 16 * spill
-                whole = np.int64(np.uint32(state) // np.uint32(width))
+                first -= spills
+                state >>= 16 * spills
+                whole = wide(np.uint32(state) // np.uint32(width))
                 states[lane] = (whole << _BITS) + state - whole * width + start
     return first
 
 
 @kernel
-def _decode(words: np.ndarray, slices: Ints32, symbols: Bytes, states: Ints, packed: Bytes) -> int:
-    """Returns the words used. `words` has `_LANES` to spare."""
-    for row in range(64):
+def _decode(words: Words, slices: Ints32, symbols: Bytes, states: Ints, packed: Bytes) -> int:
+    """Returns the words used. `words` has `_LANES` to spare, and `symbols` is scratch."""
+    for context in range(_CONTEXTS):
         for byte in range(256):
-            start = slices[row, byte]
-            fill(symbols, (row << _BITS) + start, byte, slices[row, byte + 1] - start)
+            start, width = _slice(slices, context, byte)
+            fill(symbols, (context << _BITS) + start, byte, width)
     share, used = (packed.size + _LANES - 1) // _LANES, 0
     for step in range(share):
         if used > words.size - _LANES:
@@ -101,12 +114,12 @@ def _decode(words: np.ndarray, slices: Ints32, symbols: Bytes, states: Ints, pac
         for lane in range(_LANES):
             at = lane * share + step
             if at < packed.size:
-                context, state = np.int64(packed[at - 1]) >> 2 if step else 0, states[lane]
-                slot = state & (1 << _BITS) - 1
-                byte = packed[at] = symbols[(context << _BITS) + slot]
-                start = slices[context, byte]
-                state = (slices[context, byte + 1] - start) * (state >> _BITS) + slot - start
-                low = int(state < _LOW)
-                states[lane] = state << 16 * low | words[used] & -low
-                used += low
+                context, state = _context(packed, at, step), states[lane]
+                slot = state & ((1 << _BITS) - 1)
+                byte = packed[at] = wide(symbols[(context << _BITS) + slot])
+                start, width = _slice(slices, context, byte)
+                state = width * (state >> _BITS) + slot - start
+                refills = int(state < _LOW)
+                states[lane] = (state << (16 * refills)) | (words[used] & -refills)
+                used += refills
     return used

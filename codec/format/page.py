@@ -1,19 +1,35 @@
-"""A page: the layout of a stretch of the archive, and the pieces that hold its letters."""
+"""The section that holds a page: part of the archive's layout, and the pieces of its letters."""
 
 from typing import NamedTuple
 
 import numpy as np
 
-from gdcfs.codec.arrays import Ints, offsets, unzigzag, zigzag
+from gdcfs.codec.arrays import Bytes, Ints, offsets, unzigzag, zigzag
 from gdcfs.codec.errors import require
-from gdcfs.codec.fasta.layout import ROW, Layout
-from gdcfs.codec.format import columns
-from gdcfs.codec.format.templates import FIELDS, join_numbers, split_numbers
+from gdcfs.codec.fasta.layout import LF_BYTE, ROW, Layout
+from gdcfs.codec.format.schema import Fields, Schema
+from gdcfs.codec.format.templates import join_numbers, split_numbers
+from gdcfs.codec.level1.pieces import MAX_PIECE
 
-MAX_PIECE = 1 << 24
-_MAX_ITEMS = 1 << 26
 _MAX_ROW = 1 << 31
 _ROW_COLUMNS = "letters", "width", "blanks", "hidden"
+_KINDS = 32  # a bit for a header, then two bits for each of its line end and the others'
+
+
+class PageColumns(NamedTuple):
+    letters: Ints
+    width: Ints
+    blanks: Ints
+    hidden: Ints
+    windows: Ints
+    fields: Fields
+    stride: Ints
+    ends: Ints
+    kinds: Bytes
+    template: Bytes
+
+
+SCHEMA = Schema(PageColumns, limit=1 << 26, last_differenced="fields")
 
 
 class Page(NamedTuple):
@@ -33,39 +49,51 @@ def pack_page(page: Page, stride: int) -> bytes:
     ends[on_border] = 2 * (np.diff(row[on_border], prepend=0) - 1)
 
     fields, template = split_numbers(page.layout.text.tobytes(), b"\n")
-    kinds = (rows["header"] > 0) | rows["header_end"] << 1 | rows["line_end"] << 3
-    numbers = [*(rows[name].astype(np.int64) for name in _ROW_COLUMNS), page.windows, *fields]
-    return columns.pack(
-        [*numbers, np.array([stride]), ends],
-        [kinds.astype(np.uint8), template],
-        deltas=len(numbers),
+    kinds = (rows["header"] > 0) | (rows["header_end"] << 1) | (rows["line_end"] << 3)
+    columns = PageColumns(
+        **{name: rows[name].astype(np.int64) for name in _ROW_COLUMNS},
+        windows=page.windows,
+        fields=fields,
+        stride=np.array([stride]),
+        ends=ends,
+        kinds=kinds.astype(np.uint8),
+        template=template,
     )
+    return SCHEMA.pack(columns)
 
 
 def unpack_page(data: bytes) -> Page:
-    numbers, (kinds, template) = columns.unpack(data, 7 + FIELDS, 2, _MAX_ITEMS)
-    windows, *fields, stride, ends = numbers[4:]
-    require(all(column.size == kinds.size for column in numbers[:4]), "its row columns differ")
+    columns = SCHEMA.unpack(data)
+    windows, ends, stride = columns.windows, columns.ends, columns.stride
+    layout = _layout(columns)
     require(windows.size == ends.size and stride.size == 1, "its piece columns differ")
+    return Page(layout, _piece_starts(layout, ends, int(stride[0])), windows.copy())
 
+
+def _layout(columns: PageColumns) -> Layout:
+    kinds = columns.kinds
     rows = np.zeros(kinds.size, ROW)
-    for name, column in zip(_ROW_COLUMNS, numbers, strict=False):
+    for name in _ROW_COLUMNS:
+        column = getattr(columns, name)
+        require(column.size == kinds.size, "its row columns differ")
         require(column.max(initial=0) < _MAX_ROW, f"a row has too many {name}")
         rows[name] = column
-    require(kinds.max(initial=0) < 32 and rows["width"].all(), "a row has no valid kind or width")
-    rows["header_end"], rows["line_end"] = kinds >> 1 & 3, kinds >> 3
-    text = join_numbers(fields, template, b"\n")
-    lengths = np.diff(np.flatnonzero(np.frombuffer(text, np.uint8) == 10), prepend=-1) - 1
+    sound = kinds.max(initial=0) < _KINDS and rows["width"].all()
+    require(sound, "a row has no valid kind or width")
+    rows["header_end"], rows["line_end"] = (kinds >> 1) & 3, kinds >> 3
+
+    text = join_numbers(columns.fields, columns.template, b"\n")
+    lengths = np.diff(np.flatnonzero(np.frombuffer(text, np.uint8) == LF_BYTE), prepend=-1) - 1
     headed = (kinds & 1).astype(bool)
     require(lengths.size == headed.sum() and lengths.all(), "its rows and headers do not agree")
     rows["header"][headed] = lengths
     layout = Layout.of(rows, text)
     require(np.diff(layout.rows["byte_at"]).all(), "a row is empty")
-    return Page(layout, _piece_starts(layout, ends, int(stride[0])), windows.copy())
+    return layout
 
 
 def _piece_starts(layout: Layout, ends: Ints, stride: int) -> Ints:
-    on_border = ends & 1 == 0
+    on_border = (ends & 1) == 0
     lengths = np.where(on_border, 0, unzigzag(ends >> 1) + stride)
     row = np.cumsum(np.minimum(ends[on_border] >> 1, len(layout)) + 1)
     require(row.max(initial=0) <= len(layout), "a piece ends beyond its page")

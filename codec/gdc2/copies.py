@@ -7,9 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gdcfs.codec.arrays import Ints, Ints32
+from gdcfs.codec.arrays import Ints, Ints32, wide
 from gdcfs.codec.gdc2.items import LEAST_COPY
-from gdcfs.codec.gdc2.models import wide
 from gdcfs.codec.gdc2.tape import Tape, word_at
 from gdcfs.codec.gdc2.tokens import end_of, is_letter, make_token, weight_of, what_of
 from gdcfs.codec.kernel.declare import helper, inline, kernel
@@ -20,7 +19,7 @@ _MAX_COUNT = 1 << 24  # tokens in a copy
 _MAX_TRIES = 1024  # candidates for one copy; this keeps the search linear
 
 
-class Index(NamedTuple):
+class CopyIndex(NamedTuple):
     """The tokens of one hash form a ring of tape addresses, earliest first."""
 
     lasts: Ints32  # for each hash, its latest token, or 0
@@ -28,15 +27,15 @@ class Index(NamedTuple):
     words: int  # of the tape that are covered
 
 
-def empty_index() -> Index:
-    return Index(np.zeros(1, np.int32), np.zeros(0, np.int32), 0)
+def empty_index() -> CopyIndex:
+    return CopyIndex(np.zeros(1, np.int32), np.zeros(0, np.int32), 0)
 
 
-def extended(index: Index, tape: Tape) -> Index:
+def extended(index: CopyIndex, tape: Tape) -> CopyIndex:
     """The index of a tape that has grown."""
     if tape.words > index.following.size:
         room = min(4 * tape.words, MAX_WORDS)
-        index = Index(np.zeros(room // 8 + 1, np.int32), np.empty(room, np.int32), 0)
+        index = CopyIndex(np.zeros(room // 8 + 1, np.int32), np.empty(room, np.int32), 0)
     _enter(index, tape)
     return index._replace(words=tape.words)
 
@@ -49,11 +48,11 @@ def _shape(token: int, before: int) -> int:
 
 @inline
 def _slot(key: int, slots: int) -> int:
-    return shift_right(mix(key, key >> 32), 32) * slots >> 32
+    return (shift_right(mix(key, key >> 32), 32) * slots) >> 32
 
 
 @kernel
-def _enter(index: Index, tape: Tape) -> None:
+def _enter(index: CopyIndex, tape: Tape) -> None:
     for address in range(index.words + 1, tape.words):
         key = weight = 0
         for at in range(address, tape.words):
@@ -80,7 +79,7 @@ def _same(tape: Tape, address: int, tokens: Ints, at: int) -> bool:
 
 
 @helper
-def longest_copy(index: Index, tape: Tape, tokens: Ints, at: int) -> tuple[int, int, int]:
+def longest_copy(index: CopyIndex, tape: Tape, tokens: Ints, at: int) -> tuple[int, int, int]:
     """The earliest of the longest copies that give the tokens from `at` on.
 
     Returns the address before it; its tokens, 0 if there is none; and the fewest it could have.

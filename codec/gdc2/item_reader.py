@@ -4,15 +4,14 @@ A piece's *L-sequence* is its list of tokens. Its *D-sequence* is the same list 
 as two words: minus the number of tokens, and the address on the tape of the entry before them.
 """
 
-from typing import NamedTuple
+from typing import Annotated, NamedTuple
 
 import numpy as np
 
-from gdcfs.codec.arrays import Bytes, Ints, Ints32, Table
+from gdcfs.codec.arrays import Ints, Table, wide
 from gdcfs.codec.errors import require
 from gdcfs.codec.gdc2 import items
-from gdcfs.codec.gdc2.models import wide
-from gdcfs.codec.gdc2.range_reader import RangeReader, has_input, read_symbol
+from gdcfs.codec.gdc2.range_reader import Decoder, RangeReader, has_input, read_symbol
 from gdcfs.codec.gdc2.tape import Tape, word_at
 from gdcfs.codec.gdc2.tokens import (
     MAX_SPAN,
@@ -23,7 +22,7 @@ from gdcfs.codec.gdc2.tokens import (
     weight_of,
     what_of,
 )
-from gdcfs.codec.kernel.declare import helper, inline, kernel
+from gdcfs.codec.kernel.declare import dtype_of, helper, inline, kernel
 
 PIECE_TOKENS = 1 << 14
 
@@ -38,29 +37,31 @@ _FAULTS = (
 )
 _BAD_SPAN, _BAD_MATCH, _BAD_SOURCE, _BAD_COPY, _TOO_HEAVY, _TOO_LONG = range(1, 7)
 
-_STATE = np.dtype(
-    [
-        (name, np.int64)
-        for name in (
-            "reference",  # its letters
-            "member",
-            "letters",  # that the member should have
-            "longest",  # ... and may have, with its surplus
-            "weight",  # still to come
-            "position",  # in the member's text
-            "expected",  # place of the next match
-            "kinds",  # the last two, in base 3
-            "letter_context",
-            "copy_from",  # what is left of a copy: the address before its next token
-            "copy_count",
-            "tokens",  # entries in the piece's L-sequence
-            "words",  # ... and in its D-sequence
-        )
-    ]
-)
+
+class _Reading:
+    """How far the stream has been read. This lasts between calls, in a table of one row."""
+
+    reference: int  # its letters
+    member: int
+    letters: int  # that the member should have
+    longest: int  # ... and may have, with its surplus
+    weight: int  # still to come
+    position: int  # in the member's text
+    expected: int  # place of the next match
+    kinds: int  # the last two, in base 3
+    letter_context: int
+    copy_from: int  # what is left of a copy: the address before its next token
+    copy_count: int
+    tokens: int  # entries in the piece's L-sequence
+    words: int  # ... and in its D-sequence
 
 
-class Piece(NamedTuple):
+_READING = dtype_of(_Reading)
+
+
+class TokenLists(NamedTuple):
+    """A piece in both its forms."""
+
     l_sequence: Ints
     d_sequence: Ints
 
@@ -75,10 +76,10 @@ class ItemReader:
         self._stream = stream
         self._models = items.item_models(members)
         self._sources = np.zeros(sources, items.SOURCE)
-        self._states = np.zeros(1, _STATE)
+        self._states = np.zeros(1, _READING)
         self._state = self._states[0]
         self._state["reference"] = reference
-        self._tokens, self._words = np.empty((2, 2 * PIECE_TOKENS + 1), np.int64)
+        self._out = TokenLists(*np.empty((2, 2 * PIECE_TOKENS + 1), np.int64))
 
     def begin(self, member: int, letters: int, surplus: int, weight: int) -> None:
         state = self._state
@@ -94,45 +95,37 @@ class ItemReader:
     def ended(self) -> bool:
         return not (self._state["weight"] or self._state["copy_count"])
 
-    def piece(self, tape: Tape) -> Piece:
+    def piece(self, tape: Tape) -> TokenLists:
         """The arrays are overwritten by the next call."""
         stream, state = self._stream, self._state
-        window = stream.window()
-        fault = _read_items(
-            stream.coder,
-            window,
-            self._models,
-            self._states,
-            self._sources,
-            tape,
-            self._tokens,
-            self._words,
-        )
+        decoder = Decoder(stream.coder, stream.window(), self._models)
+        fault = _read_items(decoder, self._states, self._sources, tape, self._out)
         require(not fault, _FAULTS[fault])
         stream.window()  # which notices a read past the end
-        return Piece(self._tokens[: state["tokens"]], self._words[: state["words"]])
+        tokens, words = self._out
+        return TokenLists(tokens[: state["tokens"]], words[: state["words"]])
 
     def add_source(self, member: int, first: int, last: int) -> None:
         self._sources[member] = first, last, -1, 0, 0
 
 
 @helper
-def _read_field(coder: Ints, window: Bytes, models: Ints32, field: int) -> tuple[int, int]:
+def _read_field(decoder: Decoder, field: int) -> tuple[int, int]:
     """A class, and the number that its digits make."""
-    size_class = read_symbol(coder, window, models, field)
+    size_class = read_symbol(decoder, field)
     number = 0
     for digit in range(items.DIGITS[field, size_class, 1]):
         model = items.DIGITS[field, size_class, 0] + digit
-        number |= read_symbol(coder, window, models, model) << 8 * digit
+        number |= read_symbol(decoder, model) << (8 * digit)
     return size_class, number
 
 
 @inline
-def _read_match(coder: Ints, window: Bytes, models: Ints32, expected: int) -> tuple[int, int]:
+def _read_match(decoder: Decoder, expected: int) -> tuple[int, int]:
     """What a match or run is, or 0 if it is impossible, and its span."""
-    span_class, span = _read_field(coder, window, models, wide(items.SPAN))
+    span_class, span = _read_field(decoder, wide(items.SPAN))
     span += items.SPAN_BASES[span_class]
-    place_class, back = _read_field(coder, window, models, wide(items.PLACE))
+    place_class, back = _read_field(decoder, wide(items.PLACE))
     if place_class == items.NEAR:
         if back >= items.UPPER_RUN:
             return -RUN - (ord("N") if back == items.UPPER_RUN else ord("n")), span
@@ -141,19 +134,16 @@ def _read_match(coder: Ints, window: Bytes, models: Ints32, expected: int) -> tu
 
 
 @inline
-def _read_copy(
-    coder: Ints, window: Bytes, models: Ints32, states: Table, sources: Table, tape: Tape
-) -> int:
+def _read_copy(decoder: Decoder, state: _Reading, sources: items.Sources, tape: Tape) -> int:
     """Set the state's copy. Returns a fault, or 0."""
-    state = states[0]
-    group = read_symbol(coder, window, models, wide(items.GROUP_MODEL))
-    slot = read_symbol(coder, window, models, items.GROUP_MODEL + group)
+    group = read_symbol(decoder, wide(items.GROUP_MODEL))
+    slot = read_symbol(decoder, items.GROUP_MODEL + group)
     number = (group - 1) * items.GROUP + slot
     if group == 0 or number >= min(state.member, sources.size):
         return _BAD_SOURCE
     source = sources[number]
     start = items.predict(tape, sources, number, state.member, state.position)
-    shift_class, shift = _read_field(coder, window, models, wide(items.SHIFT))
+    shift_class, shift = _read_field(decoder, wide(items.SHIFT))
     shift += items.SHIFT_BASES[shift_class]
     start += shift if shift_class & 1 else -shift
     if start < source.first:
@@ -163,7 +153,7 @@ def _read_copy(
     while weight < items.LEAST_COPY and stop < source.last:
         stop += 1
         weight += weight_of(what_of(word_at(tape, stop)))
-    count_class, more = _read_field(coder, window, models, wide(items.COUNT))
+    count_class, more = _read_field(decoder, wide(items.COUNT))
     stop += more + items.COUNT_BASES[count_class]
     if weight < items.LEAST_COPY or stop > source.last:
         return _BAD_COPY
@@ -175,9 +165,9 @@ def _read_copy(
 
 
 @inline
-def _continue_copy(states: Table, tape: Tape, tokens: Ints, words: Ints) -> None:
+def _continue_copy(state: _Reading, tape: Tape, out: TokenLists) -> None:
     """Add as much of the state's copy as the piece has room for."""
-    state = states[0]
+    tokens, words = out
     before, first = state.copy_from, state.tokens
     count = min(state.copy_count, PIECE_TOKENS + 1 - first)
     _copy_tokens(tape, before, tokens, first, count)
@@ -197,9 +187,8 @@ def _copy_tokens(tape: Tape, before: int, tokens: Ints, first: int, count: int) 
 
 
 @inline
-def _account(states: Table, tokens: Ints, first: int) -> int:
+def _account(state: _Reading, tokens: Ints, first: int) -> int:
     """Take note of the tokens added from `first` on. Returns a fault, or 0."""
-    state = states[0]
     start, weight, outside = state.position, 0, False
     for index in range(first, state.tokens):
         what, end = what_of(tokens[index]), end_of(tokens[index])
@@ -215,51 +204,54 @@ def _account(states: Table, tokens: Ints, first: int) -> int:
 
 @kernel
 def _read_items(
-    coder: Ints,
-    window: Bytes,
-    models: Ints32,
-    states: Table,
-    sources: Table,
+    decoder: Decoder,
+    states: Annotated[Table, _READING],
+    sources: items.Sources,
     tape: Tape,
-    tokens: Ints,
-    words: Ints,
+    out: TokenLists,
 ) -> int:
     """Read to the end of the piece, the member or the window. Returns a fault, or 0."""
     state = states[0]
-    tokens[0] = words[0] = make_token(state.position, wide(0))
+    out.l_sequence[0] = out.d_sequence[0] = make_token(state.position, wide(0))
     state.tokens = state.words = 1
     fault = 0
     while not fault and state.tokens <= PIECE_TOKENS:
         first = state.tokens
         if state.copy_count:
-            _continue_copy(states, tape, tokens, words)
-            fault = _account(states, tokens, first)
-            continue
-        if state.weight == 0 or not has_input(coder, window):
+            _continue_copy(state, tape, out)
+        elif state.weight == 0 or not has_input(decoder):
             break
-
-        kind = read_symbol(coder, window, models, items.KIND_MODELS + state.kinds)
-        state.kinds = state.kinds % 3 * 3 + kind
-        if kind == items.COPY:
-            fault = _read_copy(coder, window, models, states, sources, tape)
-            continue
-        if kind == items.LETTER:
-            model = items.LETTER_MODELS + state.letter_context
-            letter = items.FIRST_LETTER + read_symbol(coder, window, models, model)
-            state.letter_context = items.LETTER_CONTEXTS[letter]
-            what, span = -letter, 1
         else:
-            what, span = _read_match(coder, window, models, state.expected)
-            if what == 0:
-                return _BAD_MATCH
-            if not 1 <= span <= MAX_SPAN:
-                return _BAD_SPAN
-        state.expected = (what if what > 0 else state.expected) + span
-        tokens[first] = words[state.words] = make_token(state.position + span, what)
-        state.tokens += 1
-        state.words += 1
-        fault = _account(states, tokens, first)
+            kind = read_symbol(decoder, items.KIND_MODELS + state.kinds)
+            state.kinds = state.kinds % 3 * 3 + kind
+            if kind == items.COPY:
+                fault = _read_copy(decoder, state, sources, tape)
+                continue
+            fault = _read_token(decoder, kind, state, out)
+        fault = fault or _account(state, out.l_sequence, first)
     return fault
+
+
+@inline
+def _read_token(decoder: Decoder, kind: int, state: _Reading, out: TokenLists) -> int:
+    """Add a letter, a match or a run to the piece. Returns a fault, or 0."""
+    if kind == items.LETTER:
+        model = items.LETTER_MODELS + state.letter_context
+        letter = items.FIRST_LETTER + read_symbol(decoder, model)
+        state.letter_context = items.LETTER_CONTEXTS[letter]
+        what, span = -letter, 1
+    else:
+        what, span = _read_match(decoder, state.expected)
+        if what == 0:
+            return _BAD_MATCH
+        if not 1 <= span <= MAX_SPAN:
+            return _BAD_SPAN
+    state.expected = (what if what > 0 else state.expected) + span
+    token = make_token(state.position + span, what)
+    out.l_sequence[state.tokens] = out.d_sequence[state.words] = token
+    state.tokens += 1
+    state.words += 1
+    return 0
 
 
 def resolve(tape: Tape, address: int, words: int, start: int, tokens: int) -> Ints:

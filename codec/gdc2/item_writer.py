@@ -1,19 +1,39 @@
 """Coding members' tokens as one stream: the inverse of `item_reader`."""
 
+from typing import Annotated, NamedTuple
+
 import numpy as np
 
-from gdcfs.codec.arrays import Bytes, Ints, Ints32, Table
+from gdcfs.codec.arrays import Ints, Table, wide
 from gdcfs.codec.gdc2 import copies, items
-from gdcfs.codec.gdc2.models import wide
-from gdcfs.codec.gdc2.range_writer import RangeWriter, has_room, write_symbol
+from gdcfs.codec.gdc2.range_writer import Encoder, RangeWriter, has_room, write_symbol
 from gdcfs.codec.gdc2.tape import Tape
 from gdcfs.codec.gdc2.tokens import RUN, end_of, is_letter, weight_of, what_of
-from gdcfs.codec.kernel.declare import helper, inline, kernel
+from gdcfs.codec.kernel.declare import dtype_of, helper, inline, kernel
+from gdcfs.codec.kernel.search import last_at_most
 from gdcfs.codec.kernel.simd import bit_length
 
-_STATE = np.dtype(
-    [(name, np.int64) for name in ("member", "at", "weight", "expected", "kinds", "letter_context")]
-)
+
+class _Writing:
+    """How far the stream has been written. This lasts between calls, in a table of one row."""
+
+    member: int
+    at: int  # the next token to code
+    weight: int  # of the member so far
+    expected: int  # place of the next match
+    kinds: int  # the last two, in base 3
+    letter_context: int
+
+
+_WRITING = dtype_of(_Writing)
+
+
+class _Earlier(NamedTuple):
+    """The members that may be copied from."""
+
+    sources: items.Sources
+    copy_index: copies.CopyIndex
+    tape: Tape
 
 
 class ItemWriter:
@@ -25,19 +45,17 @@ class ItemWriter:
         self._sources = np.zeros(members, items.SOURCE)
         self._source_count = 0
         self._index = copies.empty_index()
-        self._states = np.zeros(1, _STATE)
+        self._states = np.zeros(1, _WRITING)
 
     def write(self, tokens: Ints, tape: Tape) -> int:
         """Code the next member. Returns its weight."""
         self._index = copies.extended(self._index, tape)
         stream, state = self._stream, self._states[0]
         state["at"], state["weight"], state["expected"], state["kinds"] = 1, 0, 0, 0
-        sources = self._sources[: self._source_count]
+        earlier = _Earlier(self._sources[: self._source_count], self._index, tape)
         while state["at"] < tokens.size:
-            out = stream.room()
-            _write_items(
-                stream.coder, out, self._models, self._states, sources, self._index, tape, tokens
-            )
+            encoder = Encoder(stream.coder, stream.room(), self._models)
+            _write_items(encoder, self._states, earlier, tokens)
         state["member"] += 1
         return int(state["weight"])
 
@@ -51,13 +69,11 @@ class ItemWriter:
 
 
 @helper
-def _write_field(
-    coder: Ints, out: Bytes, models: Ints32, field: int, size_class: int, number: int
-) -> None:
-    write_symbol(coder, out, models, field, size_class)
+def _write_field(encoder: Encoder, field: int, size_class: int, number: int) -> None:
+    write_symbol(encoder, field, size_class)
     for digit in range(items.DIGITS[field, size_class, 1]):
         model = items.DIGITS[field, size_class, 0] + digit
-        write_symbol(coder, out, models, model, number >> 8 * digit & 255)
+        write_symbol(encoder, model, (number >> (8 * digit)) & 255)
 
 
 @inline
@@ -89,18 +105,6 @@ def _shift(shift: int) -> tuple[int, int]:
 
 
 @inline
-def _owner(sources: Table, address: int) -> int:
-    low, high = 0, sources.size
-    while high - low > 1:
-        middle = (low + high) >> 1
-        if sources[middle].first <= address:
-            low = middle
-        else:
-            high = middle
-    return low
-
-
-@inline
 def _pays(tokens: Ints, at: int, count: int, sources: int, shift: int) -> bool:
     """Whether a copy takes fewer bits than its tokens would, at a rough guess."""
     bits = bit_length(sources) + 6 + 3 * bit_length(abs(shift)) // 2
@@ -111,53 +115,60 @@ def _pays(tokens: Ints, at: int, count: int, sources: int, shift: int) -> bool:
 
 @kernel
 def _write_items(
-    coder: Ints,
-    out: Bytes,
-    models: Ints32,
-    states: Table,
-    sources: Table,
-    index: copies.Index,
-    tape: Tape,
-    tokens: Ints,
+    encoder: Encoder, states: Annotated[Table, _WRITING], earlier: _Earlier, tokens: Ints
 ) -> None:
-    """Code tokens until they end or `out` is full."""
+    """Code tokens until they end or the encoder is full."""
     state = states[0]
-    while state.at < tokens.size and has_room(coder, out):
-        at = state.at
-        position, what = end_of(tokens[at - 1]), what_of(tokens[at])
-        kind = items.LETTER if is_letter(what) else items.MATCH
-        start, count, least = copies.longest_copy(index, tape, tokens, at)
-        number = shift = 0
-        if count:
-            number = _owner(sources, start)
-            shift = start - items.predict(tape, sources, number, state.member, position)
-            if _pays(tokens, at, count, sources.size, shift):
-                kind = items.COPY
-        write_symbol(coder, out, models, items.KIND_MODELS + state.kinds, kind)
-        state.kinds = state.kinds % 3 * 3 + kind
+    while state.at < tokens.size and has_room(encoder.coder, encoder.out):
+        if not _try_copy(encoder, state, earlier, tokens):
+            _write_token(encoder, state, tokens)
 
-        if kind == items.COPY:
-            group = number // items.GROUP + 1
-            write_symbol(coder, out, models, wide(items.GROUP_MODEL), group)
-            write_symbol(coder, out, models, items.GROUP_MODEL + group, number % items.GROUP)
-            _write_field(coder, out, models, wide(items.SHIFT), *_shift(shift))
-            more = _size(items.COUNT_BASES, count - least)
-            _write_field(coder, out, models, wide(items.COUNT), *more)
-            items.set_anchor(tape, sources, number, state.member, position, start)
-            state.expected = items.expected_after_copy(state.expected, tokens, at, at + count)
-            for token in tokens[at : at + count]:
-                state.weight += weight_of(what_of(token))
-            state.at += count
-            continue
 
-        span = end_of(tokens[at]) - position
-        if kind == items.LETTER:
-            model = items.LETTER_MODELS + state.letter_context
-            write_symbol(coder, out, models, model, -what - items.FIRST_LETTER)
-            state.letter_context = items.LETTER_CONTEXTS[-what]
-        else:
-            _write_field(coder, out, models, wide(items.SPAN), *_size(items.SPAN_BASES, span))
-            _write_field(coder, out, models, wide(items.PLACE), *_place(what, state.expected))
-        state.expected = (what if what > 0 else state.expected) + span
-        state.weight += weight_of(what)
-        state.at += 1
+@inline
+def _write_kind(encoder: Encoder, state: _Writing, kind: int) -> None:
+    write_symbol(encoder, items.KIND_MODELS + state.kinds, kind)
+    state.kinds = state.kinds % 3 * 3 + kind
+
+
+@inline
+def _try_copy(encoder: Encoder, state: _Writing, earlier: _Earlier, tokens: Ints) -> bool:
+    """Write the longest copy of the next tokens, if there is one and it pays."""
+    sources, index, tape = earlier
+    at, position = state.at, end_of(tokens[state.at - 1])
+    start, count, least = copies.longest_copy(index, tape, tokens, at)
+    if not count:
+        return False
+    number = last_at_most(sources["first"], start)
+    shift = start - items.predict(tape, sources, number, state.member, position)
+    if not _pays(tokens, at, count, sources.size, shift):
+        return False
+
+    _write_kind(encoder, state, wide(items.COPY))
+    group = number // items.GROUP + 1
+    write_symbol(encoder, wide(items.GROUP_MODEL), group)
+    write_symbol(encoder, items.GROUP_MODEL + group, number % items.GROUP)
+    _write_field(encoder, wide(items.SHIFT), *_shift(shift))
+    _write_field(encoder, wide(items.COUNT), *_size(items.COUNT_BASES, count - least))
+    items.set_anchor(tape, sources, number, state.member, position, start)
+    state.expected = items.expected_after_copy(state.expected, tokens, at, at + count)
+    for token in tokens[at : at + count]:
+        state.weight += weight_of(what_of(token))
+    state.at += count
+    return True
+
+
+@inline
+def _write_token(encoder: Encoder, state: _Writing, tokens: Ints) -> None:
+    """A letter, a match or a run."""
+    what, span = what_of(tokens[state.at]), end_of(tokens[state.at]) - end_of(tokens[state.at - 1])
+    _write_kind(encoder, state, items.LETTER if is_letter(what) else items.MATCH)
+    if is_letter(what):
+        model = items.LETTER_MODELS + state.letter_context
+        write_symbol(encoder, model, -what - items.FIRST_LETTER)
+        state.letter_context = items.LETTER_CONTEXTS[-what]
+    else:
+        _write_field(encoder, wide(items.SPAN), *_size(items.SPAN_BASES, span))
+        _write_field(encoder, wide(items.PLACE), *_place(what, state.expected))
+    state.expected = (what if what > 0 else state.expected) + span
+    state.weight += weight_of(what)
+    state.at += 1

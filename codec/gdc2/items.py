@@ -5,6 +5,8 @@ member. Their numbers are coded as fields: a class, then digits in that class's 
 lowest first.
 """
 
+from typing import Annotated
+
 import numpy as np
 
 from gdcfs.codec.arrays import Ints, Ints32, Table
@@ -65,6 +67,7 @@ SOURCE = np.dtype(
         ("lead", np.int64),  # its position in the source, less its position in that member
     ]
 )
+Sources = Annotated[Table, SOURCE]
 
 
 def item_models(members: int) -> Ints32:
@@ -86,7 +89,7 @@ def expected_after_copy(expected: int, tokens: Ints, first: int, stop: int) -> i
 
 
 @inline
-def predict(tape: Tape, sources: Table, number: int, member: int, position: int) -> int:
+def predict(tape: Tape, sources: Sources, number: int, member: int, position: int) -> int:
     """Where a copy is expected to start, as the address before its first token.
 
     That is the token border nearest to where the member's last copy from this source leads.
@@ -104,7 +107,7 @@ def predict(tape: Tape, sources: Table, number: int, member: int, position: int)
 
 @inline
 def set_anchor(
-    tape: Tape, sources: Table, number: int, member: int, position: int, start: int
+    tape: Tape, sources: Sources, number: int, member: int, position: int, start: int
 ) -> None:
     source = sources[number]
     source.used_by, source.anchor = member, start

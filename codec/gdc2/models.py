@@ -5,18 +5,14 @@ fields named below; then, from STARTS on, where each symbol's slice begins, and 
 tally for each symbol; then a guide for searches: the symbol at evenly spaced points of the total.
 """
 
-from collections.abc import Callable, Sequence
-from typing import Any, cast
+from collections.abc import Sequence
 
 import numpy as np
 
-from gdcfs.codec.arrays import Ints32, offsets
+from gdcfs.codec.arrays import Ints32, offsets, wide
 from gdcfs.codec.kernel.declare import helper, inline, kernel
 
 _SYMBOLS, BITS, _GUIDE_SHIFT, _CAP, _PERIOD, _LEFT, _STEP, _BONUSES, STARTS = range(9)
-
-wide = cast(Callable[[Any], int], np.int64)
-"""A plain int64. numba compiles a helper anew for each narrower type and each constant."""
 
 
 def new_models(shapes: Sequence[tuple[int, int]], bits: int) -> Ints32:
@@ -27,7 +23,7 @@ def new_models(shapes: Sequence[tuple[int, int]], bits: int) -> Ints32:
     models, at = np.zeros(ends[-1], np.int32), ends[:-1]
     models[: len(shapes)] = at
     models[at + _SYMBOLS], models[at + BITS], models[at + _CAP] = symbols, bits, caps
-    models[at + _GUIDE_SHIFT], models[at + _PERIOD] = bits - guide_bits, symbols // 16 | 2
+    models[at + _GUIDE_SHIFT], models[at + _PERIOD] = bits - guide_bits, (symbols // 16) | 2
     _start(models, len(shapes))
     return models
 
@@ -53,8 +49,8 @@ def _refresh(models: Ints32, at: int) -> None:
     for symbol in range(symbols):
         frequency = models[tallies + symbol]
         models[at + STARTS + symbol] = total
-        models[tallies + symbol] = frequency >> 1 | 1
-        kept += frequency >> 1 | 1
+        models[tallies + symbol] = (frequency >> 1) | 1
+        kept += (frequency >> 1) | 1
         total += frequency
         while guided << shift < total:
             models[guide + guided] = symbol

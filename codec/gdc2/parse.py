@@ -9,9 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gdcfs.codec.arrays import SLACK, Bytes, Ints, Ints32
+from gdcfs.codec.arrays import SLACK, Bytes, Ints, Ints32, wide
 from gdcfs.codec.gdc2.items import FIRST_LETTER, NEAR_REACH
-from gdcfs.codec.gdc2.models import wide
 from gdcfs.codec.gdc2.tokens import (
     MAX_SPAN,
     RUN,
@@ -64,7 +63,7 @@ def index_reference(text: Bytes, size: int) -> Reference:
     """`text` needs SLACK beyond `size`."""
     step = max(8, size >> 25)
     samples = size // step + 2
-    heads, chain = np.zeros(1 << samples.bit_length() - 1, np.int32), np.zeros(samples, np.int32)
+    heads, chain = np.zeros(1 << (samples.bit_length() - 1), np.int32), np.zeros(samples, np.int32)
     reference = Reference(text, size, heads, chain, step, np.zeros(256, np.int64))
     _index(reference)
     return reference
@@ -103,7 +102,7 @@ class Parser:
 @inline
 def _slot(text: Bytes, at: int, slots: int) -> int:
     first = mix(load_word(text, at), 0)
-    return shift_right(mix(first ^ first >> 32, load_word(text, at + 8)), 32) * slots >> 32
+    return (shift_right(mix(first ^ (first >> 32), load_word(text, at + 8)), 32) * slots) >> 32
 
 
 @kernel
@@ -133,7 +132,7 @@ def _score(text: Bytes, at: int, reference: Bytes, to: int, limit: int) -> int:
     total = 0
     for done in range(0, min(limit, 256), 32):
         span = min(limit - done, 32)
-        wrong = differ32(text, at + done, reference, to + done) & (1 << span) - 1
+        wrong = differ32(text, at + done, reference, to + done) & ((1 << span) - 1)
         gain, exact = span - 3 * count_ones(wrong), min(trailing_zeros(wrong), span)
         total += max(gain, exact)
         if gain <= 0:

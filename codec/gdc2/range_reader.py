@@ -5,18 +5,27 @@ window. Any bytes decode to some symbols, so damage shows only in what those say
 """
 
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
-from gdcfs.codec.arrays import Bytes, Ints, Ints32
+from gdcfs.codec.arrays import Bytes, Ints, Ints32, wide
 from gdcfs.codec.errors import require
-from gdcfs.codec.gdc2.models import BITS, STARTS, symbol_at, tally, wide
+from gdcfs.codec.gdc2.models import BITS, STARTS, symbol_at, tally
 from gdcfs.codec.kernel.declare import inline
 
 _VALUE, _RANGE, _AT = range(3)
 BOTTOM = 1 << 23  # the range is widened by a byte whenever it falls to this
 MARGIN = 64  # more bytes than any item takes
 _WINDOW = 1 << 20
+
+
+class Decoder(NamedTuple):
+    """What a kernel needs to read symbols."""
+
+    coder: Ints
+    window: Bytes
+    models: Ints32
 
 
 class RangeReader:
@@ -49,8 +58,8 @@ class RangeReader:
 
 
 @inline
-def has_input(coder: Ints, window: Bytes) -> bool:
-    return bool(coder[_AT] + MARGIN < window.size)
+def has_input(decoder: Decoder) -> bool:
+    return bool(decoder.coder[_AT] + MARGIN < decoder.window.size)
 
 
 @inline
@@ -58,8 +67,8 @@ def _widen(coder: Ints, window: Bytes) -> None:
     """The value runs one bit behind the byte borders."""
     while coder[_RANGE] <= BOTTOM:
         at = coder[_AT]
-        byte = (wide(window[at]) & 1) << 7 | wide(window[at + 1]) >> 1
-        coder[_VALUE] = coder[_VALUE] << 8 | byte
+        byte = ((wide(window[at]) & 1) << 7) | (wide(window[at + 1]) >> 1)
+        coder[_VALUE] = (coder[_VALUE] << 8) | byte
         coder[_RANGE] <<= 8
         coder[_AT] = at + 1
 
@@ -81,14 +90,16 @@ def _narrow(coder: Ints, bits: int, start: int, stop: int) -> None:
 
 
 @inline
-def read_byte(coder: Ints, window: Bytes) -> int:
+def read_byte(decoder: Decoder) -> int:
+    coder, window, _ = decoder
     byte = _point(coder, window, wide(8))
     _narrow(coder, wide(8), byte, byte + 1)
     return byte
 
 
 @inline
-def read_symbol(coder: Ints, window: Bytes, models: Ints32, model: int) -> int:
+def read_symbol(decoder: Decoder, model: int) -> int:
+    coder, window, models = decoder
     at = wide(models[model])
     bits = wide(models[at + BITS])
     symbol = symbol_at(models, at, _point(coder, window, bits))

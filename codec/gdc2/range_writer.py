@@ -4,15 +4,25 @@ Kernels keep their place in a `coder`, three integers: the low 31 bits of the ra
 range, and the number of bytes written. Carries ripple back into those bytes.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
-from gdcfs.codec.arrays import Bytes, Ints, Ints32
-from gdcfs.codec.gdc2.models import BITS, STARTS, tally, wide
+from gdcfs.codec.arrays import Bytes, Ints, Ints32, wide
+from gdcfs.codec.gdc2.models import BITS, STARTS, tally
 from gdcfs.codec.gdc2.range_reader import BOTTOM, MARGIN
 from gdcfs.codec.kernel.declare import helper, inline
 
 _LOW, _RANGE, _SIZE = range(3)
 _TOP = 1 << 31
+
+
+class Encoder(NamedTuple):
+    """What a kernel needs to write symbols."""
+
+    coder: Ints
+    out: Bytes
+    models: Ints32
 
 
 class RangeWriter:
@@ -46,7 +56,7 @@ def _widen(coder: Ints, out: Bytes) -> None:
     while coder[_RANGE] <= BOTTOM:
         out[coder[_SIZE]] = coder[_LOW] >> 23
         coder[_SIZE] += 1
-        coder[_LOW] = (coder[_LOW] & BOTTOM - 1) << 8
+        coder[_LOW] = (coder[_LOW] & (BOTTOM - 1)) << 8
         coder[_RANGE] <<= 8
 
 
@@ -71,12 +81,13 @@ def _write(coder: Ints, out: Bytes, bits: int, start: int, stop: int) -> None:
 
 
 @inline
-def write_byte(coder: Ints, out: Bytes, byte: int) -> None:
-    _write(coder, out, wide(8), byte, byte + 1)
+def write_byte(encoder: Encoder, byte: int) -> None:
+    _write(encoder.coder, encoder.out, wide(8), byte, byte + 1)
 
 
 @helper
-def write_symbol(coder: Ints, out: Bytes, models: Ints32, model: int, symbol: int) -> None:
+def write_symbol(encoder: Encoder, model: int, symbol: int) -> None:
+    coder, out, models = encoder
     at = wide(models[model])
     start, stop = wide(models[at + STARTS + symbol]), wide(models[at + STARTS + symbol + 1])
     _write(coder, out, wide(models[at + BITS]), start, stop)

@@ -5,11 +5,11 @@ from itertools import product
 
 import numpy as np
 
-from gdcfs.codec.arrays import Bytes, Ints, Ints32
+from gdcfs.codec.arrays import Bytes, Ints, Ints32, wide
 from gdcfs.codec.errors import require
-from gdcfs.codec.gdc2.models import new_models, wide
-from gdcfs.codec.gdc2.range_reader import RangeReader, has_input, read_byte, read_symbol
-from gdcfs.codec.gdc2.range_writer import RangeWriter, has_room, write_byte, write_symbol
+from gdcfs.codec.gdc2.models import new_models
+from gdcfs.codec.gdc2.range_reader import Decoder, RangeReader, has_input, read_byte, read_symbol
+from gdcfs.codec.gdc2.range_writer import Encoder, RangeWriter, has_room, write_byte, write_symbol
 from gdcfs.codec.gdc2.tokens import run_length
 from gdcfs.codec.kernel.declare import kernel
 from gdcfs.codec.kernel.simd import fill
@@ -34,8 +34,8 @@ def read_reference(stream: RangeReader, letters: int) -> Iterator[Bytes]:
     run = np.zeros(2, np.int64)
     ended = False
     while not ended:
-        window = stream.window()
-        count, ended = _read(stream.coder, window, model, run, out, min(letters, _CHUNK))
+        decoder = Decoder(stream.coder, stream.window(), model)
+        count, ended = _read(decoder, run, out, min(letters, _CHUNK))
         require(letters or not count, "the reference's text is longer than its layout says")
         yield out[: min(count, letters)]
         letters = max(letters - count, 0)
@@ -46,9 +46,7 @@ def read_reference(stream: RangeReader, letters: int) -> Iterator[Bytes]:
 
 
 @kernel
-def _read(
-    coder: Ints, window: Bytes, model: Ints32, run: Ints, out: Bytes, wanted: int
-) -> tuple[int, bool]:
+def _read(decoder: Decoder, run: Ints, out: Bytes, wanted: int) -> tuple[int, bool]:
     """Write `wanted` letters, at least one, and up to two more, unless the input runs out.
 
     Returns how many, and whether the text has ended. `run` is a letter and how many are owed.
@@ -61,9 +59,9 @@ def _read(
             run[1] -= count
             done += count
             continue
-        if not has_input(coder, window):
+        if not has_input(decoder):
             break
-        symbol = read_symbol(coder, window, model, wide(0))
+        symbol = read_symbol(decoder, wide(0))
         if symbol < _UPPER_RUN:
             for index in range(3):
                 out[done + index] = _TRIPLES[symbol, index]
@@ -71,26 +69,26 @@ def _read(
         elif symbol == _END:
             return done, True
         elif symbol == _BYTE:
-            out[done] = read_byte(coder, window)
+            out[done] = read_byte(decoder)
             done += 1
         else:
             run[0] = ord("N") if symbol == _UPPER_RUN else ord("n")
             for _ in range(4):
-                run[1] = run[1] << 8 | read_byte(coder, window)
+                run[1] = (run[1] << 8) | read_byte(decoder)
     return done, False
 
 
 def write_reference(text: Bytes) -> bytes:
     stream, model, done = RangeWriter(), _model(), 0
     while done <= text.size:
-        done = _write(stream.coder, stream.room(), model, text, done)
+        done = _write(Encoder(stream.coder, stream.room(), model), text, done)
     return stream.finish()
 
 
 @kernel
-def _write(coder: Ints, out: Bytes, model: Ints32, text: Bytes, at: int) -> int:
+def _write(encoder: Encoder, text: Bytes, at: int) -> int:
     """Code from `at` on while there is room. Returns the place reached; the end mark counts one."""
-    while at <= text.size and has_room(coder, out):
+    while at <= text.size and has_room(encoder.coder, encoder.out):
         symbol, step, raw, raw_bytes = _END, 1, 0, 0
         if at < text.size:
             symbol, raw, raw_bytes = _BYTE, wide(text[at]), 1
@@ -102,8 +100,8 @@ def _write(coder: Ints, out: Bytes, model: Ints32, text: Bytes, at: int) -> int:
                 triple = 100 * _DIGITS[raw] + 10 * _DIGITS[text[at + 1]] + _DIGITS[text[at + 2]]
                 if triple < _UPPER_RUN:
                     symbol, step, raw_bytes = triple, 3, 0
-        write_symbol(coder, out, model, wide(0), symbol)
+        write_symbol(encoder, wide(0), symbol)
         for byte in range(raw_bytes - 1, -1, -1):
-            write_byte(coder, out, raw >> 8 * byte & 255)
+            write_byte(encoder, (raw >> (8 * byte)) & 255)
         at += step
     return at

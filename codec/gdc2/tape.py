@@ -7,20 +7,14 @@ resident memory. So kernels fetch pages themselves, into a fixed number of frame
 
 from typing import NamedTuple
 
-import numpy as np
-from numba import types
-
 from gdcfs.codec.arrays import Ints, Ints32
-from gdcfs.codec.gdc2.models import wide
 from gdcfs.codec.gdc2.tokens import end_of
 from gdcfs.codec.kernel.declare import helper, inline
+from gdcfs.codec.kernel.search import bisect, first_at_least
+from gdcfs.codec.kernel.simd import read_file
 
 PAGE_BITS = 9
 PAGE = 1 << PAGE_BITS  # words
-
-_pread = types.ExternalFunction(
-    "pread", types.intp(types.intc, types.uintp, types.intp, types.int64)
-)
 
 
 class Tape(NamedTuple):
@@ -34,9 +28,8 @@ class Tape(NamedTuple):
 
 @helper
 def _fetch(frames: Ints, frame: int, descriptor: int, page: int, words: int) -> bool:
-    size = 8 * min(PAGE, words - page * PAGE)
-    address = np.uintp(frames.ctypes.data) + np.uintp(8 * PAGE * frame)
-    return bool(_pread(np.intc(descriptor), address, size, 8 * PAGE * page) == size)
+    count = min(PAGE, words - page * PAGE)
+    return read_file(frames, PAGE * frame, count, descriptor, 8 * PAGE * page) == 8 * count
 
 
 @inline
@@ -56,15 +49,13 @@ def first_reaching(tape: Tape, low: int, high: int, position: int) -> int:
 
     The marks narrow the search to one page before any is read.
     """
-    while low < high:
-        middle = (low + high) >> 1
-        border = middle & -PAGE if middle & -PAGE >= low else (high - 1) & -PAGE
-        if border >= low:
-            middle, end = border, wide(tape.marks[border >> PAGE_BITS])
-        else:
-            end = end_of(word_at(tape, middle))
-        if end < position:
-            low = middle + 1
-        else:
-            high = middle
-    return low
+    first, stop = (low + PAGE - 1) >> PAGE_BITS, (high + PAGE - 1) >> PAGE_BITS
+    page = first + first_at_least(tape.marks[first:stop], position)
+    if page > first:
+        low = (page - 1) * PAGE + 1
+    return bisect(_end_at, tape, low, min(page * PAGE, high), position)
+
+
+@inline
+def _end_at(tape: Tape, address: int) -> int:
+    return end_of(word_at(tape, address))

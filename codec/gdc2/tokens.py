@@ -7,9 +7,10 @@ letter, less `RUN`. A list of tokens opens with an entry that only says where th
 
 import numpy as np
 
-from gdcfs.codec.arrays import Bytes, Ints
+from gdcfs.codec.arrays import Bytes, Ints, wide
 from gdcfs.codec.errors import require
 from gdcfs.codec.kernel.declare import inline, kernel
+from gdcfs.codec.kernel.search import first_at_least
 from gdcfs.codec.kernel.simd import copy, fill
 
 RUN = 256
@@ -19,7 +20,7 @@ LONG_WEIGHT = 7  # of a match or run; a letter weighs 1
 
 @inline
 def make_token(end: int, what: int) -> int:
-    return end << 32 | what & 0xFFFFFFFF
+    return (end << 32) | (what & 0xFFFFFFFF)
 
 
 @inline
@@ -29,7 +30,7 @@ def end_of(token: int) -> int:
 
 @inline
 def what_of(token: int) -> int:
-    return token << 32 >> 32
+    return (token << 32) >> 32
 
 
 @inline
@@ -46,7 +47,7 @@ def weight_of(what: int) -> int:
 def run_length(text: Bytes, at: int, stop: int) -> int:
     """The length of the run of N, or of n, that starts at `at`; 0 at any other letter."""
     end = at
-    if text[at] | 32 == ord("n"):
+    if (text[at] | 32) == ord("n"):
         while end < stop and text[end] == text[at]:
             end += 1
     return end - at
@@ -60,15 +61,9 @@ def spell(tokens: Ints, reference: Bytes, start: int, out: Bytes) -> None:
 @kernel
 def _spell(tokens: Ints, reference: Bytes, start: int, out: Bytes) -> int:
     """Return the letters written, stopping before a token that does not fit."""
-    low, high = 0, tokens.size
-    while high - low > 1:
-        middle = (low + high) >> 1
-        if end_of(tokens[middle]) <= start:
-            low = middle
-        else:
-            high = middle
+    first = 1 + first_at_least(tokens[1:], make_token(start + 1, wide(0)))
     done = 0
-    for index in range(high, tokens.size):
+    for index in range(first, tokens.size):
         what, skip = what_of(tokens[index]), start + done - end_of(tokens[index - 1])
         count = min(end_of(tokens[index]) - start, out.size) - done
         if count <= 0 or skip < 0 or (what > 0 and what - 1 + skip + count > reference.size):

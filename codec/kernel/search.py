@@ -1,4 +1,4 @@
-"""Binary search, for kernels. A field of a table, such as `rows.byte_at`, serves as `values`."""
+"""Binary search, for kernels. A field of a table, such as `rows["byte_at"]`, serves as `values`."""
 
 from collections.abc import Callable
 from typing import Any, TypeVar

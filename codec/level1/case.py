@@ -44,7 +44,7 @@ def _differences(one: Bytes, other: Bytes, starts: Ints, counts: Ints, toggles: 
         before, differing = total, 0
         for at in range(start, stop, 32):
             mask = differ32(one, at, other, at)
-            changes = (mask ^ (mask << 1 | differing)) & (1 << min(stop - at, 32)) - 1
+            changes = (mask ^ ((mask << 1) | differing)) & ((1 << min(stop - at, 32)) - 1)
             differing = mask >> 31
             while changes:
                 toggles[total] = at - start + trailing_zeros(changes)

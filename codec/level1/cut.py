@@ -1,23 +1,23 @@
-"""Matches to pieces: where to cut, under which window to file, and the edits of each piece."""
+"""Where to cut stretches into pieces, and under which window to file each."""
+
+from typing import Annotated
 
 import numpy as np
 
-from gdcfs.codec.arrays import Bytes, Table
-from gdcfs.codec.kernel.declare import helper, inline, kernel
-from gdcfs.codec.kernel.simd import differ32
-from gdcfs.codec.level1.letters import Query, room, strand_word
-from gdcfs.codec.level1.pieces import EDIT, PIECE, RUN, Pieces
+from gdcfs.codec.arrays import Table
+from gdcfs.codec.kernel.declare import inline, kernel, state
+from gdcfs.codec.level1.matching import Matches, Stretches
 
 WHOLE_BASE = 1 << 40
 """The width that makes the whole base one window."""
 
 _STRIDE = 1 << 18
 _FAR = 2048  # a record has left its window once it has matched this many more letters in another
-_LEAST_RUN = 16
 
 CUT = np.dtype(
     [("at", np.int64), ("length", np.int64), ("window", np.int64), ("stretch", np.int64)]
 )
+Cuts = Annotated[Table, CUT]
 
 
 def stride_of(width: int) -> int:
@@ -25,162 +25,86 @@ def stride_of(width: int) -> int:
     return _STRIDE if width == WHOLE_BASE else width
 
 
-def cut(
-    query: Query, stretches: Table, matches: Table, base: Bytes, size: int, width: int
-) -> tuple[Table, Pieces]:
-    """Cut stretches, which lie in the order of the query, into pieces numbered from 0.
+def cut(stretches: Stretches, matches: Matches, width: int) -> Cuts:
+    """A row for each piece of some stretches, which lie in the order of the query.
 
     Window 0 is for pieces that match nothing; window w starts at base position (w - 1) * width.
     """
     letters, count = int(stretches["length"].sum()), int(stretches["matches"].sum())
-    cuts = np.empty(stretches.size + count + 2 * (letters // min(width, _STRIDE)) + count, CUT)
+    cuts = np.empty(stretches.size + 2 * count + 2 * (letters // min(width, _STRIDE)), CUT)
     longest = _STRIDE if width == WHOLE_BASE else 2 * width
-    cuts = cuts[: _find_cuts(stretches, matches, width, longest, cuts)].copy()
-
-    table = np.zeros(cuts.size, PIECE)
-    table["id"] = np.arange(cuts.size)
-    unmatched = letters - int((stretches["forward"] + 2 * stretches["backward"]).sum())
-    edits = np.empty(count + 2 * cuts.size + 2 * (unmatched // _LEAST_RUN), EDIT)
-    text = np.empty(unmatched, np.uint8)
-    used, written = _make_edits(query, stretches, matches, cuts, base, size, table, edits, text)
-    return cuts, Pieces(table, edits[:used].copy(), text[:written].copy(), np.empty(0, np.int64))
+    return cuts[: _find_cuts(stretches, matches, width, longest, cuts)].copy()
 
 
-@helper
-def _emit(
-    cuts: Table, count: int, start: int, stop: int, window: int, stretch: int, longest: int
-) -> int:
-    for at in range(start, stop, longest):
-        piece = cuts[count]
-        piece.at, piece.length, piece.window, piece.stretch = (
-            at,
-            min(stop - at, longest),
-            window,
-            stretch,
-        )
-        count += 1
-    return count
+@state
+class _Cutter:
+    width: int
+    longest: int  # letters in a piece
+    count: int  # of the cuts so far
+    stretch: int
+    start: int  # of the open piece, in the query
+    window: int  # ... its window,
+    low: int  # ... which spans these two in the base,
+    high: int
+    own: int  # ... and its letters that match there
+    rival: int  # another window,
+    rival_start: int  # ... where in the query it began to match,
+    lead: int  # ... and by how many letters it is ahead since
 
 
 @kernel
-def _find_cuts(stretches: Table, matches: Table, width: int, longest: int, cuts: Table) -> int:
+def _find_cuts(stretches: Stretches, matches: Matches, width: int, longest: int, cuts: Cuts) -> int:
     count = 0
     for number in range(stretches.size):
-        stretch = stretches[number]
-        start, window, own = stretch.at, 0, 0  # the open piece, and its letters in its window
-        rival, rival_start, lead = 0, 0, 0  # another window, and how far it is ahead
-        low = high = 0  # the open piece's window in the base
-        for index in range(stretch.match_at, stretch.match_at + stretch.matches):
-            at, to, left = matches[index].at, matches[index].to, matches[index].length
-            if lead == 0 and low <= to and to + left < high:
-                own += left
+        stretch, now = stretches[number], _Cutter()
+        now.width, now.longest, now.count = width, longest, count
+        now.stretch, now.start = number, stretch.at
+        for found in matches[stretch.match_at : stretch.match_at + stretch.matches]:
+            if now.lead == 0 and now.low <= found.to and found.to + found.length < now.high:
+                now.own += found.length
                 continue
-            while left:
-                here = (to if to >= 0 else ~to) // width + 1
-                length = min(left, here * width - to) if to >= 0 else left
-                if here == window:
-                    own += length
-                    lead = max(lead - length, 0)
-                elif here == rival and lead:
-                    lead += length
-                elif length > lead:
-                    rival, rival_start, lead = here, at, length
-                # Copying on across the border cuts at once, so collinear genomes are cut alike.
-                crossed = to == high and here == rival and rival_start == at and own > 0
-                if lead and (lead >= _FAR or own == 0 or crossed):
-                    if own >= _FAR or crossed:
-                        count = _emit(cuts, count, start, rival_start, window, number, longest)
-                        start = rival_start
-                    window, own, lead = rival, lead, 0
-                    low, high = (window - 1) * width, window * width
-                at += length
-                to += length
-                left -= length
-        window = rival if lead > own else window
-        count = _emit(cuts, count, start, stretch.at + stretch.length, window, number, longest)
+            done = 0
+            while done < found.length:
+                done += _take_match(
+                    now, found.at + done, found.to + done, found.length - done, cuts
+                )
+        if now.lead > now.own:
+            now.window = now.rival
+        _close_piece(now, stretch.at + stretch.length, cuts)
+        count = now.count
     return count
 
 
 @inline
-def _upper(letter: int) -> int:
-    return letter - 32 if 97 <= letter <= 122 else letter
+def _take_match(now: _Cutter, at: int, to: int, length: int, cuts: Cuts) -> int:
+    """Count a match up to the end of its window, and cut if need be. Returns that many letters."""
+    window = (to if to >= 0 else ~to) // now.width + 1
+    if to >= 0:
+        length = min(length, window * now.width - to)
+    if window == now.window:
+        now.own += length
+        now.lead = max(now.lead - length, 0)
+    elif window == now.rival and now.lead:
+        now.lead += length
+    elif length > now.lead:
+        now.rival, now.rival_start, now.lead = window, at, length
+
+    # Copying on across the border cuts at once, so that collinear genomes are cut alike.
+    crossed = to == now.high and window == now.rival and now.rival_start == at and now.own > 0
+    if now.lead and (now.lead >= _FAR or now.own == 0 or crossed):
+        if now.own >= _FAR or crossed:
+            _close_piece(now, now.rival_start, cuts)
+        now.window, now.own, now.lead = now.rival, now.lead, 0
+        now.low, now.high = (now.window - 1) * now.width, now.window * now.width
+    return length
 
 
-@kernel
-def _make_edits(
-    query: Query,
-    stretches: Table,
-    matches: Table,
-    cuts: Table,
-    base: Bytes,
-    size: int,
-    table: Table,
-    edits: Table,
-    text: Bytes,
-) -> tuple[int, int]:
-    letters = query.letters
-    used = written = index = 0
-    for number in range(cuts.size):
-        piece, stretch = table[number], stretches[cuts[number].stretch]
-        at, stop = cuts[number].at, cuts[number].at + cuts[number].length
-        last = stretch.match_at + stretch.matches
-        if at == stretch.at:
-            index = stretch.match_at
-        piece.edit_at, piece.text_at = used, written
-        leave, opening = 0, True
-        while at < stop:
-            # The next match, clipped to the piece; at the end, an empty one.
-            match_at, resume, end = stop, leave, stop
-            if index < last and matches[index].at < stop:
-                found = matches[index]
-                match_at = max(found.at, at)
-                resume, end = found.to + match_at - found.at, found.at + found.length
-                index += end <= stop
-            if opening:
-                piece.start = leave = resume
-            crosses = (
-                not opening and resume == 0 and match_at < stop
-            )  # no copy runs on from -1 to 0
-            while at < match_at or leave != resume or crosses:
-                crosses = False
-                # An edit's letters end where a long run of an odd letter begins, or with it.
-                count = run = 0
-                while at + count < match_at:
-                    odd = np.int64(query.odd[at + count >> 3]) >> (at + count & 7) & 1
-                    same = run and _upper(letters[at + count]) == _upper(letters[at + count - 1])
-                    if run == count >= _LEAST_RUN and not same:
-                        break
-                    run = run + 1 if same else odd
-                    count += 1
-                    if run == _LEAST_RUN < count:
-                        count, run = count - run, 0
-                        break
-                    while run == count >= _LEAST_RUN and at + count + 32 <= match_at:
-                        if differ32(letters, at + count, letters, at + count - 1):
-                            break
-                        run = count = count + 32
-                edit = edits[used]
-                used += 1
-                edit.leave, edit.count, edit.text = leave, count, 0
-                edit.resume = leave = resume if at + count == match_at else leave
-                change = 0
-                if (
-                    count == 1
-                    and not run
-                    and leave == edit.leave + 1
-                    and room(edit.leave, size) > 0
-                ):
-                    change = (letters[at] >> 1 ^ strand_word(base, edit.leave)) & 3
-                if change:
-                    edit.text = -change
-                elif run == count > 0:
-                    edit.text = RUN - _upper(letters[at])
-                elif count:
-                    edit.text = written - piece.text_at
-                    for step in range(count):
-                        text[written + step] = _upper(letters[at + step])
-                    written += count
-                at += count
-            at, leave, opening = min(end, stop), resume + end - match_at, False
-        piece.edits, piece.texts = used - piece.edit_at, written - piece.text_at
-    return used, written
+@inline
+def _close_piece(now: _Cutter, stop: int, cuts: Cuts) -> None:
+    """One that is too long becomes several."""
+    for at in range(now.start, stop, now.longest):
+        piece = cuts[now.count]
+        piece.at, piece.length = at, min(stop - at, now.longest)
+        piece.window, piece.stretch = now.window, now.stretch
+        now.count += 1
+    now.start = stop

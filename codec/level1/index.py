@@ -10,17 +10,16 @@ from gdcfs.codec.kernel.simd import mix, shift_right
 from gdcfs.codec.level1.letters import flip_word, word_at
 
 K = 20
-KMER_MASK = (1 << 2 * K) - 1
+KMER_MASK = (1 << (2 * K)) - 1
 _LEAST_STEP = 4
+_SAMPLE_BYTES = 9  # a head, a mark and a link
 
 
 class Index(NamedTuple):
     """Sample n, counted from 1, is the k-mer at `first + (n - 1) * step`."""
 
     heads: Ints32  # for each hash, its newest sample, or 0
-    marks: (
-        Bytes  # for each hash, a bit for each 3 further bits: most misses end in this small table
-    )
+    marks: Bytes  # for each hash, a bit for each value of 3 more bits; most misses end here
     chain: Ints32  # for each sample, the one before it with the same hash
     first: int
     step: int
@@ -29,9 +28,9 @@ class Index(NamedTuple):
 
 def empty_index(first: int, letters: int, budget: int) -> Index:
     """An index with room for `letters` from `first` on, sampled to fit `budget` bytes."""
-    step = max(_LEAST_STEP, -(-9 * letters // budget), letters >> 30)
+    step = max(_LEAST_STEP, -(-_SAMPLE_BYTES * letters // budget), letters >> 30)
     samples = letters // step + 2
-    bits = max((min(2 * samples, budget // 9)).bit_length() - 1, 1)
+    bits = max((min(2 * samples, budget // _SAMPLE_BYTES)).bit_length() - 1, 1)
     heads, marks = np.zeros(1 << bits, np.int32), np.zeros(1 << bits, np.uint8)
     return Index(heads, marks, np.zeros(samples, np.int32), first, step, 64 - bits)
 
@@ -44,7 +43,7 @@ def kmer_hash(word: int) -> int:
 
 @inline
 def _mark(index: Index, key: int) -> int:
-    return 1 << (key >> index.shift - 3 & 7)
+    return 1 << ((key >> (index.shift - 3)) & 7)
 
 
 @inline

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gdcfs.codec.arrays import SLACK, Bytes, Ints
+from gdcfs.codec.arrays import SLACK, Bytes, Ints, wide
 from gdcfs.codec.kernel.declare import helper, inline, kernel
 from gdcfs.codec.kernel.simd import (
     flip32,
@@ -20,6 +20,9 @@ from gdcfs.codec.kernel.simd import (
 
 LOW_BITS = 0x5555555555555555
 _HIGH_BITS = ~LOW_BITS
+CASE_BIT = ord("a") - ord("A")
+_BY_CODE = int.from_bytes(b"ACTG", "little")
+_A, _C, _G, _T = b"ACGT"
 
 
 class Query(NamedTuple):
@@ -49,7 +52,7 @@ def _pack_range(letters: Bytes, start: int, stop: int, packed: Bytes, odd: Bytes
     for at in range(start & ~63, stop, 64):
         store_word(packed, at >> 2, pack32(letters, at))
         store_word(packed, (at >> 2) + 8, pack32(letters, at + 32))
-        store_word(odd, at >> 3, odd32(letters, at) | odd32(letters, at + 32) << 32)
+        store_word(odd, at >> 3, odd32(letters, at) | (odd32(letters, at + 32) << 32))
         lower |= lower32(letters, at) | lower32(letters, at + 32)
     return lower
 
@@ -67,9 +70,29 @@ def _flip_ranges(query: Query, starts: Ints, stops: Ints) -> None:
 
 
 @inline
+def code_of(letter: int) -> int:
+    """The 2-bit code of A, C, G or T, in either case."""
+    return (letter >> 1) & 3
+
+
+@inline
+def letter_of(code: int) -> int:
+    return (_BY_CODE >> (8 * code)) & 0xFF
+
+
+@inline
+def to_upper(letter: int) -> int:
+    return letter - CASE_BIT if ord("a") <= letter <= ord("z") else letter
+
+
+@inline
 def _complement(letter: int) -> int:
-    upper = letter & 0xDF
-    return letter ^ (21 if upper == 65 or upper == 84 else 4 if upper == 67 or upper == 71 else 0)
+    upper = letter & ~CASE_BIT
+    if upper == _A or upper == _T:  # noqa: SIM109
+        return letter ^ _A ^ _T
+    if upper == _C or upper == _G:  # noqa: SIM109
+        return letter ^ _C ^ _G
+    return letter
 
 
 @helper
@@ -88,23 +111,24 @@ def flip(letters: Bytes, start: int, stop: int) -> None:
 @inline
 def swap_t_and_u(letters: Bytes, start: int, stop: int) -> None:
     for at in range(start, stop):
-        letters[at] ^= letters[at] & 0xDE == 84
+        letters[at] ^= (letters[at] & ~(CASE_BIT | 1)) == _T  # U is T with the lowest bit set
 
 
 @inline
 def word_at(packed: Bytes, position: int) -> int:
     """The 32 letters from `position` on."""
     byte, shift = position >> 2, (position & 3) * 2
-    return (
-        shift_right(load_word(packed, byte), shift) | load_word(packed, byte + 8) << 1 << 63 - shift
-    )
+    # Two shifts, as one by 64 would be undefined.
+    upper = (load_word(packed, byte + 8) << 1) << (63 - shift)
+    return shift_right(load_word(packed, byte), shift) | upper
 
 
 @inline
 def flip_word(word: int) -> int:
+    """The reverse complement of 32 letters."""
     word = swap_bytes(word)
-    word = shift_right(word, 4) & 0x0F0F0F0F0F0F0F0F | (word & 0x0F0F0F0F0F0F0F0F) << 4
-    word = shift_right(word, 2) & 0x3333333333333333 | (word & 0x3333333333333333) << 2
+    word = (shift_right(word, 4) & 0x0F0F0F0F0F0F0F0F) | ((word & 0x0F0F0F0F0F0F0F0F) << 4)
+    word = (shift_right(word, 2) & 0x3333333333333333) | ((word & 0x3333333333333333) << 2)
     return word ^ _HIGH_BITS
 
 
@@ -114,7 +138,7 @@ def strand_word(packed: Bytes, position: int) -> int:
     if position >= 0:
         return word_at(packed, position)
     start = -position - 32
-    return flip_word(word_at(packed, max(start, 0)) << 2 * max(-start, 0))
+    return flip_word(word_at(packed, max(start, 0)) << (2 * max(-start, 0)))
 
 
 @inline
@@ -124,8 +148,24 @@ def room(position: int, size: int) -> int:
 
 
 @inline
-def find_bit(bits: Bytes, start: int, stop: int, invert: int) -> int:
-    """The first set bit in a range, or with `invert` -1 the first clear one; else `stop`."""
+def is_odd(query: Query, at: int) -> int:
+    return (wide(query.odd[at >> 3]) >> (at & 7)) & 1
+
+
+@inline
+def next_odd(query: Query, start: int, stop: int) -> int:
+    """The first letter in a range that is not A, C, G or T; or else `stop`."""
+    return _find_bit(query.odd, start, stop, 0)
+
+
+@inline
+def next_clean(query: Query, start: int, stop: int) -> int:
+    """The first A, C, G or T in a range, or else `stop`."""
+    return _find_bit(query.odd, start, stop, -1)
+
+
+@inline
+def _find_bit(bits: Bytes, start: int, stop: int, invert: int) -> int:
     while start < stop:
         word = shift_right(load_word(bits, start >> 3) ^ invert, start & 7)
         if word:

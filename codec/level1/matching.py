@@ -1,13 +1,17 @@
 """Level 1: stretches of letters to matches in the base."""
 
+from typing import Annotated
+
 import numpy as np
 
-from gdcfs.codec.arrays import Bytes, Ints, Table
-from gdcfs.codec.kernel.declare import helper, kernel
+from gdcfs.codec.arrays import Bytes, Ints, Table, TableRow
+from gdcfs.codec.kernel.declare import helper, inline, kernel
 from gdcfs.codec.kernel.simd import load_word, lower32, store_word
+from gdcfs.codec.level1.compare import Pair, match_length
 from gdcfs.codec.level1.index import add_samples
-from gdcfs.codec.level1.letters import Query, find_bit, word_at
-from gdcfs.codec.level1.resync import NOVEL, SCAN_AFTER, Target, match_length, search, small_edit
+from gdcfs.codec.level1.letters import Query, next_clean, next_odd, word_at
+from gdcfs.codec.level1.resync import NOVEL, Position, Target, search
+from gdcfs.codec.level1.small_edits import small_edit
 
 STRETCH = np.dtype(
     [
@@ -25,111 +29,121 @@ STRETCH = np.dtype(
     ]
 )
 MATCH = np.dtype([("to", np.int64), ("at", np.int32), ("length", np.int32)])
+Stretches = Annotated[Table, STRETCH]
+Matches = Annotated[Table, MATCH]
 ENDLESS = 1 << 60
+
+_AT_ONCE = 28  # letters that fit in a word at any offset within a byte
+_STUB = 256  # letters too few to stay unturned at an end of a stretch
 
 
 @kernel
 def match(
-    query: Query, stretches: Table, target: Target, matches: Table, count: int, grow: bool
+    query: Query, stretches: Stretches, target: Target, matches: Matches, count: int, grow: bool
 ) -> tuple[int, int]:
     """Parse each stretch, adding to `matches[:count]`. Returns their count and the base's size.
 
     With `grow`, what a stretch leaves unmatched joins the base and its novel index before the
-    next is parsed. Both must have room. A stretch adds at most one match for each letter.
+    next is parsed, and no matches are kept. Both must have room. A stretch adds at most one match
+    for each letter.
     """
-    letters, base, size = query.packed, target.packed, target.size
+    size = target.size
     for stretch in stretches:
-        current = Target(base, size, target.reference, target.novel, target.nearby)
-        at, to, stop = stretch.at, stretch.guess, stretch.at + stretch.length
-        clean = find_bit(query.odd, at, stop, 0)
-        stretch.match_at, stretch.forward, stretch.backward = count, 0, 0
-        while at < stop:
-            anchored = count > stretch.match_at
-            new_at, new_to = -1, 0
-            if anchored and at < clean:
-                new_at, new_to = small_edit(letters, at, clean, base, size, to)
-            if new_at < 0:
-                new_at, new_to, stretch.patience = search(
-                    query,
-                    at,
-                    clean,
-                    stop,
-                    current,
-                    to,
-                    stretch.patience,
-                    stretch.radius,
-                    SCAN_AFTER * anchored,
-                )
-                if new_at == stop or stretch.patience < 0:
-                    break
-            if new_at > clean:
-                clean = find_bit(query.odd, new_at, stop, 0)
-            length = match_length(letters, new_at, clean, base, size, new_to)
-            found = matches[count]
-            found.at, found.to, found.length = new_at, new_to, length
-            count += 1
-            stretch.forward += length if new_to >= 0 else -length
-            stretch.backward += 0 if new_to >= 0 else length
-            at, to = new_at + length, new_to + length
-        stretch.matches = count - stretch.match_at
-
+        current = Target(target.packed, size, target.reference, target.novel, target.nearby)
+        stretch.match_at = count
+        _match_stretch(query, stretch, current, matches[count:])
         if grow:
-            at = stretch.at
-            for number in range(stretch.match_at, count + 1):
-                end = matches[number].at if number < count else stop
-                while True:
-                    at, length = _next_novel(query.odd, at, end)
-                    if not length:
-                        break
-                    _append(letters, at, length, base, size)
-                    at += length
-                    size += length
-                at = end + (matches[number].length if number < count else 0)
-            add_samples(target.novel, base, current.size, size)
-            count = stretch.match_at
+            size = _adopt_unmatched(query, stretch, matches[count:], current)
+        else:
+            count += stretch.matches
     return count, size
 
 
+@inline
+def _match_stretch(query: Query, stretch: TableRow, target: Target, matches: Matches) -> None:
+    stop = stretch.at + stretch.length
+    stretch.matches = stretch.forward = stretch.backward = 0
+    now = Position()
+    now.at, now.to, now.clean = stretch.at, stretch.guess, next_odd(query, stretch.at, stop)
+    while now.at < stop:
+        at, to = -1, 0
+        if stretch.matches and now.at < now.clean:
+            pair = Pair(query.packed, now.clean, target.packed, target.size)
+            at, to = small_edit(pair, now.at, now.to)
+        if at < 0:
+            at, to = search(query, target, stretch, now)
+            if at == stop or stretch.patience < 0:
+                break
+        if at > now.clean:
+            now.clean = next_odd(query, at, stop)
+        length = match_length(Pair(query.packed, now.clean, target.packed, target.size), at, to)
+        _add_match(stretch, matches, at, to, length)
+        now.at, now.to = at + length, to + length
+
+
+@inline
+def _add_match(stretch: TableRow, matches: Matches, at: int, to: int, length: int) -> None:
+    found = matches[stretch.matches]
+    found.at, found.to, found.length = at, to, length
+    stretch.matches += 1
+    stretch.forward += length if to >= 0 else -length
+    stretch.backward += 0 if to >= 0 else length
+
+
+@inline
+def _adopt_unmatched(query: Query, stretch: TableRow, matches: Matches, target: Target) -> int:
+    """Add the long runs between a stretch's matches to the base. Returns its new size."""
+    at, size = stretch.at, target.size
+    for number in range(stretch.matches + 1):
+        is_last = number == stretch.matches
+        end = stretch.at + stretch.length if is_last else matches[number].at
+        at, length = _next_novel(query, at, end)
+        while length:
+            _append(query.packed, at, length, target.packed, size)
+            size += length
+            at, length = _next_novel(query, at + length, end)
+        at = end if is_last else end + matches[number].length
+    add_samples(target.novel, target.packed, target.size, size)
+    return size
+
+
 @kernel
-def follow(query: Query, stretches: Table, matches: Table) -> int:
+def follow(query: Query, stretches: Stretches, matches: Matches) -> int:
     """Match the reference to its own place in the base, which begins at each stretch's `guess`.
 
     That place holds each run of A, C, G and T that is long enough. Returns the count of matches.
     """
     count = 0
     for stretch in stretches:
-        at, to, stretch.match_at = stretch.at, stretch.guess, count
-        while True:
-            at, length = _next_novel(query.odd, at, stretch.at + stretch.length)
-            if not length:
-                break
-            found = matches[count]
-            found.at, found.to, found.length = at, to, length
-            count += 1
-            at += length
-            to += length
-        stretch.matches, stretch.forward = count - stretch.match_at, to - stretch.guess
+        stop = stretch.at + stretch.length
+        stretch.match_at, stretch.matches, stretch.forward = count, 0, 0
+        at, length = _next_novel(query, stretch.at, stop)
+        while length:
+            _add_match(stretch, matches[count:], at, stretch.guess + stretch.forward, length)
+            at, length = _next_novel(query, at + length, stop)
+        count += stretch.matches
     return count
 
 
 @kernel
-def adopt(query: Query, matches: Table, base: Bytes, lower: Bytes) -> None:
+def adopt(query: Query, matches: Matches, base: Bytes, lower: Bytes) -> None:
     """Write the matched letters, with their case, to the end of the base."""
     for found in matches:
         _append(query.packed, found.at, found.length, base, found.to)
         for done in range(0, found.length, 32):
-            mask = lower32(query.letters, found.at + done) & (1 << min(found.length - done, 32)) - 1
+            wanted = (1 << min(found.length - done, 32)) - 1
+            mask = lower32(query.letters, found.at + done) & wanted
             if mask:
                 to = found.to + done
-                store_word(lower, to >> 3, load_word(lower, to >> 3) | mask << (to & 7))
+                store_word(lower, to >> 3, load_word(lower, to >> 3) | (mask << (to & 7)))
 
 
 @helper
-def _next_novel(odd: Bytes, at: int, stop: int) -> tuple[int, int]:
+def _next_novel(query: Query, at: int, stop: int) -> tuple[int, int]:
     """The start and length of the next run that is fit to join the base; length 0 if none."""
     while stop - at >= NOVEL:
-        at = find_bit(odd, at, stop, -1)
-        end = find_bit(odd, at, stop, 0)
+        at = next_clean(query, at, stop)
+        end = next_odd(query, at, stop)
         if end - at >= NOVEL:
             return at, end - at
         at = end
@@ -139,19 +153,20 @@ def _next_novel(odd: Bytes, at: int, stop: int) -> tuple[int, int]:
 @helper
 def _append(letters: Bytes, at: int, length: int, base: Bytes, size: int) -> None:
     """The base holds zeros beyond its size, before and after."""
-    for done in range(0, length, 28):
-        word = word_at(letters, at + done) & (1 << 2 * min(length - done, 28)) - 1
+    for done in range(0, length, _AT_ONCE):
+        word = word_at(letters, at + done) & ((1 << (2 * min(length - done, _AT_ONCE))) - 1)
         to = size + done
-        store_word(base, to >> 2, load_word(base, to >> 2) | word << 2 * (to & 3))
+        store_word(base, to >> 2, load_word(base, to >> 2) | (word << (2 * (to & 3))))
 
 
 @kernel
-def find_turns(stretch_at: int, stop: int, matches: Table, least: int, borders: Ints) -> int:
+def find_turns(stretch_at: int, stop: int, matches: Matches, least: int, borders: Ints) -> int:
     """Write the start and end of each part that runs backwards by a margin of `least` letters.
 
     Returns how many numbers it wrote.
     """
-    count = lead = peak = start = end = 0
+    count = start = end = 0
+    lead = peak = 0  # how far the backward strand is ahead since `start`, and was at `end`
     for number in range(matches.size + 1):
         if number < matches.size:
             found = matches[number]
@@ -162,8 +177,8 @@ def find_turns(stretch_at: int, stop: int, matches: Table, least: int, borders: 
                 peak, end = lead, found.at + found.length
         if number == matches.size or lead == 0 or lead < peak - least:
             if peak >= least:
-                borders[count] = stretch_at if start - stretch_at < 256 and not count else start
-                borders[count + 1] = stop if stop - end < 256 else end
+                borders[count] = stretch_at if start - stretch_at < _STUB and not count else start
+                borders[count + 1] = stop if stop - end < _STUB else end
                 count += 2
             lead = peak = 0
     return count

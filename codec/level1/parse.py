@@ -10,6 +10,7 @@ from gdcfs.codec.kernel.simd import equal32
 from gdcfs.codec.level1 import matching
 from gdcfs.codec.level1.case import STYLES, add_case
 from gdcfs.codec.level1.cut import WHOLE_BASE, cut
+from gdcfs.codec.level1.editing import Matched, make_pieces
 from gdcfs.codec.level1.growth import GrowingBase
 from gdcfs.codec.level1.letters import Query, flip_ranges, make_query, swap_t_and_u
 from gdcfs.codec.level1.pieces import FLIPPED, RNA, Pieces
@@ -21,6 +22,8 @@ SMALL_REFERENCE = 1 << 24
 
 _PROBE = 1024  # letters parsed to learn a record's strand
 _INVERSION = 4096  # a part that runs backwards for this long is turned
+_RNA_SAMPLE = 256  # letters looked at to tell RNA from DNA
+_COLLINEAR = 125_000  # letters from one break to the next, in genomes that count as collinear
 
 
 class Parsed(NamedTuple):
@@ -60,6 +63,7 @@ def parse(base: GrowingBase, letters: Bytes, borders: Ints, guesses: Ints, width
     query, stretches, has_case = _prepare(letters, borders, guesses)
     matches = np.empty(3 * (int(borders[-1]) + stretches.size), matching.MATCH)
     if base.reference_size > SMALL_REFERENCE:
+        # Put off indexing it: scan for what is lost, and allow some letters to stay unmatched.
         lengths = stretches["length"]
         stretches["patience"] = np.minimum(lengths // 2, 4096 + lengths // 256)
         stretches["radius"] = np.minimum(4 * lengths, 1 << 24)
@@ -137,7 +141,7 @@ def choose_width(reference_size: int, letters: int, breaks: int) -> int:
     """
     if reference_size > SMALL_REFERENCE:
         return 1 << 20
-    return WHOLE_BASE if breaks * 125_000 > letters else 1 << 18
+    return WHOLE_BASE if breaks * _COLLINEAR > letters else 1 << 18
 
 
 def _prepare(letters: Bytes, borders: Ints, guesses: Ints) -> tuple[Query, Table, bool]:
@@ -150,13 +154,13 @@ def _prepare(letters: Bytes, borders: Ints, guesses: Ints) -> tuple[Query, Table
 
 
 @kernel
-def _to_dna(letters: Bytes, stretches: Table) -> None:
+def _to_dna(letters: Bytes, stretches: matching.Stretches) -> None:
     """Exchange T and U in each stretch that starts out with U and no T."""
     for stretch in stretches:
         has_t = has_u = 0
-        for at in range(stretch.at, stretch.at + min(stretch.length, 256) - 31, 32):
-            has_t |= equal32(letters, at, 84) | equal32(letters, at, 116)
-            has_u |= equal32(letters, at, 85) | equal32(letters, at, 117)
+        for at in range(stretch.at, stretch.at + min(stretch.length, _RNA_SAMPLE) - 31, 32):
+            has_t |= equal32(letters, at, ord("T")) | equal32(letters, at, ord("t"))
+            has_u |= equal32(letters, at, ord("U")) | equal32(letters, at, ord("u"))
         if has_u and not has_t:
             stretch.style = RNA
             swap_t_and_u(letters, stretch.at, stretch.at + stretch.length)
@@ -218,7 +222,8 @@ def _finish(
 ) -> Parsed:
     """`styles` are the ways of giving case to try; none if all is in upper case."""
     view = base.view
-    cuts, pieces = cut(query, stretches, matches, view.packed, view.size, width)
+    cuts = cut(stretches, matches, width)
+    pieces = make_pieces(Matched(query, stretches, matches, view), cuts)
     lengths = cuts["length"]
     if styles:
         pieces = add_case(view, styles, pieces, offsets(lengths), query.letters)

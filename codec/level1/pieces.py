@@ -20,6 +20,7 @@ EDIT = np.dtype(
 Edits = Annotated[Table, EDIT]
 RUN = -256
 
+MAX_PIECE = 1 << 24  # letters
 PIECE = np.dtype(
     [
         ("id", np.int64),  # pieces are numbered in the order of their letters in the archive

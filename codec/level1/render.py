@@ -1,176 +1,215 @@
 """L-sequences to letters. Every number that comes from an archive is checked here before use."""
 
+from typing import NamedTuple
+
 import numpy as np
 
-from gdcfs.codec.arrays import Bytes, Ints, Ints32, Table
-from gdcfs.codec.kernel.declare import helper, inline, kernel
-from gdcfs.codec.kernel.simd import copy, fill, load_word, toggle_case32, unpack32
+from gdcfs.codec.arrays import Bytes, Ints, Ints32, TableRow, wide
+from gdcfs.codec.kernel.declare import helper, inline, kernel, state
+from gdcfs.codec.kernel.search import first_at_least, last_at_most
+from gdcfs.codec.kernel.simd import copy, fill, load_acquire, load_word, toggle_case32, unpack32
 from gdcfs.codec.level1.base import PAGE_BITS, PRESENT, Base
-from gdcfs.codec.level1.letters import flip, room, strand_word, swap_t_and_u
-from gdcfs.codec.level1.pieces import EDIT_CASE, FLIPPED, MATCH_CASE, RNA, RUN, Pieces
+from gdcfs.codec.level1.letters import CASE_BIT, flip, letter_of, room, strand_word, swap_t_and_u
+from gdcfs.codec.level1.pieces import (
+    EDIT_CASE,
+    FLIPPED,
+    MATCH_CASE,
+    RNA,
+    RUN,
+    LSequences,
+    Pieces,
+)
 
-# `render` returns one of these, or the number of a base page that it needs and lacks.
-DONE, UNRESOLVED, CORRUPT = -1, -2, -3
-_LETTERS = int.from_bytes(b"ACTG", "little")
+# Rendering ends with one of these, and two numbers.
+DONE = 0
+NEXT_GROUP = 1  # this group's share is written; the first number is another that has a share
+UNRESOLVED = 2  # the pieces with ids from the first number up to the second must be resolved
+NO_BASE_PAGE = 3  # the first number is a page of the base that must be loaded
+CORRUPT = 4
+Outcome = tuple[int, int, int]
+
+_FINE, _BROKEN = -1, -2  # what the steps return, unless it is a page of the base that they lack
+_GROUP_MASK = (1 << 32) - 1
+
+
+class PieceList(NamedTuple):
+    """The pieces that hold a page's letters."""
+
+    starts: Ints  # in those letters, then their total
+    groups: Ints32
+    first_id: int
+
+
+class Share(NamedTuple):
+    """One group's turn at a range of letters. The turns begin with the group `first`."""
+
+    sequences: LSequences
+    group: int
+    first: int
 
 
 def render_all(base: Base, pieces: Pieces, starts: Ints, out: Bytes) -> None:
     """Fill `out` with a builder's pieces, which are numbered from 0 and begin at `starts`."""
     order = np.arange(pieces.edits.size, dtype=np.int32)
-    groups = np.zeros(pieces.table.size, np.int32)
-    status = render(*base, *pieces, order, 0, groups, starts, 0, 0, groups.size, 0, out)
-    if status != DONE:
-        raise AssertionError(f"fresh pieces do not render: status {status}")
+    sequences = LSequences(pieces.table, order, pieces.edits, pieces.text, pieces.toggles)
+    page = PieceList(starts, np.zeros(pieces.table.size, np.int32), 0)
+    outcome = render(base, Share(sequences, 0, 0), page, 0, out)
+    if outcome[0] != DONE:
+        raise AssertionError(f"fresh pieces do not render: {outcome}")
 
 
 @kernel
-def render(
-    packed: Bytes,
-    lower: Bytes,
-    pages: Bytes,
-    size: int,
-    table: Table,
-    edits: Table,
-    text: Bytes,
-    toggles: Ints,
-    order: Ints32,
-    group: int,
-    groups: Ints32,
-    starts: Ints,
-    first_id: int,
-    first: int,
-    stop: int,
-    origin: int,
-    out: Bytes,
-) -> int:
-    """Write the letters that one group holds of a range of a page.
-
-    The arguments are a `Base`; then `Pieces`, whose runs are of edit numbers in `order`; then the
-    page: each piece's group, its start, and the id of piece 0. Of pieces `first` to `stop - 1`,
-    those in `group` are written. `out[0]` is the page's letter `origin`. Tuples would be tidier,
-    but cost a warm read several microseconds.
-    """
-    base = Base(packed, lower, pages, size)
-    index = 0
-    for number in range(first, stop):
-        if groups[number] != group:
-            continue
-        beyond = table.size
-        while index < beyond:
-            middle = (index + beyond) >> 1
-            if table[middle].id < first_id + number:
-                index = middle + 1
-            else:
-                beyond = middle
-        if index == table.size or table[index].id != first_id + number:
-            return CORRUPT
-        piece = table[index]
-        if piece.edit_at < 0:
-            return UNRESOLVED
-
-        # The part that is wanted: out[at:end], and from `low` in the L-sequence's letters.
-        at, end = max(starts[number] - origin, 0), min(starts[number + 1] - origin, out.size)
-        low = at + origin - starts[number]
-        if piece.style & FLIPPED:
-            low = starts[number + 1] - origin - end
-        part = out[at:end]
-        numbers = order[piece.edit_at : piece.edit_at + piece.edits]
-        status = _expand(
-            base, piece.start, edits, numbers, text[piece.text_at :], piece.style, low, part
-        )
-        if status != DONE:
-            return status
-
-        for toggle in range(piece.toggle_at, piece.toggle_at + piece.toggles, 2):
-            last = toggle + 1 == piece.toggle_at + piece.toggles
-            _toggle(part, toggles[toggle] - low, part.size if last else toggles[toggle + 1] - low)
-        if piece.style & FLIPPED:
-            flip(out, at, end)
-        if piece.style & RNA:
-            swap_t_and_u(out, at, end)
-    return DONE
+def render(base: Base, share: Share, page: PieceList, origin: int, out: Bytes) -> Outcome:
+    """Write a group's share of the page's letters from `origin` on, which are to fill `out`."""
+    return render_share(base, share, page, origin, out)
 
 
 @helper
-def _expand(
-    base: Base,
-    cursor: int,
-    edits: Table,
-    numbers: Ints32,
-    text: Bytes,
-    style: int,
-    low: int,
-    out: Bytes,
-) -> int:
-    """Fill `out` with an L-sequence's letters from `low` on. The last match has no set end."""
-    at = -low  # where the next letter belongs in `out`
-    for index in range(numbers.size + 1):
-        length = out.size - at
-        if index < numbers.size:
-            length = min(edits[numbers[index]].leave - cursor, length)
-            if length < 0:
-                return CORRUPT
-        skip = max(-at, 0)
-        if length > skip:
-            absent = _check(base, cursor + skip, length - skip)
-            if absent != DONE:
-                return absent
-            _copy_match(base, cursor + skip, length - skip, style, out, at + skip)
-        at += length
-        if at >= out.size:
-            break
+def render_share(base: Base, share: Share, page: PieceList, origin: int, out: Bytes) -> Outcome:
+    first = last_at_most(page.starts, origin)
+    stop = first_at_least(page.starts, origin + out.size) if out.size else first
+    table = share.sequences.table
+    index = -1  # in `table`, where a piece mostly follows the one before
+    for number in range(first, stop):
+        if page.groups[number] != share.group:
+            continue
+        piece_id = page.first_id + number
+        index += 1
+        if index == table.size or table[index].id != piece_id:
+            index = first_at_least(table["id"], piece_id)
+            if index == table.size or table[index].id != piece_id:
+                return CORRUPT, 0, 0
+        if load_acquire(table["edit_at"], index) < 0:  # another thread may be resolving
+            return UNRESOLVED, piece_id, page.first_id + stop
+        start, end = page.starts[number] - origin, page.starts[number + 1] - origin
+        lacking = _render_piece(base, share.sequences, table[index], start, end, out)
+        if lacking != _FINE:
+            return (CORRUPT, 0, 0) if lacking == _BROKEN else (NO_BASE_PAGE, lacking, 0)
+    following = _next_group(share, page.groups[first:stop])
+    return (DONE, 0, 0) if following < 0 else (NEXT_GROUP, following, 0)
 
-        edit = edits[numbers[index]]
-        skip = max(-at, 0)
-        count = min(edit.count, out.size - at) - skip
-        if count > 0:
-            substitution = RUN < edit.text < 0
-            cased = style & EDIT_CASE and room(edit.leave, base.size) > 0
-            if substitution or cased:
-                absent = _check(base, edit.leave, 1)
-                if absent != DONE:
-                    return absent
-            if substitution:
-                code = strand_word(base.packed, edit.leave) & 3 ^ -edit.text
-                out[at] = _LETTERS >> 8 * code & 255
-            elif edit.text < 0:
-                fill(out, at + skip, RUN - edit.text, count)
-            else:
-                copy(out, at + skip, text, edit.text + skip, count)
-            if cased and _is_lower(base, edit.leave):
-                _toggle(out, at + skip, at + skip + count)
-        at += edit.count
-        cursor = edit.resume
-        if at >= out.size:
-            break
-    return DONE
+
+@inline
+def _next_group(share: Share, groups: Ints32) -> int:
+    """Whose turn is next, or -1. Turns go up from `share.first`, and then up from 0."""
+    own, least = (share.group - share.first) & _GROUP_MASK, _GROUP_MASK + 1
+    for group in groups:
+        turn = (group - share.first) & _GROUP_MASK
+        if turn > own:
+            least = min(least, turn)
+    return -1 if least > _GROUP_MASK else (share.first + least) & _GROUP_MASK
+
+
+@inline
+def _render_piece(
+    base: Base, sequences: LSequences, piece: TableRow, start: int, end: int, out: Bytes
+) -> int:
+    """Write what lies within `out` of a piece that would span `out[start:end]`."""
+    part = out[max(start, 0) : min(end, out.size)]
+    skip = max(end - out.size if piece.style & FLIPPED else -start, 0)
+    lacking = _expand(base, sequences, piece, skip, part)
+    if lacking != _FINE:
+        return lacking
+    toggles = sequences.toggles[piece.toggle_at : piece.toggle_at + piece.toggles]
+    for index in range(0, toggles.size, 2):
+        stop = toggles[index + 1] - skip if index + 1 < toggles.size else part.size
+        _toggle(part, toggles[index] - skip, stop)
+    if piece.style & FLIPPED:
+        flip(part, wide(0), part.size)
+    if piece.style & RNA:
+        swap_t_and_u(part, wide(0), part.size)
+    return _FINE
+
+
+@state
+class _Cursor:
+    position: int  # in the base
+    at: int  # where the next letter belongs in `out`, which is below 0 while they are skipped
+
+
+@helper
+def _expand(base: Base, sequences: LSequences, piece: TableRow, skip: int, out: Bytes) -> int:
+    """Fill `out` with an L-sequence's letters, less the first `skip`."""
+    style, cursor = piece.style, _Cursor()
+    cursor.position, cursor.at = piece.start, -skip
+    text = sequences.text[piece.text_at :]
+    for number in sequences.order[piece.edit_at : piece.edit_at + piece.edits]:
+        edit = sequences.edits[number]
+        length = edit.leave - cursor.position
+        if length < 0:
+            return _BROKEN
+        if cursor.at + length + edit.count > 0:
+            lacking = _write_match(base, cursor, length, style, out)
+            if lacking == _FINE:
+                lacking = _write_edit(base, edit, text, style, out, cursor.at + length)
+            if lacking != _FINE:
+                return lacking
+        cursor.at += length + edit.count
+        cursor.position = edit.resume
+        if cursor.at >= out.size:
+            return _FINE
+    return _write_match(base, cursor, out.size - cursor.at, style, out)  # it has no set end
+
+
+@inline
+def _write_match(base: Base, cursor: _Cursor, length: int, style: int, out: Bytes) -> int:
+    skip = max(-cursor.at, 0)
+    position, at = cursor.position + skip, cursor.at + skip
+    count = min(length - skip, out.size - at)
+    if count <= 0:
+        return _FINE
+    lacking = _check(base, position, count)
+    if lacking == _FINE:
+        _copy_letters(base, position, count, out, at)
+        if style & MATCH_CASE:
+            _copy_case(base, position, count, out, at)
+    return lacking
+
+
+@inline
+def _write_edit(base: Base, edit: TableRow, text: Bytes, style: int, out: Bytes, at: int) -> int:
+    skip = max(-at, 0)
+    at += skip
+    count = min(edit.count - skip, out.size - at)
+    if count <= 0:
+        return _FINE
+    is_substitution = RUN < edit.text < 0
+    takes_case = (style & EDIT_CASE) != 0 and room(edit.leave, base.size) > 0
+    if is_substitution or takes_case:
+        lacking = _check(base, edit.leave, wide(1))
+        if lacking != _FINE:
+            return lacking
+    if is_substitution:
+        out[at] = letter_of((strand_word(base.packed, edit.leave) & 3) ^ -edit.text)
+    elif edit.text < 0:
+        fill(out, at, RUN - edit.text, count)
+    else:
+        copy(out, at, text, edit.text + skip, count)
+    if takes_case and _is_lower(base, edit.leave):
+        _toggle(out, at, at + count)
+    return _FINE
 
 
 @inline
 def _check(base: Base, position: int, length: int) -> int:
+    """Whether some letters of the base exist, and have been loaded by any thread."""
     if length > room(position, base.size):
-        return CORRUPT
+        return _BROKEN
     start = position if position >= 0 else -position - length
-    for page in range(start >> PAGE_BITS, (start + length - 1 >> PAGE_BITS) + 1):
-        if base.pages[page] != PRESENT:
+    for page in range(start >> PAGE_BITS, ((start + length - 1) >> PAGE_BITS) + 1):
+        if load_acquire(base.pages, page) != PRESENT:
             return page
-    return DONE
+    return _FINE
 
 
 @inline
-def _is_lower(base: Base, position: int) -> int:
-    letter = position if position >= 0 else ~position
-    return int(base.lower[letter >> 3] >> (letter & 7) & 1)
-
-
-@inline
-def _copy_match(base: Base, position: int, length: int, style: int, out: Bytes, at: int) -> None:
+def _copy_letters(base: Base, position: int, length: int, out: Bytes, at: int) -> None:
     # Whole vectors may spill past the match, but not past `out`: later letters overwrite that.
     done, whole = 0, min(length, out.size - at - 31)
     if position >= 0 and whole > 32:  # step to a byte's border, and from there need no shifts
         unpack32(out, at, strand_word(base.packed, position))
         done = 32 - (position & 3)
-        packed, byte = base.packed, position + done >> 2
+        packed, byte = base.packed, (position + done) >> 2
         while done < whole:
             unpack32(out, at + done, load_word(packed, byte))
             done += 32
@@ -179,15 +218,24 @@ def _copy_match(base: Base, position: int, length: int, style: int, out: Bytes, 
         unpack32(out, at + done, strand_word(base.packed, position + done))
         done += 32
     for rest in range(done, length):
-        out[at + rest] = _LETTERS >> 8 * (strand_word(base.packed, position + rest) & 3) & 255
-    if style & MATCH_CASE:
-        done = 0
-        while done < whole and position >= 0:
-            letter = position + done
-            toggle_case32(out, at + done, load_word(base.lower, letter >> 3) >> (letter & 7))
-            done += 32
-        for rest in range(done, length):
-            out[at + rest] ^= 32 * _is_lower(base, position + rest)
+        out[at + rest] = letter_of(strand_word(base.packed, position + rest) & 3)
+
+
+@inline
+def _copy_case(base: Base, position: int, length: int, out: Bytes, at: int) -> None:
+    done, whole = 0, min(length, out.size - at - 31)
+    while done < whole and position >= 0:
+        letter = position + done
+        toggle_case32(out, at + done, load_word(base.lower, letter >> 3) >> (letter & 7))
+        done += 32
+    for rest in range(done, length):
+        out[at + rest] ^= CASE_BIT * _is_lower(base, position + rest)
+
+
+@inline
+def _is_lower(base: Base, position: int) -> int:
+    letter = position if position >= 0 else ~position
+    return (wide(base.lower[letter >> 3]) >> (letter & 7)) & 1
 
 
 @helper
@@ -197,5 +245,5 @@ def _toggle(out: Bytes, start: int, stop: int) -> None:
         toggle_case32(out, start, -1)
         start += 32
     while start < stop:
-        out[start] ^= 32
+        out[start] ^= CASE_BIT
         start += 1

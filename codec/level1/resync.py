@@ -1,37 +1,39 @@
-"""Where to go on after a mismatch. Each choice depends only on the letters nearby, so that one
-variant gives the same edit in every genome that has it.
+"""Where to go on after a mismatch that no small edit mends.
 
-Throughout, `at` is a place in the query and `to` one in the base, and `clean` is where the run of
-A, C, G and T that holds `at` ends. Scores and costs are in letters saved.
+Each choice depends only on the letters nearby, so that one variant gives the same edit in every
+genome that has it. As in `compare`, `at` is a place in the query and `to` one in the base. The
+thresholds were tuned for archive size on human and bacterial collections.
 """
 
 from typing import NamedTuple
 
-from gdcfs.codec.arrays import Bytes, Ints
-from gdcfs.codec.kernel.declare import helper, inline
-from gdcfs.codec.kernel.simd import (
-    bit_length,
-    count_ones,
-    equal32,
-    mix,
-    shift_right,
-    trailing_zeros,
-)
+from gdcfs.codec.arrays import Bytes, Ints, TableRow, wide
+from gdcfs.codec.kernel.declare import helper, inline, state
+from gdcfs.codec.kernel.simd import bit_length, equal32, mix, shift_right, trailing_zeros
+from gdcfs.codec.level1.compare import Pair, back_up, match_length, score
 from gdcfs.codec.level1.index import KMER_MASK, Index, K, kmer_hash, newest_sample
-from gdcfs.codec.level1.letters import LOW_BITS, Query, find_bit, room, strand_word, word_at
+from gdcfs.codec.level1.letters import Query, next_clean, next_odd, room, strand_word, word_at
 
-NOWHERE = -1 << 60
 NOVEL = 32  # unmatched stretches of this many letters join the base
-NEARBY_SLOTS = 1 << 11
-_NEARBY_SEED = 12
-_SEED_MASK = (1 << 2 * _NEARBY_SEED) - 1
+_NEARBY_BITS = 11
+NEARBY_SLOTS = 1 << _NEARBY_BITS
+
+_NOWHERE = -1 << 60
+_SEED = 12  # letters that a candidate from anywhere but an index must match
+_SEED_MASK = (1 << (2 * _SEED)) - 1
 _NEARBY_BEHIND, _NEARBY_AHEAD = 64, 192
-SCAN_AFTER = 256  # letters missed, in the middle of a record
-_MAX_CHAIN = 12
-_MAX_SCORED = 512
+_OFFSET_BITS = 16  # an entry of the nearby table is a seed, then its offset in these
+_MAX_CHAIN = 12  # candidates from each index
+_LEAST_WORTH = 9
+_SURE, _SURE_IF_SHORT = 24, 6  # scores at which to resume after odd letters without a search
+_SCAN_AFTER = 256  # letters missed, in the middle of a record
+_LEAST_SCAN_STEP = 16
+_SCAN_SCORE = 400  # for a scan to accept a place
 
 
 class Target(NamedTuple):
+    """The base, and the ways to find letters in it."""
+
     packed: Bytes
     size: int
     reference: Index  # empty until it is needed
@@ -39,220 +41,187 @@ class Target(NamedTuple):
     nearby: Ints  # scratch: a hash table of the base around the mismatch
 
 
-@inline
-def _mismatches(
-    query: Bytes, at: int, clean: int, base: Bytes, size: int, to: int
-) -> tuple[int, int]:
-    """A bit for each of up to 32 letters that differs, and how many were compared."""
-    span = min(32, clean - at, room(to, size))
-    if span <= 0:
-        return 0, 0
-    difference = word_at(query, at) ^ strand_word(base, to)
-    return (difference | difference >> 1) & shift_right(LOW_BITS, 64 - 2 * span), span
+@state
+class Position:
+    """How far the parse of a stretch has come."""
+
+    at: int
+    to: int
+    clean: int  # where the run of A, C, G and T that holds `at` ends
 
 
-@inline
-def match_length(query: Bytes, at: int, clean: int, base: Bytes, size: int, to: int) -> int:
-    limit = min(clean - at, room(to, size))
-    for done in range(0, limit, 32):
-        difference = word_at(query, at + done) ^ strand_word(base, to + done)
-        if difference:
-            return min(done + (trailing_zeros(difference) >> 1), limit)
-    return max(limit, 0)
-
-
-@helper
-def score(query: Bytes, at: int, clean: int, base: Bytes, size: int, to: int) -> int:
-    """The worth of following a diagonal through its substitutions, until it stops matching."""
-    total = 0
-    for done in range(0, _MAX_SCORED, 32):
-        wrong, span = _mismatches(query, at + done, clean, base, size, to + done)
-        gain = span - 4 * count_ones(wrong)
-        if gain <= 0:
-            return total + min(trailing_zeros(wrong) >> 1, span)
-        total += max(gain, min(trailing_zeros(wrong) >> 1, span))
-    return total
-
-
-@inline
-def _equal(word: int, other: int) -> int:
-    """The low bit of each letter of `word` that equals the first letter of `other`."""
-    difference = word ^ (-(other & 1) & LOW_BITS | -(other >> 1 & 1) & ~LOW_BITS)
-    return ~(difference | difference >> 1) & LOW_BITS
+@state
+class _Search:
+    at: int  # the letter that is being looked up
+    clean: int
+    floor: int  # where the run that ends at `clean` begins, or else the search did
+    shift: int  # `to - at` on the diagonal that the parse was following
+    missed: int  # letters looked up so far
+    deadline: int  # once there is a candidate, better ones are sought up to here
+    next_scan: int  # the value of `missed` at which to scan the base
+    low: int  # the nearby base
+    high: int
+    tabled: int  # whether that is in `Target.nearby` yet
+    best: int  # the worth of the best candidate, or 0
+    best_at: int
+    best_to: int
 
 
 @helper
-def small_edit(
-    query: Bytes, at: int, clean: int, base: Bytes, size: int, to: int
-) -> tuple[int, int]:
-    """Where to go on after a substitution or a short indel, or (-1, 0) if neither will do."""
-    wrong, span = _mismatches(query, at + 1, clean, base, size, to + 1)
-    if room(to, size) <= 0:
-        return -1, 0
-    errors = count_ones(wrong)
-    if errors * 16 <= span and (errors == 0 or trailing_zeros(wrong) > 24):
-        return at + 1, to + 1
+def search(query: Query, target: Target, stretch: TableRow, left: Position) -> tuple[int, int]:
+    """The `at` and `to` of the next match, for a parse whose last one ended at `left`.
 
-    best, best_at, best_to = 0, -1, 0
-    if errors * 32 <= span * 11:
-        best, best_at, best_to = max(span - 3 * errors, 1), at + 1, to + 1
-    # Indels of 1 to 32 after which three letters match: deletions in even bits, insertions in odd.
-    deletions = insertions = LOW_BITS
-    for step in range(3):
-        deletions &= _equal(strand_word(base, to + 1 + step), word_at(query, at + step))
-        insertions &= _equal(word_at(query, at + 1 + step), strand_word(base, to + step))
-    options = deletions | insertions << 1
-    while options:
-        option = trailing_zeros(options)
-        options ^= 1 << option
-        indel = (option >> 1) + 1
-        new_at, new_to = (at + indel, to) if option & 1 else (at, to + indel)
-        wrong, span = _mismatches(query, new_at, clean, base, size, new_to)
-        exact = min(trailing_zeros(wrong) >> 1, span)
-        worth = max(span - 3 * count_ones(wrong), exact) - 1 - (bit_length(indel) >> 1)
-        if worth > max(best, 10):
-            best, best_at, best_to = worth, new_at, new_to
-    return best_at, best_to
-
-
-@inline
-def _seed_slot(seed: int) -> int:
-    return shift_right(mix(seed, 0), 53)
-
-
-@helper
-def _seek(query: Bytes, at: int, clean: int, base: Bytes, size: int, near: int, radius: int) -> int:
-    """Scan the forward strand outwards from `near` for a long match, with no index."""
-    word, wanted = word_at(query, at), min(400, (clean - at) * 3 >> 2)
-    centre = min(max(near, 0), size) >> 2
-    for step in range(min(radius, size) >> 6):
-        byte = centre + 32 * (step >> 1 if step & 1 == 0 else -1 - (step >> 1))
-        if byte < -31 or byte > size >> 2:
+    If there is none, `at` is the end of the stretch. Letters passed over are taken from the
+    stretch's `patience`, and the search gives up once that is below 0.
+    """
+    stop = stretch.at + stretch.length
+    grace = 4 * _SCAN_AFTER if stretch.radius else 2 * NOVEL
+    now = _Search()
+    _begin(now, target, stretch, left)
+    while now.at < now.deadline:
+        if now.at >= now.clean:
+            if now.best:
+                break
+            now.at = now.floor = next_clean(query, now.at, stop)
+            now.clean = next_odd(query, now.at, stop)
+        pair = Pair(query.packed, now.clean, target.packed, target.size)
+        if now.at == now.floor:
+            to = _carry_on(pair, now.at, left)
+            if to != _NOWHERE:
+                return now.at, to
+        if now.clean - now.at < _SEED:
+            now.at = now.clean
             continue
-        byte = max(byte, 0)
-        for phase in range(4):
-            part = word >> 2 * phase
-            hits = equal32(base, byte, part) & equal32(base, byte + 1, part >> 8)
-            while hits:
-                to = 4 * (byte + trailing_zeros(hits)) - phase
-                if to >= 0 and score(query, at, clean, base, size, to) >= wanted:
-                    return to
-                hits &= hits - 1
-    return NOWHERE
+        _look_up(now, pair, target, stretch)
+        now.at += 1
+        now.missed += 1
+        if not now.best and now.missed > stretch.patience + grace:
+            stretch.patience = -1
+            return stop, 0
+
+    if now.best:
+        pair = Pair(query.packed, now.clean, target.packed, target.size)
+        steps = back_up(pair, now.best_at, now.best_to, now.floor)
+        now.best_at -= steps
+        now.best_to -= steps
+        now.missed -= now.at - now.best_at
+    if now.missed >= NOVEL:
+        stretch.patience -= now.missed
+    return now.best_at, now.best_to
 
 
-@helper
-def _back_up(query: Bytes, at: int, floor: int, base: Bytes, size: int, to: int) -> int:
-    """How far a match is worth extending backwards, through substitutions."""
-    best = best_steps = total = 0
-    for steps in range(1, min(at - floor, to if to >= 0 else to + size) + 1):
-        total += -3 if (word_at(query, at - steps) ^ strand_word(base, to - steps)) & 3 else 1
-        if total > best:
-            best, best_steps = total, steps
-        elif total < best - 12:
-            break
-    return best_steps
+@inline
+def _begin(now: _Search, target: Target, stretch: TableRow, left: Position) -> None:
+    now.at = now.floor = left.at
+    now.clean, now.shift = left.clean, left.to - left.at
+    now.deadline = now.best_at = stretch.at + stretch.length
+    now.next_scan = _SCAN_AFTER if stretch.matches else 0
+    first, end = (0, target.size) if left.to >= 0 else (-target.size, 0)  # of this strand
+    now.low, now.high = max(left.to - _NEARBY_BEHIND, first), min(left.to + _NEARBY_AHEAD, end)
+
+
+@inline
+def _carry_on(pair: Pair, at: int, left: Position) -> int:
+    """At a record's start or after odd letters: the obvious place in the base, if it matches.
+
+    Odd letters either stand in for as many of the base's, or are extra.
+    """
+    skipped = at - left.at
+    replaced = score(pair, at, left.to + skipped)
+    extra = score(pair, at, left.to) if skipped else 0
+    to = left.to if extra > replaced else left.to + skipped
+    if max(extra, replaced) < max(min(_SURE, pair.clean - at), _SURE_IF_SHORT):
+        return _NOWHERE
+    return to if skipped or match_length(pair, at, to) else _NOWHERE
+
+
+@inline
+def _look_up(now: _Search, pair: Pair, target: Target, stretch: TableRow) -> None:
+    """Weigh the places in the base that have the letters at `now.at`."""
+    had_candidate, word = now.best > 0, word_at(pair.query, now.at)
+    scanned = _NOWHERE
+    if stretch.radius and not now.best and now.missed >= now.next_scan and now.clean - now.at >= 32:
+        scanned = _scan_base(pair, now.at, now.at + now.shift, stretch.radius)
+        now.next_scan = max(2 * now.missed, _LEAST_SCAN_STEP)
+    _weigh(now, pair, word, now.at + now.shift, _SEED)
+    _weigh(now, pair, word, _find_nearby(now, target, word & _SEED_MASK), _SEED)
+    _weigh(now, pair, word, scanned, _SEED)
+    if now.clean - now.at >= K:
+        tried = _weigh_chain(now, pair, word, target.novel, _MAX_CHAIN)
+        _weigh_chain(now, pair, word, target.reference, 2 * _MAX_CHAIN - tried)
+    if now.best and not had_candidate:
+        # The indexes are sampled, so a better match may show itself up to a step later.
+        now.deadline = min(now.at + max(target.reference.step, target.novel.step), now.deadline)
+
+
+@inline
+def _weigh(now: _Search, pair: Pair, word: int, to: int, seed: int) -> None:
+    """Make `to` the best candidate if it matches the first `seed` letters, and is worth most."""
+    if room(to, pair.size) < seed or (strand_word(pair.base, to) ^ word) & ((1 << (2 * seed)) - 1):
+        return
+    worth = score(pair, now.at, to) - _jump_cost(to - now.at - now.shift)
+    if worth > now.best and worth >= _LEAST_WORTH:
+        now.best, now.best_at, now.best_to = worth, now.at, to
 
 
 @inline
 def _jump_cost(distance: int) -> int:
+    """In letters, which are 2 bits each: an op, and the bits of any jump."""
     return 3 if distance == 0 else 5 + (bit_length(abs(distance)) >> 1)
 
 
+@inline
+def _weigh_chain(now: _Search, pair: Pair, word: int, index: Index, most: int) -> int:
+    """Try an index's samples of a k-mer, on whichever strand has it. Returns how many."""
+    sample, tried = newest_sample(index, kmer_hash(word)), 0
+    while sample and tried < most:
+        to = index.first + (sample - 1) * index.step
+        if (word_at(pair.base, to) ^ word) & KMER_MASK:
+            to = -to - K
+        _weigh(now, pair, word, to, K)
+        sample = wide(index.chain[sample])
+        tried += 1
+    return tried
+
+
+@inline
+def _find_nearby(now: _Search, target: Target, seed: int) -> int:
+    if not now.tabled:
+        # Old entries need no clearing: any that could match here is written again.
+        for to in range(now.low, now.high - _SEED, 2):
+            theirs = strand_word(target.packed, to) & _SEED_MASK
+            target.nearby[_slot(theirs)] = (theirs << _OFFSET_BITS) | (to - now.low)
+        now.tabled = True
+    entry = target.nearby[_slot(seed)]
+    to = now.low + (entry & ((1 << _OFFSET_BITS) - 1))
+    return to if entry >> _OFFSET_BITS == seed and to < now.high - _SEED else _NOWHERE
+
+
+@inline
+def _slot(seed: int) -> int:
+    return shift_right(mix(seed, 0), 64 - _NEARBY_BITS)
+
+
 @helper
-def search(
-    query: Query,
-    start: int,
-    clean: int,
-    stop: int,
-    target: Target,
-    leave: int,
-    patience: int,
-    radius: int,
-    next_seek: int,
-) -> tuple[int, int, int]:
-    """Find the next match from `start` on, for a parse that left the base at `leave`.
+def _scan_base(pair: Pair, at: int, near: int, radius: int) -> int:
+    """Search the forward strand outwards from `near` for a long match, with no index.
 
-    Returns `at` and `to`, or `stop` and 0 if there is none; and what is left of `patience`, the
-    count of letters that may stay unmatched. It gives up once that is below 0. A scan of the base,
-    within `radius` and after `next_seek` letters have missed, stands in for the reference's index.
+    Each step takes 32 bytes of the base, on alternate sides, and looks there for the query's first
+    two bytes in each of the four ways in which its letters could be packed.
     """
-    letters, base, size = query.packed, target.packed, target.size
-    low, high = leave - _NEARBY_BEHIND, leave + _NEARBY_AHEAD
-    low, high = (max(low, 0), min(high, size)) if leave >= 0 else (max(low, -size), min(high, 0))
-    tabled = False
-    best, best_at, best_to = 0, stop, 0
-    at = floor = start
-    deadline, missed = stop, 0
-    while at < deadline:
-        if at >= clean:
-            if best:
-                break
-            at = floor = find_bit(query.odd, at, stop, -1)
-            clean = find_bit(query.odd, at, stop, 0)
-        if at == floor:
-            # At a record's start, or after odd letters, which replace the base's or are extra.
-            replaced = score(letters, at, clean, base, size, leave + at - start)
-            extra = score(letters, at, clean, base, size, leave) if at > start else 0
-            to = leave if extra > replaced else leave + at - start
-            sure = max(extra, replaced) >= max(min(24, clean - at), 6)
-            if sure and (at > start or match_length(letters, at, at + 1, base, size, to)):
-                return at, to, patience
-        if clean - at < _NEARBY_SEED:
-            at = clean
+    word, wanted = word_at(pair.query, at), min(_SCAN_SCORE, (3 * (pair.clean - at)) >> 2)
+    centre = min(max(near, 0), pair.size) >> 2
+    for step in range(min(radius, pair.size) >> 6):
+        byte = centre + 32 * (-1 - (step >> 1) if step & 1 else step >> 1)
+        if byte <= -32 or byte > pair.size >> 2:
             continue
-
-        if not tabled:
-            # Old entries need no clearing: any that could match here is written again.
-            for to in range(low, high - _NEARBY_SEED, 2):
-                seed = strand_word(base, to) & _SEED_MASK
-                target.nearby[_seed_slot(seed)] = seed << 16 | to - low
-            tabled = True
-
-        # Candidates: this diagonal, the nearby base, a scan, and a chain from each index.
-        word, diagonal = word_at(letters, at), leave + at - start
-        seed, key = word & _SEED_MASK, kmer_hash(word)
-        along = room(diagonal, size) > 0 and strand_word(base, diagonal) & _SEED_MASK == seed
-        entry = target.nearby[_seed_slot(seed)]
-        near = low + (entry & 0xFFFF) if entry >> 16 == seed else NOWHERE
-        if near >= high - _NEARBY_SEED:  # an old entry
-            near = NOWHERE
-        scanned = NOWHERE
-        if radius and not best and missed >= next_seek and clean - at >= 32:
-            scanned = _seek(letters, at, clean, base, size, diagonal, radius)
-            next_seek = max(2 * missed, 16)
-        novel = newest_sample(target.novel, key) if clean - at >= K else 0
-        known = newest_sample(target.reference, key) if clean - at >= K else 0
-
-        any_found = along or near != NOWHERE or scanned != NOWHERE or novel or known
-        for option in range(3 + 2 * _MAX_CHAIN if any_found else 0):
-            if option < 3:
-                to, wanted = (diagonal, near, scanned)[option], _NEARBY_SEED
-            else:
-                in_novel = novel and option < 3 + _MAX_CHAIN
-                if not (in_novel or known):
-                    break
-                index, sample = (target.novel, novel) if in_novel else (target.reference, known)
-                to, wanted = index.first + (sample - 1) * index.step, K
-                if (word_at(base, to) ^ word) & KMER_MASK:
-                    to = -to - K
-                novel, known = (
-                    (index.chain[sample], known) if in_novel else (0, index.chain[sample])
-                )
-            if room(to, size) < wanted or (strand_word(base, to) ^ word) & (1 << 2 * wanted) - 1:
-                continue
-            worth = score(letters, at, clean, base, size, to) - _jump_cost(to - diagonal)
-            if worth > max(best, 8):
-                if not best:
-                    deadline = min(at + max(target.reference.step, target.novel.step), stop)
-                best, best_at, best_to = worth, at, to
-        at += 1
-        missed += 1
-        if not best and missed > patience + (4 * SCAN_AFTER if radius else 2 * NOVEL):
-            return stop, 0, -1
-
-    if best:
-        steps = _back_up(letters, best_at, floor, base, size, best_to)
-        missed -= at - best_at + steps
-        best_at, best_to = best_at - steps, best_to - steps
-    return best_at, best_to, patience - (missed if missed >= NOVEL else 0)
+        byte = max(byte, 0)
+        for phase in range(4):
+            part = word >> (2 * phase)
+            hits = equal32(pair.base, byte, part) & equal32(pair.base, byte + 1, part >> 8)
+            while hits:
+                to = 4 * (byte + trailing_zeros(hits)) - phase
+                if to >= 0 and score(pair, at, to) >= wanted:
+                    return to
+                hits &= hits - 1
+    return _NOWHERE

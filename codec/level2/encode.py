@@ -6,303 +6,244 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gdcfs.codec.arrays import Bytes, Ints, Ints32, Table, offsets, zigzag
-from gdcfs.codec.format import columns
-from gdcfs.codec.kernel.declare import helper, inline, kernel
-from gdcfs.codec.kernel.simd import bit_length, mix, shift_right
+from gdcfs.codec.arrays import Bytes, Ints, TableRow, wide
+from gdcfs.codec.kernel.declare import helper, inline, kernel, state
+from gdcfs.codec.kernel.simd import bit_length
+from gdcfs.codec.level1.letters import code_of, letter_of
 from gdcfs.codec.level1.pieces import RUN, Pieces
 from gdcfs.codec.level2 import ops
-from gdcfs.codec.level2.ops import Ops, landing, remember, unsigned
+from gdcfs.codec.level2.occurrences import (
+    Occurrences,
+    add_source,
+    common_edits,
+    index_edits,
+    longer_copy,
+)
+from gdcfs.codec.level2.ops import ColumnPlaces, DSequences, EditList, Walk
 
-_MAX_TRIES = 256  # candidates for one copy; this keeps the search linear
+_MAX_SHIFT = 16  # how far past its landing a recent source is searched for the next edit
+_EDITS_WEIGHED = 8  # a copy of more than this always pays
+
+# About how many bits these take once coded, beside those of their numbers.
+_COPY_BITS, _EDIT_BITS, _EDIT_LETTERS_BITS = 4, 3, 4
+_LETTERS_WEIGHED = 16
+_HOME_MARGIN = 64  # a jump counts from home only if that makes it this much shorter, and 4 times
 
 
-class _Occurrences(NamedTuple):
-    """Where each distinct edit stands in the sources so far, earliest first."""
-
-    numbers: Ints32  # each edit's place of first occurrence, which stands for it
-    starts: Ints32  # by that number, where its list begins in `places`
-    seen: Ints32  # ... and how long it is
-    places: Ints32
-    owners: Ints32  # each edit's piece
+class Coded(NamedTuple):
+    sequences: DSequences
+    packed: Bytes  # the letters of new edits that have only A, C, G and T, four to a byte
+    raw: Bytes  # ... and of the others
+    packed_letters: int
+    turns: int
 
 
-def pack_group(pieces: Pieces, fraction: float) -> bytes:
-    """Code a group. Only the first `fraction` of its pieces serve as sources."""
-    table, edits, text, toggles = pieces
-    total = edits.size
-    numbers = np.empty(total, np.int32)
-    slots = np.zeros(1 << (3 * total // 2 + 1).bit_length(), np.int32)
-    turns, turn_at = np.empty(total, np.int32), np.empty(table.size + 1, np.int64)
-    owners = np.repeat(np.arange(table.size, dtype=np.int32), table["edits"])
-    _number_edits(table, edits, text, owners, slots, numbers, turns, turn_at)
-    del slots
-
-    starts = offsets(np.bincount(numbers, minlength=total)).astype(np.int32)
-    found = _Occurrences(
-        numbers, starts, np.zeros(total, np.int32), np.empty(total, np.int32), owners
+def encode(pieces: Pieces, fraction: float) -> Coded:
+    """Only the first `fraction` of the pieces serve as sources."""
+    found = index_edits(pieces)
+    edits, count, letters = pieces.edits.size, pieces.table.size, pieces.text.size
+    numbers = (np.empty(edits, np.int64) for _ in DSequences._fields[1:])
+    out = _Output(
+        DSequences(np.empty(edits + count, np.uint8), *numbers),
+        np.zeros(letters // 4 + 1, np.uint8),
+        np.empty(letters + edits, np.uint8),
     )
-    out = Ops(
-        np.empty(total + table.size, np.uint8), *(np.empty(total, np.int64) for _ in range(6))
-    )
-    packed, raw = np.zeros(text.size // 4 + 1, np.uint8), np.empty(text.size + total, np.uint8)
-    at = np.zeros(9, np.int64)
-    sources = math.ceil(Fraction(str(fraction)) * table.size)
-    scratch = np.empty(ops.RECENT, np.int64)
-    _code(table, edits, text, found, turns, turn_at, sources, out, packed, raw, at, scratch)
-    out = Ops._make(out[column][: at[column]] for column in range(len(out)))
+    sources = math.ceil(Fraction(str(fraction)) * count)
+    *sizes, packed, raw = _code(_Input(pieces, found, sources, np.empty(ops.RECENT, np.int64)), out)
+    columns: list[np.ndarray] = [*out.sequences]
+    sequences = DSequences._make(column[:size] for column, size in zip(columns, sizes, strict=True))
+    turns = int(found.turn_at[-1])
+    return Coded(sequences, out.packed[: (packed + 3) // 4], out.raw[:raw], packed, turns)
 
-    # Sources are numbered from the group's start, or back from the piece, whichever is smaller.
-    users: Ints = np.cumsum(out.ops >= ops.LAST) - (out.ops >= ops.LAST)
-    back = users[out.ops & ops.LAST - 1 >= ops.COPY_OP + 4 * ops.RECENT] - 1 - out.sources
-    backwards = np.log2(back + 2).sum() < np.log2(out.sources + 2).sum()
-    out = out._replace(sources=back if backwards else out.sources)
 
-    steps = np.diff(toggles, prepend=0)
-    firsts = table["toggle_at"][table["toggles"] > 0]
-    steps[firsts] = toggles[firsts]
-    totals = np.array([total, turn_at[-1], at[ops.PACKED_TEXT], backwards])
-    heads = [table["id"], zigzag(table["start"]), table["toggles"].astype(np.int64), steps, totals]
-    strings = [
-        table["style"].astype(np.uint8),
-        out.ops,
-        packed[: (totals[2] + 3) // 4],
-        raw[: at[ops.RAW_TEXT]],
-    ]
-    return columns.pack([*heads, *out[1:]], strings, deltas=2)
+class _Input(NamedTuple):
+    pieces: Pieces
+    found: Occurrences
+    sources: int  # how many of the pieces may be copied from
+    recent: Ints  # scratch: the sources that the piece in hand used last
+
+
+class _Output(NamedTuple):
+    sequences: DSequences
+    packed: Bytes
+    raw: Bytes
+
+
+@state
+class _Coder:
+    piece: int
+    place: int  # of the next edit to code
+    stop: int  # ... and of the piece's end
+    known: int  # how many recent sources there are
+
+
+@state
+class _Copy:
+    start: int  # a place among the group's edits
+    length: int  # 0 if there is nothing to copy
+    shift: int  # from where the copy would land by itself
+    slot: int  # its source among the recent ones, or RECENT
 
 
 @kernel
-def _number_edits(
-    table: Table,
-    edits: Table,
-    text: Bytes,
-    owners: Ints32,
-    slots: Ints32,
-    numbers: Ints32,
-    turns: Ints32,
-    turn_at: Ints,
-) -> None:
-    """Give equal edits one number, and list the places in each piece where `leave` falls."""
-    count = turn_at[0] = 0
-    mask = slots.size - 1
-    for number in range(table.size):
-        piece = table[number]
-        for place in range(piece.edit_at, piece.edit_at + piece.edits):
-            edit = edits[place]
-            if place > piece.edit_at and edit.leave < edits[place - 1].leave:
-                turns[count] = place
-                count += 1
-            key = mix(mix(edit.leave, 0), edit.resume) ^ min(edit.text, 0) ^ edit.count << 9
-            size = edit.count if edit.text >= 0 else 0
-            at = piece.text_at + edit.text
-            for step in range(size):
-                key = mix(key, text[at + step])
-            slot = shift_right(mix(key, 0), 32) & mask
-            while slots[slot]:
-                other = edits[slots[slot] - 1]
-                same = other.leave == edit.leave and other.resume == edit.resume
-                if same and other.count == edit.count and min(other.text, 0) == min(edit.text, 0):
-                    step = 0
-                    other_at = table[owners[slots[slot] - 1]].text_at + other.text if size else 0
-                    while step < size and text[at + step] == text[other_at + step]:
-                        step += 1
-                    if step == size:
-                        break
-                slot = slot + 1 & mask
-            if not slots[slot]:
-                slots[slot] = place + 1
-            numbers[place] = slots[slot] - 1
-        turn_at[number + 1] = count
+def _code(group: _Input, out: _Output) -> tuple[int, int, int, int, int, int, int, int, int]:
+    """Returns how much it wrote to each column, in the order of `ColumnPlaces`."""
+    at = ColumnPlaces()
+    for number in range(group.pieces.table.size):
+        _code_piece(group, number, out, at)
+        turns = group.found.turn_at[number + 1] - group.found.turn_at[number]
+        if number < group.sources and turns <= ops.MAX_TURNS:
+            add_source(group.found, group.pieces.table[number])
+    return at.op, at.gap, at.size, at.jump, at.source, at.count, at.shift, at.packed, at.raw
 
 
 @inline
-def _common(numbers: Ints32, one: int, other: int, limit: int) -> int:
-    length = 0
-    while length < limit and numbers[one + length] == numbers[other + length]:
-        length += 1
-    return length
-
-
-@helper
-def _longest(
-    table: Table, found: _Occurrences, place: int, stop: int, length: int
-) -> tuple[int, int]:
-    """The earliest copy for `place` that is longer than `length`: its place, or -1, and length.
-
-    A longer copy must hold each of the next `length + 1` edits, so only the occurrences of the
-    rarest of those need be tried.
-    """
-    numbers, seen = found.numbers, found.seen
-    best, rarest, weighed, tried = -1, 0, 0, 0
-    for _ in range(_MAX_TRIES):
-        if place + length >= stop:
-            break
-        while weighed <= length:
-            if seen[numbers[place + weighed]] < seen[numbers[place + rarest]] - tried:
-                rarest, tried = weighed, 0
-            weighed += 1
-        number = numbers[place + rarest]
-        if tried == seen[number]:
-            break
-        candidate = found.places[found.starts[number] + tried] - rarest
-        tried += 1
-        if candidate <= best or numbers[candidate + length] != numbers[place + length]:
-            continue
-        source = table[found.owners[candidate + rarest]]
-        if candidate >= source.edit_at:
-            limit = min(stop - place, source.edit_at + source.edits - candidate)
-            common = _common(numbers, place, candidate, limit)
-            if common > length:
-                best, length = candidate, common
-    return best, length
+def _code_piece(group: _Input, number: int, out: _Output, at: ColumnPlaces) -> None:
+    """Write one piece as copies where they save bits, and as new edits elsewhere."""
+    piece, edits = group.pieces.table[number], group.pieces.edits
+    coder, walk = _Coder(), Walk()
+    coder.piece, coder.place, coder.stop = number, piece.edit_at, piece.edit_at + piece.edits
+    walk.cursor = walk.home = piece.start
+    if piece.edits == 0:
+        out.sequences.ops[at.op] = ops.NOTHING
+        at.op += 1
+    while coder.place < coder.stop:
+        copy = _Copy()
+        _find_copy(group, coder, walk, copy)
+        if copy.length and _bits_saved(group, coder, walk, copy) > 0:
+            op = _write_copy(group, coder, copy, out.sequences, at)
+            coder.place += copy.length
+        else:
+            op = _write_edit(edits[coder.place], group.pieces.text[piece.text_at :], walk, out, at)
+            coder.place += 1
+        out.sequences.ops[at.op] = op
+        at.op += 1
+        ops.advance(walk, edits[coder.place - 1])
+    out.sequences.ops[at.op - 1] += ops.LAST
 
 
 @inline
-def _put(column: Ints, at: Ints, which: int, value: int) -> None:
-    column[at[which]] = value
-    at[which] += 1
+def _find_copy(group: _Input, coder: _Coder, walk: Walk, best: _Copy) -> None:
+    """Try the recent sources, which are cheap to name; then all, for a copy a quarter longer."""
+    found = group.found
+    if not found.seen[found.numbers[coder.place]]:
+        return
+    for slot in range(coder.known):
+        landed, end = _land(group, group.recent[slot], walk.cursor)
+        start, farthest = landed, min(end, landed + _MAX_SHIFT)
+        while start < farthest and found.numbers[start] != found.numbers[coder.place]:
+            start += 1
+        length = common_edits(found, coder.place, start, min(coder.stop - coder.place, end - start))
+        if length > best.length:
+            best.start, best.length, best.shift, best.slot = start, length, start - landed, slot
+
+    to_beat = best.length + (best.length >> 2)
+    start = longer_copy(found, group.pieces.table, coder.place, coder.stop, to_beat)
+    if start >= 0:
+        landed, end = _land(group, wide(found.owners[start]), walk.cursor)
+        length = common_edits(found, coder.place, start, min(coder.stop - coder.place, end - start))
+        best.start, best.length, best.shift, best.slot = start, length, start - landed, ops.RECENT
 
 
-@helper
-def _new_edit(
-    edits: Table,
-    place: int,
-    text: Bytes,
-    cursor: int,
-    home: int,
-    out: Ops,
-    packed: Bytes,
-    raw: Bytes,
-    at: Ints,
+@inline
+def _land(group: _Input, number: int, cursor: int) -> tuple[int, int]:
+    """Where a copy from a source would land, and where the source ends."""
+    source, listed = group.pieces.table[number], EditList(group.pieces.edits, group.found.numbers)
+    start, end = wide(source.edit_at), source.edit_at + source.edits
+    turns = group.found.turns[group.found.turn_at[number] : group.found.turn_at[number + 1]]
+    return ops.landing(listed, start, end, turns, cursor), end
+
+
+@inline
+def _bits_saved(group: _Input, coder: _Coder, walk: Walk, copy: _Copy) -> int:
+    """A rough count. A short copy may cost more than its edits do."""
+    cost = _COPY_BITS + (1 + 2 * bit_length(abs(copy.shift)) if copy.shift else 0)
+    if copy.slot == ops.RECENT:
+        cost += bit_length(min(coder.piece, group.sources))
+    saved, cursor = 0, walk.cursor
+    for edit in group.pieces.edits[coder.place : coder.place + min(copy.length, _EDITS_WEIGHED)]:
+        saved += _EDIT_BITS + bit_length(edit.leave - cursor)
+        if not RUN < edit.text < 0:  # no substitution
+            saved += _EDIT_LETTERS_BITS + 2 * min(edit.count, _LETTERS_WEIGHED)
+            saved += bit_length(abs(edit.resume - edit.leave))
+        cursor = edit.resume
+    return saved - cost
+
+
+@inline
+def _write_copy(
+    group: _Input, coder: _Coder, copy: _Copy, out: DSequences, at: ColumnPlaces
 ) -> int:
-    """Write an edit's numbers and letters, and return its op."""
-    edit = edits[place]
-    _put(out.gaps, at, ops.GAP, edit.leave - cursor)
-    if RUN < edit.text < 0:
-        return int(-edit.text)
-
-    stored = ops.NO_LETTERS
-    if edit.count:
-        _put(out.sizes, at, ops.SIZE, edit.count - 1)
-        stored = ops.REPEATED if edit.text < 0 else ops.PACKED
-        for step in range(edit.count if edit.text >= 0 else 0):
-            letter = text[edit.text + step]
-            if letter != 65 and letter != 67 and letter != 71 and letter != 84:
-                stored = ops.RAW
-        for step in range(1 if stored == ops.REPEATED else edit.count):
-            if stored == ops.PACKED:
-                to = at[ops.PACKED_TEXT]
-                packed[to >> 2] |= (text[edit.text + step] >> 1 & 3) << 2 * (to & 3)
-                at[ops.PACKED_TEXT] += 1
-            else:
-                raw[at[ops.RAW_TEXT]] = RUN - edit.text if edit.text < 0 else text[edit.text + step]
-                at[ops.RAW_TEXT] += 1
-
-    jump = edit.resume - edit.leave - edit.count
-    resumes = ops.AT_LEAVE if edit.resume == edit.leave else ops.JUMP if jump else ops.AFTER_LETTERS
-    if resumes == ops.JUMP:
-        if 4 * abs(edit.resume - home) + 64 < abs(jump):
-            resumes, jump = ops.JUMP_FROM_HOME, edit.resume - home
-        _put(out.jumps, at, ops.JUMPS, unsigned(jump))
-    return ops.EDIT_OP + 4 * stored + resumes
+    """Write a copy's numbers, and return its op."""
+    number, op = wide(group.found.owners[copy.start]), ops.copy_op(copy.slot)
+    if copy.slot == ops.RECENT:
+        out.sources[at.source] = number
+        at.source += 1
+        coder.known = min(coder.known + 1, ops.RECENT)
+    ops.remember(group.recent, copy.slot, number)
+    if copy.shift:
+        op += ops.SHIFTED
+        out.shifts[at.shift] = ops.unsigned(copy.shift) - 1
+        at.shift += 1
+    source = group.pieces.table[number]
+    if copy.start + copy.length == source.edit_at + source.edits:
+        return op + ops.TO_END
+    out.counts[at.count] = copy.length - 1
+    at.count += 1
+    return op
 
 
-@kernel
-def _code(
-    table: Table,
-    edits: Table,
-    text: Bytes,
-    found: _Occurrences,
-    turns: Ints32,
-    turn_at: Ints,
-    sources: int,
-    out: Ops,
-    packed: Bytes,
-    raw: Bytes,
-    at: Ints,
-    recent: Ints,
-) -> None:
-    numbers = found.numbers
-    for number in range(table.size):
-        piece = table[number]
-        place, stop = piece.edit_at + 0, piece.edit_at + piece.edits
-        cursor = home = piece.start
-        known = 0  # how many recent sources there are
-        if place == stop:
-            out.ops[at[ops.OP]] = ops.NOTHING
-            at[ops.OP] += 1
-        while place < stop:
-            length = slot = start = shift = 0
-            if found.seen[numbers[place]]:
-                # Try the recent sources, then all of them for a copy that is enough longer.
-                for option in range(known + 1):
-                    better = -1
-                    if option < known:
-                        source = recent[option]
-                    else:
-                        better, _ = _longest(table, found, place, stop, length + (length >> 2))
-                        if better < 0:
-                            break
-                        source = found.owners[better]
-                    first, end = table[source].edit_at, table[source].edit_at + table[source].edits
-                    own_turns = turns[turn_at[source] : turn_at[source + 1]]
-                    landed = landing(edits, numbers, first, end, own_turns, cursor)
-                    if better < 0:
-                        better = landed
-                        while (
-                            better < end
-                            and better - landed < 16
-                            and numbers[better] != numbers[place]
-                        ):
-                            better += 1
-                    common = _common(numbers, place, better, min(stop - place, end - better))
-                    if common > length:
-                        length, start, shift = common, better, better - landed
-                        slot = option if option < known else ops.RECENT
+@inline
+def _write_edit(edit: TableRow, text: Bytes, walk: Walk, out: _Output, at: ColumnPlaces) -> int:
+    """Write a new edit's numbers and letters, and return its op."""
+    out.sequences.gaps[at.gap] = edit.leave - walk.cursor
+    at.gap += 1
+    if RUN < edit.text < 0:  # a substitution, which is its own op
+        return -edit.text
+    return ops.edit_op(_write_letters(edit, text, out, at), _write_resume(edit, walk, out, at))
 
-            # A short copy may cost more bits than its edits do.
-            saving = -4 - (bit_length(min(number, sources)) if slot == ops.RECENT else 0)
-            saving -= 2 * bit_length(abs(shift)) + (1 if shift else 0)
-            before = cursor
-            for step in range(place, place + min(length, 8)):
-                edit = edits[step]
-                saving += 3 + bit_length(edit.leave - before)
-                if not RUN < edit.text < 0:
-                    saving += (
-                        4 + 2 * min(edit.count, 16) + bit_length(abs(edit.resume - edit.leave))
-                    )
-                before = edit.resume
 
-            if length and saving > 0:
-                source = found.owners[start]
-                op = ops.COPY_OP + 4 * slot
-                if slot == ops.RECENT:
-                    _put(out.sources, at, ops.SOURCE, source)
-                    known = min(known + 1, ops.RECENT)
-                remember(recent, slot, source)
-                if shift:
-                    op += ops.SHIFTED
-                    _put(out.shifts, at, ops.SHIFT, unsigned(shift) - 1)
-                if start + length == table[source].edit_at + table[source].edits:
-                    op += ops.TO_END
-                else:
-                    _put(out.counts, at, ops.COUNT, length - 1)
-            else:
-                length = 1
-                op = _new_edit(
-                    edits, place, text[piece.text_at :], cursor, home, out, packed, raw, at
-                )
-            out.ops[at[ops.OP]] = op
-            at[ops.OP] += 1
-            place += length
-            edit = edits[place - 1]
-            cursor = edit.resume
-            if abs(edit.resume - edit.leave) >= ops.FAR:
-                home = edit.leave
-        out.ops[at[ops.OP] - 1] += ops.LAST
+@inline
+def _write_letters(edit: TableRow, text: Bytes, out: _Output, at: ColumnPlaces) -> int:
+    """Returns how they are stored."""
+    if edit.count == 0:
+        return ops.NO_LETTERS
+    out.sequences.sizes[at.size] = edit.count - 1
+    at.size += 1
+    if edit.text < 0:
+        out.raw[at.raw] = RUN - edit.text
+        at.raw += 1
+        return ops.REPEATED
+    letters = text[edit.text : edit.text + edit.count]
+    if _can_pack(letters):
+        for letter in letters:
+            out.packed[at.packed >> 2] |= code_of(letter) << (2 * (at.packed & 3))
+            at.packed += 1
+        return ops.PACKED
+    for letter in letters:
+        out.raw[at.raw] = letter
+        at.raw += 1
+    return ops.RAW
 
-        if number < sources and turn_at[number + 1] - turn_at[number] <= ops.MAX_TURNS:
-            for place in range(piece.edit_at, stop):
-                found.places[found.starts[numbers[place]] + found.seen[numbers[place]]] = place
-                found.seen[numbers[place]] += 1
+
+@helper
+def _can_pack(letters: Bytes) -> bool:
+    for letter in letters:  # noqa: SIM110 (numba has no generator expressions)
+        if letter != letter_of(code_of(letter)):
+            return False
+    return True
+
+
+@inline
+def _write_resume(edit: TableRow, walk: Walk, out: _Output, at: ColumnPlaces) -> int:
+    """Returns how it is stored."""
+    jump, resumes = edit.resume - edit.leave - edit.count, ops.JUMP
+    if edit.resume == edit.leave:
+        return ops.AT_LEAVE
+    if jump == 0:
+        return ops.AFTER_LETTERS
+    if 4 * abs(edit.resume - walk.home) + _HOME_MARGIN < abs(jump):
+        jump, resumes = edit.resume - walk.home, ops.JUMP_FROM_HOME
+    out.sequences.jumps[at.jump] = ops.unsigned(jump)
+    at.jump += 1
+    return resumes

@@ -1,6 +1,6 @@
 """The layout data of an archive: every file's name, line format, headers and letter counts.
 
-The reference is entry 0, and the coded members follow. Parsing needs no numba.
+The reference is entry 0, and the coded members follow.
 """
 
 import gzip

@@ -2,7 +2,6 @@
 
 import threading
 from bisect import bisect_right
-from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
@@ -24,14 +23,14 @@ _MOST_FOR_TOKENS = 64 << 20
 _MOST_FOR_REFERENCE = 32 << 20
 
 
-class _Piece(NamedTuple):
+class _KeptPiece(NamedTuple):
     start: int  # in its member's text
     tokens: int
     address: int  # on the spool
     words: int
 
 
-class _Members:
+class _Pass:
     """One pass over the members' stream. One thread at a time may `decode_next`.
 
     The spool keeps D-sequences. For members that may be sources it keeps L-sequences in their
@@ -45,7 +44,7 @@ class _Members:
         self._stream = RangeReader(stream.read, stream.size)
         self._items = ItemReader(self._stream, self._count, self._sources, catalog.letters[0])
         self.spool = Spool(budget)
-        self.pieces: list[list[_Piece]] = []  # of each member that has passed its checks
+        self.pieces: list[list[_KeptPiece]] = []  # of each member that has passed its checks
         self.interrupted = False
         if not self._count:
             self._stream.finish()
@@ -65,7 +64,7 @@ class _Members:
             with spool.tape(appender=True) as tape:
                 l_sequence, d_sequence = items.piece(tape)
             kept = (l_sequence if is_source else d_sequence)[1:]
-            pieces.append(_Piece(start, l_sequence.size - 1, len(spool), kept.size))
+            pieces.append(_KeptPiece(start, l_sequence.size - 1, len(spool), kept.size))
             spool.append(kept)
         require(items.position >= letters, f"{items.position} letters, not {letters}")
         if is_source:
@@ -86,7 +85,7 @@ class Texts:
         self._cache, self._token = cache, object()
         self._budget = cache.stats()["bytes_limit"] // 2
         self._reference: Bytes | None = None
-        self._members: _Members | None = None
+        self._members: _Pass | None = None
         self._reference_lock, self._members_lock = threading.Lock(), threading.Lock()
         self._reference_fault = self._members_fault = ""
         self._closed = False
@@ -114,7 +113,7 @@ class Texts:
             )
             start, out, index = start + count, out[count:], index + 1
 
-    def _resolve(self, members: _Members, piece: _Piece) -> Ints:
+    def _resolve(self, members: _Pass, piece: _KeptPiece) -> Ints:
         self._cache.count("pieces_resolved")
         with members.spool.tape(appender=False) as tape:
             return resolve(tape, piece.address, piece.words, piece.start, piece.tokens)
@@ -139,7 +138,7 @@ class Texts:
                     raise damaged(self._ref.path, fault) from None
             return self._reference
 
-    def reach(self, entry: int) -> _Members:
+    def reach(self, entry: int) -> _Pass:
         """Decode the members' stream to the end of a file, and no further."""
         while (members := self._members) is None or len(members.pieces) < entry:
             before_slow_work()
@@ -163,7 +162,7 @@ class Texts:
         try:
             if not members or members.interrupted:  # by a full disk, say
                 budget = min(self._budget, _MOST_FOR_TOKENS)
-                self._members = _Members(self._catalog, self._rc, budget)
+                self._members = _Pass(self._catalog, self._rc, budget)
                 return
             where = f"in {self._names[len(members.pieces) + 1]}, "
             members.decode_next()
@@ -173,13 +172,3 @@ class Texts:
                 fault = damaged(self._rc.path, f"{where}{fault}")
             self._members_fault = str(fault)
             raise fault from None
-
-
-def warm_up() -> None:
-    """Run every kernel, on nothing."""
-    stream = RangeReader(lambda _, count: bytes(count), 5)
-    with Spool(0).tape(appender=True) as tape:
-        ItemReader(stream, 0, 0, 0).piece(tape)
-        spell(resolve(tape, 0, 0, 0, 0), np.empty(0, np.uint8), 0, np.empty(0, np.uint8))
-    with suppress(CorruptData):
-        next(read_reference(stream, 1))

@@ -5,7 +5,7 @@ from bisect import bisect_right
 from collections.abc import Iterator
 from contextlib import ExitStack, closing
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from gdcfs.cache import Cache, before_slow_work
 from gdcfs.codec.arrays import Bytes, offsets
@@ -14,12 +14,10 @@ from gdcfs.errors import CorruptArchive
 from gdcfs.fasta import faidx
 from gdcfs.fasta.rows import LayoutRow
 from gdcfs.gdc2.catalog import Catalog
+from gdcfs.gdc2.decoding import Texts
 from gdcfs.gdc2.files import File, Paths, Stream
 from gdcfs.gdc2.names import member_names
 from gdcfs.store import Member, Store
-
-if TYPE_CHECKING:
-    from gdcfs.gdc2.decoding import Texts
 
 _FEW_RECORDS = 100  # quick enough to index on any thread
 
@@ -42,11 +40,9 @@ class Gdc2Store(Store):
         self._lock = threading.Lock()
 
     @property
-    def _texts(self) -> "Texts":
+    def _texts(self) -> Texts:
         if self._loaded is None:
             before_slow_work()
-            from gdcfs.gdc2.decoding import Texts  # late, so that listing needs no numba
-
             with self._lock:
                 if self._loaded is None:
                     self._loaded = Texts(self._catalog, self.names, *self._streams, self.cache)
@@ -89,11 +85,6 @@ class Gdc2Store(Store):
                 check()
             except CorruptArchive as fault:
                 yield str(fault)
-
-    def warm_up(self) -> None:
-        from gdcfs.gdc2.decoding import warm_up
-
-        warm_up()
 
     def close(self) -> None:
         if self._loaded:

@@ -3,15 +3,13 @@
 import os
 import signal
 from collections.abc import Callable
-from contextlib import ExitStack, suppress
+from contextlib import ExitStack
 from typing import Any
 
-import numpy as np
 import pyfuse3
 import trio
 
 from gdcfs.cache import Cache, this_thread
-from gdcfs.errors import CorruptArchive
 from gdcfs.mount import control, preflight, tuning
 from gdcfs.mount.daemon_files import ReloadSwitch, StatsFile
 from gdcfs.mount.handlers import Handlers
@@ -23,7 +21,6 @@ from gdcfs.mount.scratch import make_directory
 from gdcfs.mount.snapshot import Snapshot
 from gdcfs.mount.tree import Tree
 from gdcfs.mount.writing import WritingHandlers
-from gdcfs.store import Store, fill_lines
 
 
 class Server:
@@ -45,11 +42,10 @@ class Server:
         trio.run(self._serve, handlers, ready, lifeline)
 
     def _open(self, earlier: Tree | None = None) -> Tree:
-        """The archive as it is now, with kernels loaded."""
+        """The archive as it is now."""
         snapshot = Snapshot(
             self._settings.archive, self._cache, earlier.snapshot if earlier else None
         )
-        _load_kernels(snapshot.store)
         controls: dict[str, Node] = {
             "stats.json": StatsFile(self._report),
             control.RELOAD_SWITCH: ReloadSwitch(self._reloader.request),
@@ -91,17 +87,9 @@ class Server:
                     self._reloader.request()
 
 
-def _load_kernels(store: Store) -> None:
-    """Asks for no letters, as the first of those may mean decoding a whole reference."""
-    store.warm_up()
-    if store.member_starts[-1]:
-        with suppress(CorruptArchive):  # the rest may be readable
-            fill_lines(store.layout(0), 0, np.empty(1, np.uint8), lambda start, out: None, 0)
-
-
 def _attach(handlers: Handlers, settings: MountSettings) -> None:
     """Mount. libfuse explains a failure only on stderr, so catch what it writes there."""
-    preflight.prepare(settings)  # again, as compiling may have taken a while
+    preflight.prepare(settings)  # again, as opening the archive may have taken a while
     reader, writer = os.pipe()
     os.set_blocking(reader, False)
     with open(reader, "rb", buffering=0) as complaint, ExitStack() as stack:

@@ -4,36 +4,41 @@ import functools
 from bisect import bisect_left, bisect_right
 from collections.abc import Callable, Iterator
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, NamedTuple, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
 from gdcfs.cache import Cache, Cold, before_slow_work, this_thread
 from gdcfs.codec.arrays import Bytes, Ints, Ints32, offsets
 from gdcfs.codec.errors import CorruptData, require
+from gdcfs.codec.fasta import lines
 from gdcfs.codec.fasta.layout import Layout
+from gdcfs.codec.format.base_page import load_base_page
+from gdcfs.codec.format.group import unpack_group
 from gdcfs.codec.format.page import unpack_page
-from gdcfs.codec.level1 import base
+from gdcfs.codec.level1 import base, render
 from gdcfs.codec.level1.pieces import LSequences, Pieces
+from gdcfs.codec.level1.render import Outcome, PieceList, Share
+from gdcfs.codec.level2.group import Group
+from gdcfs.codec.read import read
 from gdcfs.errors import CorruptArchive, GdcfsError
 from gdcfs.fasta.record_reader import PROBLEMS
 from gdcfs.native import container
 from gdcfs.native.root import group_keys, unpack_root
 from gdcfs.store import Member, Store
 
-if TYPE_CHECKING:
-    from gdcfs.codec.level2.resolve import Group
-
 T = TypeVar("T")
 _QUICK_PIECES = 256  # a thread that may not wait resolves at most this many at once
 
 
-class _Page(NamedTuple):
+class _LoadedPage(NamedTuple):
     layout: Layout
-    starts: Ints  # of its pieces, in its letters
-    groups: Ints32
-    start_list: memoryview  # the same two, for Python's own bisect and set
+    pieces: PieceList
+    # Views that Python's own bisect and indexing are quick on:
+    start_list: memoryview
     group_list: memoryview
+    first_bytes: memoryview  # where each piece's first letter is among the page's bytes
+    last_bytes: memoryview
     nbytes: int
 
 
@@ -92,34 +97,42 @@ class NativeStore(Store):
         while done < out.size:
             number = bisect_right(self.page_letters, start + done) - 1
             stop = min(self.page_letters[number + 1] - start, out.size)
-            page, low = self._page(number), start + done - self.page_letters[number]
-            first = bisect_right(page.start_list, low) - 1
-            last = bisect_left(page.start_list, low + stop - done, first)
-            for group in set(page.group_list[first:last]):
-                self._render(group, page, self._page_ids[number], first, last, low, out[done:stop])
+            page, origin = self._page(number), start + done - self.page_letters[number]
+            group = page.group_list[bisect_right(page.start_list, origin) - 1]
+            self._take_turns(group, render.render, page.pieces, origin, out[done:stop])
             done = stop
 
-    def _render(
-        self, number: int, page: _Page, first_id: int, first: int, last: int, low: int, out: Bytes
-    ) -> None:
-        kernels, group = _kernels(), self.group(number)
-        while True:
-            status = kernels.render(
-                *self._base,
-                *(group.table, group.edits, group.text, group.toggles, group.order, number),
-                *(page.groups, page.starts, first_id, first, last, low, out),
-            )
-            if status == kernels.DONE:
-                return
-            if status == kernels.UNRESOLVED:
-                self.resolve(number, group, first_id + first, first_id + last)
-            elif status == kernels.CORRUPT:
-                raise self._container.damaged(f"group {number}", "a piece is missing or not valid")
-            else:
-                before_slow_work()
-                self.load_base_page(self._base, status)
+    def _fill_page(self, number: int, start: int, out: Bytes) -> None:
+        page = self._page(number)
+        rows, text = page.layout.rows, page.layout.text
+        piece = bisect_left(page.last_bytes, start)
+        if piece < len(page.first_bytes) and page.first_bytes[piece] < start + out.size:
+            self._take_turns(page.group_list[piece], read, page.pieces, rows, text, start, out)
+        else:
+            lines.wrap(rows, text, start, 0, out)
 
-    def group(self, number: int) -> "Group":
+    def _take_turns(self, first: int, kernel: Callable[..., Outcome], *arguments: Any) -> None:
+        """Call a rendering kernel for each group that it asks for, and fetch what it lacks.
+
+        A warm read within one group makes one call.
+        """
+        number, group = first, self.group(first)
+        while True:
+            share = Share(group.sequences, number, first)
+            status, detail, stop = kernel(self._base, share, *arguments)
+            if status == render.DONE:
+                return
+            if status == render.NEXT_GROUP:
+                number, group = detail, self.group(detail)
+            elif status == render.UNRESOLVED:
+                self.resolve(number, group, detail, stop)
+            elif status == render.NO_BASE_PAGE:
+                before_slow_work()
+                self.load_base_page(self._base, detail)
+            else:
+                raise self._container.damaged(f"group {number}", "a piece is missing or not valid")
+
+    def group(self, number: int) -> Group:
         return self.cached(("group", number), self._load_group, number)
 
     def group_pieces(self, number: int) -> Pieces:
@@ -132,12 +145,12 @@ class NativeStore(Store):
         self.resolve(number, group, first_id, stop_id)
         return group.between(first_id, stop_id)
 
-    def resolve(self, number: int, group: "Group", first_id: int, stop_id: int) -> None:
+    def resolve(self, number: int, group: Group, first_id: int, stop_id: int) -> None:
         """Resolve the pieces of `self.group(number)` that have ids in a range."""
         if not group.lock.acquire(blocking=this_thread.may_wait):
             raise Cold
         try:
-            limit = group.table.size if this_thread.may_wait else _QUICK_PIECES
+            limit = len(group) if this_thread.may_wait else _QUICK_PIECES
             count = self._decoded(f"group {number}", group.resolve, first_id, stop_id, limit)
         finally:
             group.lock.release()
@@ -168,20 +181,18 @@ class NativeStore(Store):
             page, origin = self._page(number), self.page_letters[number]
             first = bisect_right(page.start_list, start - origin) - 1
             for index in range(
-                first, bisect_left(page.start_list, stop - origin, first, page.groups.size)
+                first, bisect_left(page.start_list, stop - origin, first, len(page.group_list))
             ):
                 yield self._page_ids[number] + index, page.group_list[index]
             start = self.page_letters[number + 1]
 
     def load_base_page(self, into: base.Base, page: int) -> None:
-        from gdcfs.codec.format.base_page import load_base_page
-
         self._load(self.first_base_page + page, functools.partial(load_base_page, into, page))
 
     def page_pieces(self, page: int) -> tuple[Ints, Ints32]:
         """The borders of a page's pieces in its letters, and the group of each."""
         loaded = self._page(page)
-        return loaded.starts, loaded.groups
+        return loaded.pieces.starts, loaded.pieces.groups
 
     def page_bytes(self, page: int) -> bytes:
         """As stored, like the next two."""
@@ -228,30 +239,13 @@ class NativeStore(Store):
             },
         }
 
-    def warm_up(self) -> None:
-        from gdcfs.codec.format import (
-            base_page,  # noqa: F401 (imported ahead of need)
-            markov,
-        )
-        from gdcfs.codec.level2.resolve import Group
-        from gdcfs.codec.query import warming
-
-        markov.warm_up()
-        warming.warm_up()
-        group, starts, groups = Group.simplest(), np.zeros(1, np.int64), np.zeros(0, np.int32)
-        group.resolve(0, 1, 1)
-        arrays = group.table, group.edits, group.text, group.toggles, group.order
-        _kernels().render(
-            *self._base, *arrays, 0, groups, starts, 0, 0, 0, 0, np.empty(0, np.uint8)
-        )
-
-    def _page(self, number: int) -> _Page:
+    def _page(self, number: int) -> _LoadedPage:
         return self.cached(("page", number), self._load_page, number)
 
-    def _load_page(self, number: int) -> _Page:
+    def _load_page(self, number: int) -> _LoadedPage:
         return self._load(number, functools.partial(self._unpack_page, number))
 
-    def _unpack_page(self, number: int, data: bytes) -> _Page:
+    def _unpack_page(self, number: int, data: bytes) -> _LoadedPage:
         layout, starts, windows = unpack_page(data)
         root = self.root
         stated = root.page_sizes[number], root.page_letters[number], root.page_pieces[number]
@@ -268,17 +262,22 @@ class NativeStore(Store):
         )
         known = (groups >= 0).all() and (root.group_windows[groups] == windows).all()
         require(known, "a piece is in no group")
-        nbytes = layout.nbytes + starts.nbytes + groups.nbytes
-        return _Page(layout, starts, groups, starts.data, groups.data, nbytes)
+        first_bytes, last_bytes = np.empty((2, groups.size), np.int64)
+        lines.find_letters(layout.rows, starts[:-1], first_bytes)
+        lines.find_letters(layout.rows, starts[1:] - 1, last_bytes)
+        arrays = starts, groups, first_bytes, last_bytes
+        nbytes = layout.nbytes + sum(array.nbytes for array in arrays)
+        pieces = PieceList(starts, groups, self._page_ids[number])
+        return _LoadedPage(
+            layout, pieces, starts.data, groups.data, first_bytes.data, last_bytes.data, nbytes
+        )
 
-    def _load_group(self, number: int) -> "Group":
+    def _load_group(self, number: int) -> Group:
         return self._load(self.first_group + number, functools.partial(self._unpack_group, number))
 
-    def _unpack_group(self, number: int, data: bytes) -> "Group":
-        from gdcfs.codec.level2.resolve import Group
-
-        group = Group(data)
-        ids, first_id = group.table["id"], self.root.group_first_ids[number]
+    def _unpack_group(self, number: int, data: bytes) -> Group:
+        group = unpack_group(data)
+        ids, first_id = group.sequences.table["id"], self.root.group_first_ids[number]
         require(ids[0] == first_id and ids[-1] < self._page_ids[-1], "it and the root disagree")
         return group
 
@@ -301,10 +300,3 @@ class NativeStore(Store):
         if section >= self.first_group:
             return f"group {section - self.first_group}"
         return f"page {section}"
-
-
-@functools.cache
-def _kernels() -> Any:
-    from gdcfs.codec.level1 import render  # late, so that listing needs no numba
-
-    return render

@@ -11,14 +11,13 @@ from gdcfs.codec.errors import CorruptData, OverLimit
 from gdcfs.codec.fasta.layout import MAX_HEADER
 from gdcfs.codec.fasta.scan import FILE_START, Scanner
 from gdcfs.codec.format import columns, markov
+from gdcfs.codec.format.group import SCHEMA, pack_group, unpack_group
 from gdcfs.codec.format.templates import join_numbers, split_numbers
 from gdcfs.codec.level1 import parse
 from gdcfs.codec.level1.cut import WHOLE_BASE
 from gdcfs.codec.level1.growth import GrowingBase
 from gdcfs.codec.level1.pieces import FLIPPED, RUN
-from gdcfs.codec.level2.encode import pack_group
 from gdcfs.codec.level2.ops import MAX_TURNS
-from gdcfs.codec.level2.resolve import Group
 from gdcfs.store import fill_lines
 
 REFERENCE = genome(random.Random(1), 40_000)
@@ -193,7 +192,7 @@ def test_a_mosaic_costs_one_copy_for_each_part(fraction):
     parents = list(founders(4))
     mosaic = b"".join(parent[n * 10_000 : (n + 1) * 10_000] for n, parent in enumerate(parents))
     pieces = parsed(*parents, mosaic).pieces
-    _, (_, op_column, _, _) = columns.unpack(pack_group(pieces, fraction), 11, 4, 10**6)
+    op_column = SCHEMA.unpack(pack_group(pieces, fraction)).ops
     assert op_column.size == 400 + (4 if fraction else pieces.table["edits"][-1])
 
 
@@ -201,7 +200,7 @@ def test_a_mosaic_costs_one_copy_for_each_part(fraction):
 def test_only_the_sources_that_a_piece_needs_are_resolved(fraction, touched):
     parents = list(founders(9))
     pieces = parsed(*parents, parents[0][:20_000] + parents[5][20_000:]).pieces
-    group = Group(pack_group(pieces, fraction))
+    group = unpack_group(pack_group(pieces, fraction))
     assert group.resolve(9, 10, 100) == touched
     assert group.pieces().edits.tolist() == pieces.edits.tolist()
 
@@ -210,7 +209,7 @@ def test_a_piece_that_jumps_back_too_often_is_no_source():
     shuffled = random.Random(7).choices(range(0, 39_000, 100), k=6000)
     record = b"".join(REFERENCE[at : at + 40] for at in shuffled)
     pieces = parsed(record, record).pieces
-    group = Group(pack_group(pieces, 1))
+    group = unpack_group(pack_group(pieces, 1))
     assert (np.diff(pieces.edits["leave"]) < 0).sum() > 2 * MAX_TURNS
     assert group.resolve(1, 2, 100) == 1
     assert group.pieces().edits.tolist() == pieces.edits.tolist()

@@ -189,7 +189,6 @@ def test_earlier_members_are_served_while_a_later_one_is_decoded(monkeypatch):
 def test_what_outgrows_the_cache_goes_to_a_nameless_temporary_file(tmp_path, monkeypatch):
     monkeypatch.setenv("TMPDIR", str(tmp_path))
     with open_store(original("shuffled"), Cache(1 << 20)) as store:
-        store.warm_up()
         tracemalloc.start()
         try:
             assert list(store.damage()) == []

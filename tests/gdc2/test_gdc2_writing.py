@@ -16,7 +16,7 @@ from support.gdc2_crafting import code_reference, expected, original, part, sha2
 from gdcfs.codec.gdc2 import copies
 from gdcfs.codec.gdc2.reference import write_reference
 from gdcfs.codec.gdc2.tokens import RUN, make_token
-from gdcfs.codec.kernel.declare import kernel
+from gdcfs.codec.kernel import jit
 from gdcfs.errors import GdcfsError
 from gdcfs.formats import open_store
 from gdcfs.gdc2.files import Paths
@@ -168,7 +168,7 @@ def test_a_copy_takes_in_a_run_only_if_a_match_follows(rest, copied):
     spool.append(source)
     with spool.tape(appender=True) as tape:
         index = copies.extended(copies.empty_index(), tape)
-        search = kernel(copies.longest_copy)
+        search = jit.compiled(copies.longest_copy)
         assert search(index, tape, member, 1) == (0, copied, 2)
 
 

@@ -7,7 +7,7 @@ import socket
 
 import pytest
 from support import build
-from support.mounting import GDCFS, NOBODY, PATIENCE, cohort, complaint, machine, needs_root, output
+from support.mounting import GDCFS, NOBODY, PATIENCE, cohort, complaint, machine, needs_root
 
 pytestmark = needs_root
 FILES = cohort(8)
@@ -16,9 +16,7 @@ STRANGER = NOBODY - 1
 
 @pytest.fixture(scope="module")
 def built(tmp_path_factory):
-    archive = build(tmp_path_factory.mktemp("archive"), FILES)
-    output(GDCFS, "run", archive, "--", "true")  # compiles the kernels that `machine` copies
-    return archive.read_bytes()
+    return build(tmp_path_factory.mktemp("archive"), FILES).read_bytes()
 
 
 @pytest.fixture

@@ -90,6 +90,6 @@ def test_many_threads_read_one_archive(tmp_path, build_here):
 
 def test_no_kernel_leaves_its_arrays():
     here = Path(__file__)
-    argv = here, ROOT / "tests/codec", "-q", "-k", "not leaves_its_arrays"
+    argv = here, ROOT / "tests/codec/test_codec.py", "-q", "-k", "not leaves_its_arrays"
     result = run(sys.executable, "-m", "pytest", *argv, env={**ENV, "NUMBA_BOUNDSCHECK": "1"})
     assert result.returncode == 0, result.stdout.decode()[-3000:]

@@ -3,7 +3,6 @@
 import json
 import os
 import random
-import shutil
 import signal
 import subprocess
 import sys
@@ -15,11 +14,10 @@ import pytest
 from support import BIN, fasta, genome, mutate, run
 
 import gdcfs
-from gdcfs.codec.kernel import declare
 
 GDCFS = BIN / "gdcfs"
 NOBODY = 65534
-PATIENCE = 120  # seconds; enough to compile the kernels on a busy machine
+PATIENCE = 120  # seconds
 
 needs_root = pytest.mark.skipif(os.geteuid() != 0, reason="only root can act as other users")
 
@@ -46,7 +44,7 @@ def output(*argv, **options):
 
 def complaint(done):
     """The one line with which a command failed."""
-    lines = [line for line in done.stderr.decode().splitlines() if "compiling" not in line]
+    lines = done.stderr.decode().splitlines()
     assert done.returncode == 1 and len(lines) == 1, done.stderr
     return lines[0]
 
@@ -140,7 +138,7 @@ class Machine:
 
     def as_user(self, *argv, uid=NOBODY):
         become = ["setpriv", f"--reuid={uid}", f"--regid={uid}", "--clear-groups"]
-        places = [f"{name}={self.home}" for name in ("HOME", "NUMBA_CACHE_DIR", "TMPDIR")]
+        places = [f"{name}={self.home}" for name in ("HOME", "TMPDIR")]
         return self.as_root(*become, "env", "-u", "XDG_STATE_HOME", *places, *argv)
 
     def arrange(self, script, *arguments):
@@ -176,9 +174,9 @@ class Machine:
 
 @contextmanager
 def machine(directory):
-    """`directory` is opened to all, and gets a home for `nobody` with our compiled kernels."""
-    home, kernels = directory / "home", Path(declare._cache_directory())
-    shutil.copytree(kernels, home / "gdcfs" / kernels.name)
+    """`directory` is opened to all, and gets an empty home for `nobody`."""
+    home = directory / "home"
+    home.mkdir()
     output("chown", "-R", f"{NOBODY}:{NOBODY}", home)
     directory.chmod(0o755)
     unshare = ["unshare", "--mount", "--propagation", "private", "sh", "-c", "echo; read line"]
@@ -186,7 +184,7 @@ def machine(directory):
         assert holder.stdout.readline(), "cannot make a mount namespace"
         private = Machine(holder.pid, home)
         code = Path(gdcfs.__file__).parent.parent
-        private.set_up([directory, code, kernels.parent, Path(sys.prefix), Path(sys.base_prefix)])
+        private.set_up([directory, code, Path(sys.prefix), Path(sys.base_prefix)])
         try:
             yield private
         finally:

@@ -10,6 +10,7 @@ from isal.isal_zlib import crc32
 from gdcfs.codec.arrays import SLACK, Bytes, Ints, offsets
 from gdcfs.codec.fasta.layout import Layout
 from gdcfs.codec.fasta.scan import Scanner
+from gdcfs.codec.format.group import pack_group, unpack_group
 from gdcfs.codec.level1.cut import WHOLE_BASE
 from gdcfs.codec.level1.growth import GrowingBase
 from gdcfs.codec.level1.parse import (
@@ -21,8 +22,6 @@ from gdcfs.codec.level1.parse import (
     unparse,
 )
 from gdcfs.codec.level1.pieces import Pieces
-from gdcfs.codec.level2.encode import pack_group
-from gdcfs.codec.level2.resolve import Group
 from gdcfs.fasta.records import name_of
 from gdcfs.tools.inputs.batches import Batch, doubt_about, scan_span, with_data
 from gdcfs.tools.native.landmarks import Landmarks
@@ -202,7 +201,7 @@ def distribute(pieces: Pieces, filing: Filing) -> list[tuple[int, Pieces]]:
 def code_group(fraction: float, reopened: bytes | None, shares: list[Pieces]) -> bytes:
     """Phase 3: level 2. `reopened` is the group as an archive that is appended to had it."""
     shares.sort(key=lambda share: share.table["id"][0])
-    pieces = Pieces.join([Group(reopened).pieces(), *shares] if reopened else shares)
+    pieces = Pieces.join([unpack_group(reopened).pieces(), *shares] if reopened else shares)
     shares.clear()
     return pack_group(pieces, fraction)
 

@@ -1,0 +1,136 @@
+"""How kernels are called, chosen and compiled: ahead of time, and by the JIT."""
+
+import os
+import platform
+import random
+import shutil
+import sys
+
+import numpy as np
+import pytest
+from support import ENV, ROOT, run, write_files
+from support.cohorts import collection, contents
+
+from gdcfs.codec.fasta import lines
+from gdcfs.codec.fasta.layout import ROW, Layout
+from gdcfs.codec.kernel import library
+from gdcfs.codec.level1 import render
+from gdcfs.codec.level1.base import PRESENT, empty_base
+
+ONE_KERNEL = """
+import numpy
+from gdcfs.codec.fasta.scan import find_last
+print(find_last(numpy.frombuffer(b"a>b>c", numpy.uint8), b">", 0, 5))
+"""
+
+
+def test_the_tests_run_on_compiled_kernels():
+    assert library.target(), f"kernels are {library.describe()}; tests/run.sh builds them"
+
+
+def test_arguments_are_checked_against_the_annotations():
+    rows = np.zeros(1, ROW)
+    rows["letters"], rows["width"], rows["line_end"] = 10, 4, 1
+    rows = Layout.of(rows, b"").rows
+    letters, offsets = np.array([0, 4, 9]), np.zeros(3, np.int64)
+    lines.find_letters(rows, letters, offsets)
+    assert offsets.tolist() == [0, 5, 11]
+
+    frozen = offsets.copy()
+    frozen.flags.writeable = False
+    for wrong, fault in [
+        (offsets.astype(np.int32), "dtype"),
+        (offsets.astype(">i8"), "dtype"),
+        (np.zeros(6, np.int64)[::2], "contiguous"),
+        (np.zeros((3, 1), np.int64), "one dimension"),
+        (np.zeros(25, np.uint8)[1:].view(np.int64), "aligned"),
+        ([0, 0, 0], "array"),
+        (frozen, "writable"),
+    ]:
+        with pytest.raises(TypeError, match=f"find_letters.offsets must be .*{fault}"):
+            lines.find_letters(rows, letters, wrong)
+    with pytest.raises(TypeError, match="fields"):
+        lines.find_letters(rows, letters)
+    with pytest.raises(TypeError):
+        lines.letter_range(rows, 0, 1.5)
+    with pytest.raises(TypeError, match=r"render\.base\.size|integer"):
+        render.render(empty_base(9, PRESENT)._replace(size=None), None, None, 0, offsets)
+
+
+def test_every_build_of_the_kernels_gives_the_same_archive(tmp_path):
+    files = collection(random.Random(1))
+    write_files(tmp_path / "in", files)
+    ways = {
+        "compiled for": {},
+        "compiled for " + ("x86-64)" if platform.machine() == "x86_64" else "generic)"): {
+            "GDCFS_KERNELS": "baseline"
+        },
+        "compiled at run time": {"NUMBA_BOUNDSCHECK": "1"},
+    }
+    archives = set()
+    for said, setting in ways.items():
+        options = {"env": {**ENV, **setting}, "cwd": tmp_path}
+        assert said in run("gdcfs", "--version", **options).stdout.decode()
+        assert run("gdcfs-build", "--force", "-o", "a.gdc", "in", **options).returncode == 0
+        assert run("gdcfs", "cat", "a.gdc", *files, **options).stdout == b"".join(files.values())
+        archives.add((tmp_path / "a.gdc").read_bytes())
+    assert len(archives) == 1 and contents(tmp_path / "a.gdc") == files
+
+
+def run_one_kernel(cache, *prefix, **settings):
+    env = {**ENV, "GDCFS_KERNELS": "jit", "NUMBA_CACHE_DIR": str(cache), **settings}
+    result = run(*prefix, sys.executable, "-c", ONE_KERNEL, env=env, cwd=cache.parent)
+    assert result.returncode == 0, result.stderr.decode()
+    return int(result.stdout)
+
+
+def test_a_changed_checkout_never_runs_the_old_kernels(tmp_path):
+    shutil.copytree(ROOT / "gdcfs", tmp_path / "gdcfs")
+    as_built = {"GDCFS_KERNELS": ""}
+    assert run_one_kernel(tmp_path / "cache", **as_built) == 3
+    assert not (tmp_path / "cache").exists()
+
+    scan = tmp_path / "gdcfs/codec/fasta/scan.py"
+    scan.write_text(scan.read_text().replace("return stop - 1 if", "return stop + 6 if"))
+    assert run_one_kernel(tmp_path / "cache", **as_built) == 10
+    version = run(sys.executable, "-m", "gdcfs", "--version", cwd=tmp_path).stdout
+    assert b"their source has changed" in version
+
+
+def test_a_damaged_cache_is_a_miss_and_is_mended(tmp_path):
+    cache = tmp_path / "cache"
+    assert run_one_kernel(cache) == 3
+    for suffix in "nbc", "nbi":
+        (path,) = cache.rglob(f"*.{suffix}")
+        path.write_bytes(b"")
+        assert run_one_kernel(cache) == 3
+        assert path.stat().st_size > 0
+
+
+def test_a_full_cache_is_a_miss(tmp_path):
+    (tmp_path / "cache").mkdir()
+    fill = 'mount -t tmpfs -o size=4k none cache && head -c 4096 /dev/zero > cache/full && "$@"'
+    prefix = "unshare", "--map-root-user", "--mount", "sh", "-c", fill, "sh"
+    assert run_one_kernel(tmp_path / "cache", *prefix) == 3
+
+
+def test_each_processor_has_a_cache_of_its_own(tmp_path):
+    cache = tmp_path / "cache"
+    assert run_one_kernel(cache) == run_one_kernel(cache, NUMBA_CPU_NAME="generic") == 3
+    assert len(os.listdir(cache / "gdcfs")) == 2
+
+
+def test_the_kernels_compile_for_aarch64_and_order_their_memory_there(tmp_path):
+    """x86 keeps loads and stores in order by itself, so only other code can show the fences."""
+    command = "-m", "gdcfs.codec.kernel.build", tmp_path, "aarch64-unknown-linux-gnu"
+    result = run(sys.executable, *command)
+    assert result.returncode == 0, result.stderr.decode()
+
+    def code(kernel):
+        (path,) = tmp_path.glob(f"*_{kernel}_generic.o")
+        return run("aarch64-linux-gnu-objdump", "-d", path).stdout
+
+    for kernel in "render", "read":
+        assert b"\tldar\t" in code(kernel)  # whether a piece is resolved
+        assert b"\tldarb\t" in code(kernel)  # whether a page of the base is there
+    assert b"\tstlr\t" in code("resolve") and b"\tstlrb\t" in code("publish")
