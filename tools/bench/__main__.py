@@ -13,6 +13,7 @@ from pathlib import Path
 from typing import NoReturn
 
 from gdcfs import console
+from gdcfs.codec.kernel import library
 from gdcfs.errors import GdcfsError
 from gdcfs.pool import cores
 from gdcfs.tools.bench import rebuilding, scale, squeezing
@@ -42,6 +43,8 @@ def main() -> NoReturn:
 
 
 def _run(options: argparse.Namespace) -> None:
+    if not library.target():
+        raise GdcfsError(f"kernels would be {library.describe()}; install gdcfs again to time it")
     keep_to_cores(options.threads)
     effort = Effort(options.repeats, options.patience)
     head = {
@@ -97,7 +100,6 @@ def _scale(options: argparse.Namespace, effort: Effort, work: Path) -> Iterator[
             about = f"{corpus.name}: {len(corpus.members):,} members, {corpus.digest.size:,} bytes."
         else:
             about = "The genomes are simulated."
-        scale.warm_up(work)
         match case:
             case "budgets":
                 table = rebuilding.budgets(corpus, factor, effort)

@@ -14,7 +14,7 @@ import pysam
 from gdcfs.tools.bench.corpus import LIST, Corpus, spaced
 from gdcfs.tools.bench.entrants import PEERS, Entrant, Gdcfs, MemberRegion
 from gdcfs.tools.bench.report import Seconds, Table, TableRow, ratio
-from gdcfs.tools.bench.running import Command, Effort, Failure, Usage, timed
+from gdcfs.tools.bench.running import Command, Effort, Failure, Usage, run
 
 REGION_SIZE = 1000
 _MOST_INDEXED = 32
@@ -84,7 +84,7 @@ class Arena:
                 (self.corpus.directory / name).unlink(missing_ok=True)
             try:
                 # With a sink, as gdc2 explains a refusal on its standard output.
-                usage = timed(command, self.corpus.directory, lambda _: None, entrant.timeout)
+                usage = run(command, self.corpus.directory, lambda _: None, entrant.timeout)
                 self._outcomes[entrant.name] = Built(command, note, self._size(entrant))
             except Failure as failure:
                 self._outcomes[entrant.name] = last = failure

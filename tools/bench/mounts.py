@@ -3,7 +3,6 @@
 import json
 import os
 import re
-import select
 import signal
 import subprocess
 import sys
@@ -33,8 +32,11 @@ class Mount:
         status = Path(f"/proc/{self.stats()['pid']}/status").read_text()
         return Memory(int(re.findall(r"VmHWM:\s*(\d+)", status)[0]) << 10)
 
-    def chill(self) -> None:
-        """Have the daemon open its archive anew, so that nothing decoded so far is of use."""
+    def chill(self, member: str) -> None:
+        """Have the daemon open its archive anew, and the kernel drop a member and its .fai."""
+        for path in self.path / member, self.path / f"{member}.fai":
+            with suppress(FileNotFoundError), path.open("rb") as file:
+                drop_pages(file.fileno())
         before, deadline = self.stats(), time.monotonic() + _PATIENCE
         os.kill(before["pid"], signal.SIGHUP)
         while self.stats()["reloads"] == before["reloads"]:
@@ -49,15 +51,16 @@ def mounted(archive: Path) -> Iterator[Mount]:
     path = _mountpoint(archive.with_suffix(".mount"))
     start = run(["gdcfs", "mount", archive.name, path, "-o", "log=mount.log"], archive.parent)
     mount = Mount(path, start)
-    daemon = os.pidfd_open(mount.stats()["pid"])
+    pid = mount.stats()["pid"]
     try:
         yield mount
     finally:
         # Unlike unmounting, this works with files open. Its exit must not slow what comes next.
         with suppress(ProcessLookupError):
-            signal.pidfd_send_signal(daemon, signal.SIGTERM)
-        select.select([daemon], [], [], _PATIENCE)
-        os.close(daemon)
+            os.kill(pid, signal.SIGTERM)
+        deadline = time.monotonic() + _PATIENCE
+        while _is_running(pid) and time.monotonic() < deadline:
+            time.sleep(0.002)
         if mount_at(path):  # the daemon crashed
             run(["gdcfs", "unmount", path])
 
@@ -73,6 +76,13 @@ def idle_mount(directory: Path) -> Iterator[Path]:
         if not (server.stdout and server.stdout.readline()):
             raise Failure(f"{path}: the filesystem that does no work could not be mounted")
         yield path
+
+
+def _is_running(pid: int) -> bool:
+    try:
+        return Path(f"/proc/{pid}/stat").read_text().rpartition(") ")[2][0] != "Z"
+    except (FileNotFoundError, ProcessLookupError):
+        return False
 
 
 def _mountpoint(path: Path) -> Path:

@@ -1,14 +1,9 @@
 """The parts of a race that run whole commands: building, unpacking and starting up."""
 
-import os
-import tempfile
-from unittest.mock import patch
-
 from gdcfs.tools.bench.arena import Arena
 from gdcfs.tools.bench.entrants import Entrant
-from gdcfs.tools.bench.mounts import mounted
 from gdcfs.tools.bench.report import Ratio, Seconds, Table, TableRow, ratio
-from gdcfs.tools.bench.running import Command, Failure, Usage, digest_files, require_same, run
+from gdcfs.tools.bench.running import Command, Failure, Usage, digest_files, require_same
 
 
 def build(arena: Arena) -> Table:
@@ -112,30 +107,3 @@ def _exactness(arena: Arena, entrant: Entrant, command: Command, members: list[s
     if found.size != expected.size:
         return f"no: {found.size - expected.size:+,} bytes"
     return "yes" if found == expected else "no: other bytes, or another order"
-
-
-def start_up(arena: Arena) -> None:
-    archive = arena.archive()
-    commands = {
-        "`gdcfs ls`": (["gdcfs", "ls", str(archive)], "0.3 s"),
-        "`gdcfs info`": (["gdcfs", "info", str(archive)], "0.3 s"),
-        "`gdcfs cat` of 60 kB": (["gdcfs", "cat", str(arena.tiny.archive())], "0.9 s"),
-    }
-    for what, (command, target) in commands.items():
-        arena.record(f"Start-up of {what}", arena.best(command).seconds, target)
-    if arena.indexed:
-        get = arena.gdcfs.fetch(*arena.regions(1, list(arena.indexed)[-1:]))
-        arena.record("Start-up of `gdcfs get`, with 1 kb", arena.best(get).seconds, "0.9 s")
-
-
-def first_run(arena: Arena) -> None:
-    """Once: a build and then a mount, with an empty cache for the kernels."""
-    archive = arena.corpus.directory / "first.gdc"
-    with tempfile.TemporaryDirectory() as empty, patch.dict(os.environ, NUMBA_CACHE_DIR=empty):
-        built = run(arena.gdcfs.build(archive), arena.corpus.directory)
-        with mounted(archive) as mount:
-            steps = {"build": built, "mount": mount.start}
-    for step, usage in steps.items():
-        said = "says" if usage.compiled else "does not say"
-        arena.record(f"First {step} ever, which {said} that it compiles", usage.seconds, "")
-    arena.record("First run ever, both", Seconds(built.seconds + mount.start.seconds), "30 s")

@@ -4,10 +4,9 @@ import logging
 from collections.abc import Callable, Iterator
 from pathlib import Path
 
-from gdcfs.tools.bench import packing, reading, regions
+from gdcfs.tools.bench import packing, reading, regions, starting
 from gdcfs.tools.bench.arena import Arena, Rules
 from gdcfs.tools.bench.corpus import Corpus, tiny
-from gdcfs.tools.bench.mounts import mounted
 from gdcfs.tools.bench.report import Section, Speed, Table
 
 log = logging.getLogger("gdcfs")
@@ -18,21 +17,16 @@ _PARTS: dict[str, Callable[[Arena], Table | None]] = {
     "mount": reading.fresh,
     "warm": reading.warm,
     "region": regions.one_region,
-    "start-up": packing.start_up,
+    "start-up": starting.start_up,
+    "first-run": starting.first_run,
     "fractions": regions.fractions,
 }
 
 
 def race(corpora: list[Corpus], rules: Rules, parts: list[str], work: Path) -> Iterator[Section]:
     small = Arena(tiny(work), rules, None)
-    with mounted(small.archive()):
-        pass  # the kernels are compiled now
-    if "first-run" in parts:
-        log.info("first-run")
-        packing.first_run(small)
-        yield Section("First run", "With an empty cache of kernels.", [small.targets])
     chosen = {name: part for name, part in _PARTS.items() if name in parts}
-    for corpus in corpora if chosen else []:
+    for corpus in corpora:
         arena = Arena(corpus, rules, small)
         about = (
             f"{len(corpus.members):,} members, {corpus.digest.size:,} bytes. The yardstick, md5sum "

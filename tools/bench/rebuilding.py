@@ -18,7 +18,6 @@ from gdcfs.tools.bench.running import (
     digest_files,
     require_same,
     run,
-    timed,
 )
 
 _BUDGETS = "512M", "1G", "4G"
@@ -34,7 +33,7 @@ def budgets(corpus: Corpus, scale: float, effort: Effort) -> Table:
         table.rows.append(row)
         command = _build(corpus, names, "--force", "-r", corpus.members[0], "--memory", budget)
         try:
-            runs = effort.repeat(functools.partial(timed, command, corpus.directory))
+            runs = effort.repeat(functools.partial(run, command, corpus.directory))
         except Failure as failure:
             row["Note"] = str(failure)
             continue

@@ -89,13 +89,13 @@ def _printed(arena: Arena, command: Command, region: MemberRegion, timeout: int 
 
 def _from_mount(arena: Arena, mount: Mount, region: MemberRegion) -> Seconds:
     command: Command = ["samtools", "faidx", "--", mount.path / region.member, str(region)]
-    with _chilled(mount):
+    with _chilled(mount, region.member):
         return _printed(arena, command, region)
 
 
 @contextmanager
-def _chilled(mount: Mount) -> Iterator[None]:
-    mount.chill()
+def _chilled(mount: Mount, member: str) -> Iterator[None]:
+    mount.chill(member)
     before = mount.stats()["misses"]
     yield
     if mount.stats()["misses"] == before:
@@ -193,7 +193,7 @@ def fractions(arena: Arena) -> Table:
 
 
 def _cold_read(arena: Arena, mount: Mount, member: str, offset: int) -> Seconds:
-    with _chilled(mount):
+    with _chilled(mount, member):
         seconds, found = timed_read(mount.path / member, offset, REGION_SIZE)
     _, expected = timed_read(arena.corpus.directory / member, offset, REGION_SIZE)
     require_same(found, expected, mount.path / member)

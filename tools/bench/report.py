@@ -8,6 +8,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field
 from pathlib import Path
 
+from gdcfs.codec.kernel import library
 from gdcfs.console import printable
 from gdcfs.pool import cores
 
@@ -106,5 +107,6 @@ def hardware() -> str:
     return (
         f"{model[1] if model else platform.machine()}, {cores()} cores in "
         f"use, {memory / 2**30:.0f} GiB, Linux {platform.release()}, Python "
-        f"{platform.python_version()}, as {user}. Load at the start: {os.getloadavg()[0]:.1f}."
+        f"{platform.python_version()}, as {user}. Kernels {library.describe()}. "
+        f"Load at the start: {os.getloadavg()[0]:.1f}."
     )

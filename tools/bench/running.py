@@ -36,10 +36,6 @@ class Usage(NamedTuple):
     memory: Memory  # the peak resident size, from wait4
     messages: str
 
-    @property
-    def compiled(self) -> bool:
-        return "compiling kernels" in self.messages
-
 
 def find(program: str) -> str | None:
     """Beside this Python first, so that the gdcfs measured is the one that is measuring."""
@@ -88,14 +84,6 @@ def _last_words(text: str) -> str:
     return "".join(f": {line[:300]}" for line in text.strip().splitlines()[-1:])
 
 
-def timed(
-    command: Command, cwd: Path | None = None, sink: Sink | None = None, timeout: int = 0
-) -> Usage:
-    """Like `run`, but a run that had to compile kernels does not count."""
-    usage = run(command, cwd, sink, timeout)
-    return run(command, cwd, sink, timeout) if usage.compiled else usage
-
-
 def output_of(command: Command, cwd: Path | None = None) -> bytes:
     chunks: list[bytes] = []
     run(command, cwd, chunks.append)
@@ -117,7 +105,7 @@ class Effort:
         return results
 
     def best(self, command: Command, cwd: Path | None = None, timeout: int = 0) -> Usage:
-        return min(self.repeat(lambda: timed(command, cwd, timeout=timeout)))
+        return min(self.repeat(lambda: run(command, cwd, timeout=timeout)))
 
 
 @dataclass

@@ -90,12 +90,6 @@ def _viruses(count: float) -> Outbreak:
     return Outbreak(max(round(count), 1), 30_000)
 
 
-def warm_up(work: Path) -> None:
-    """So that no figure includes compiling."""
-    with mounted(_build_haplotypes(work, _population(1e5)).archive):
-        pass
-
-
 def _row(what: str, value: float, bound: float | None = None) -> TableRow:
     holds = None if bound is None else verdict(value, bound)
     return {"What": what, "Measured": value, "At most": bound, "Holds": holds}
@@ -106,7 +100,7 @@ def _build_rows(made: Made, memory: Memory | None) -> list[TableRow]:
     return [
         _row("Input bytes", made.size),
         _row("Archive bytes", made.archive.stat().st_size),
-        _row("Build time" + " (it compiled kernels)" * made.build.compiled, made.build.seconds),
+        _row("Build time", made.build.seconds),
         _row("Build speed", Speed(made.size / made.build.seconds)),
         _row("Builder's CPU time", made.build.cpu),
         _row("Builder's peak memory", made.build.memory, memory),

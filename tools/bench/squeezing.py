@@ -9,7 +9,7 @@ import zstandard
 
 from gdcfs.console import parse_size
 from gdcfs.tools.bench.report import Table, TableRow, verdict
-from gdcfs.tools.bench.running import Digest, Failure, digest_output, require_same, timed
+from gdcfs.tools.bench.running import Digest, Failure, digest_output, require_same, run
 from gdcfs.tools.bench.simulate import Outbreak, fasta, write_fasta
 
 _PROBE_FILES, _PROBES, _PROBE_LETTERS = 8, 130_000, 22
@@ -57,7 +57,7 @@ def _attempts(
     row: TableRow = {"Input": what, "`--memory`": budget}
     command = ["gdcfs-build", "--force", "-o", "a.gdc", "--memory", budget, "-r", "ref.fa", *names]
     try:
-        usage = timed(command, work)
+        usage = run(command, work)
     except Failure as failure:
         advice = re.search(r"at least --memory (\d+M)", str(failure))
         if not advice or advice[1] == budget:

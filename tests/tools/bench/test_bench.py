@@ -92,6 +92,9 @@ def test_a_race_reports_every_tool_as_it_fared(tmp_path):
     warm = [row["Tool"] for row in tables["One region of 1 kb"] if "Warm 99th" in row]
     assert warm == ["gdcfs mount", "gdcfs get", "bgzip"]
     assert len(tables["Warm 1 kb reads"]) == 2
+    yardstick, *commands = tables["Start-up"]
+    assert "import numpy" in yardstick["Command"] and yardstick["Over numpy's"] == 1
+    assert len(commands) == 4
     for what in "Build", "`cat` of all", "5,000 random", "First read", "Mount until", "Daemon's":
         assert f"\n| {what}" in text
 
