@@ -19,7 +19,8 @@ if TYPE_CHECKING:
     from _typeshed import WriteableBuffer
 
 HEAD = 1024  # bytes, which show a stream's coding and window
-_BITE = 1 << 17  # more than any gzip header with its extra field
+_BITE = 1 << 16  # stored bytes; what a stream leaves of them is copied, once for each bgzip block
+_LONGEST_HEADER = 1 << 17
 _MOST_AT_ONCE = 1 << 18  # plain bytes, as similar genomes unpack to thousands of times their size
 _MOST_TRAILING = 16 << 20  # RAZF's index of a human genome takes under 1 MiB
 _MOST_DEFLATED = 1032  # the highest ratio that gzip can reach
@@ -129,7 +130,7 @@ class PlainStream(io.RawIOBase):
 
     def _read_ahead(self, size: int) -> None:
         parts, held = [self._input], len(self._input)
-        while held < size and (more := self._raw.read(size - held)):
+        while held < size and (more := self._raw.read(_BITE)):
             parts.append(more)
             held += len(more)
         self._input = b"".join(parts)
@@ -148,6 +149,8 @@ class PlainStream(io.RawIOBase):
             is_block = bool(_BGZF_START.match(self._input))
             if inside_bgzip and not is_block:
                 break
+            if not is_block:
+                self._read_ahead(_LONGEST_HEADER)  # ISA-L misreads a gzip header given in parts
             size = 0
             for chunk in self._unpack_stream():
                 size += len(chunk)
@@ -158,12 +161,12 @@ class PlainStream(io.RawIOBase):
 
     def _find_stream(self) -> bool:
         """Skip any NULs. False at the end, or where only bytes that are no stream remain."""
-        self._read_ahead(_BITE)
+        self._read_ahead(HEAD)
         padding = 0
         while self._input.startswith(b"\0"):
             rest = self._input.lstrip(b"\0")
             padding, self._input = padding + len(self._input) - len(rest), rest
-            self._read_ahead(_BITE)
+            self._read_ahead(HEAD)
         if self._input and self._coding == "gzip" and coding_of(self._input) != "gzip":
             self._read_ahead(_MOST_TRAILING)
             if len(self._input) >= _MOST_TRAILING or _may_hold_more(self._input):

@@ -2,6 +2,7 @@
 
 import bz2
 import gzip
+import io
 import lzma
 import os
 import pty
@@ -9,6 +10,7 @@ import random
 import re
 import struct
 import subprocess
+import zlib
 
 import pytest
 import zstandard
@@ -17,6 +19,7 @@ from support.cohorts import contents
 
 from gdcfs.errors import GdcfsError
 from gdcfs.formats import open_store
+from gdcfs.tools.inputs.unpacking import PlainStream
 
 RNG = random.Random(0)
 LETTERS = genome(RNG, 90_000)
@@ -88,6 +91,16 @@ def test_gzip_and_bgzip_may_be_joined_and_padded(tmp_path, build_here, caplog, p
     write_files(tmp_path, {"p.fa.gz": pack(ONE, TWO)})
     build_here("-o", "a.gdc", "-r", "ref.fa", "p.fa.gz")
     assert contents("a.gdc")["p.fa"] == ONE + TWO and "p.fa" not in caplog.text
+
+
+def test_a_long_gzip_header_may_arrive_in_parts():
+    class Trickle(io.BytesIO):
+        def read(self, size):
+            return super().read(min(size, 500))
+
+    header = b"\x1f\x8b\x08\x0e\0\0\0\0\0\3\xb8\x0b" + b"x" * 3000 + b"n" * 2000 + b"\0"
+    stream = header + struct.pack("<H", zlib.crc32(header) & 0xFFFF) + GZIP[10:]
+    assert PlainStream(Trickle(2 * stream), "pipe").read(1 << 20) == 2 * ONE
 
 
 RAZF_INDEX = struct.pack(">iq5000I2q", 5000, 0, *range(10, 45_000_000, 9000), 3 << 30, 890_000_000)
