@@ -11,10 +11,10 @@ from support.crafting import Draft
 
 from gdcfs.audit import damaged_members
 from gdcfs.cache import Cache
-from gdcfs.codec.level2 import resolve
 from gdcfs.commands.verify import verify
 from gdcfs.errors import CorruptArchive
 from gdcfs.formats import open_store
+from gdcfs.native.container import Container
 from gdcfs.pool import Pool
 
 
@@ -76,8 +76,13 @@ def test_groups_that_outgrow_the_cache_are_not_unpacked_for_each_member(
     build_here("-o", tmp_path / "a.gdc", "--no-verify", write_files(tmp_path / "in", files))
     with open_store(tmp_path / "a.gdc") as store:
         total = sum(store.group(n).nbytes for n in range(store.info()["groups"]))
-    real, loads = resolve.Group, Counter()
-    monkeypatch.setattr(resolve, "Group", lambda data: loads.update([data]) or real(data))
+    real, loads = Container.section, Counter()
+
+    def section(container, title, *place):
+        loads[title] += title.startswith("group")
+        return real(container, title, *place)
+
+    monkeypatch.setattr(Container, "section", section)
     monkeypatch.setattr("gdcfs.audit._TASK_BYTES", 4096)
     assert hit(tmp_path / "a.gdc", total // 2) == []
     assert 0 < max(loads.values()) <= 2
