@@ -34,6 +34,12 @@ def spread(starts: NDArray[np.integer], counts: NDArray[np.integer]) -> Ints:
     return np.repeat(starts - at[:-1], counts) + np.arange(at[-1])
 
 
+def distinct(values: NDArray[np.integer]) -> Ints:
+    """Like `np.unique`, whose first call takes longer than a small build, as it imports `np.ma`."""
+    ranked = np.sort(values).astype(np.int64)
+    return ranked[np.diff(ranked, prepend=ranked[:1] - 1) > 0]
+
+
 def join_tables(tables: list[Table]) -> Table:
     """Like `np.concatenate`, which is slow on structured arrays: it goes field by field."""
     return np.concatenate([table.view(np.uint8) for table in tables]).view(tables[0].dtype)

@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 from isal.isal_zlib import crc32, crc32_combine
 
-from gdcfs.codec.arrays import Ints
+from gdcfs.codec.arrays import Ints, distinct
 from gdcfs.codec.fasta.layout import END_SIZES, Layout
 from gdcfs.console import describe
 from gdcfs.errors import CorruptArchive
@@ -130,7 +130,7 @@ def _ranges_by_group(store: NativeStore, start: int) -> Iterator[_Range]:
     for page in range(bisect_right(borders, start) - 1, len(borders) - 1):
         groups = np.empty(0, np.int64)
         with suppress(CorruptArchive, OSError):  # reading it will tell whom that hits
-            groups = np.unique(store.page_pieces(page)[1]).astype(np.int64)
+            groups = distinct(store.page_pieces(page)[1])
         if groups.size:
             needs[page] = groups
         else:

@@ -78,7 +78,7 @@ def _verify(arguments: Arguments) -> None:
 
 
 def _cat(arguments: Arguments) -> None:
-    from gdcfs.commands.printing import cat
+    from gdcfs.commands.cat import cat
 
     with _open(arguments) as store:
         cat(store, _chosen(store, arguments.members))
@@ -92,14 +92,14 @@ def _extract(arguments: Arguments) -> None:
 
 
 def _get(arguments: Arguments) -> None:
-    from gdcfs.commands.printing import get
+    from gdcfs.commands.get import get
 
     with _open(arguments) as store:
         get(store, store.find(arguments.member), arguments.regions)
 
 
 def _locus(arguments: Arguments) -> None:
-    from gdcfs.commands.printing import locus
+    from gdcfs.commands.locus import locus
 
     with _open(arguments) as store:
         locus(store, arguments.region)

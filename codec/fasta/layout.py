@@ -4,7 +4,6 @@ A layout is a list of rows. A row is a header line or none, then letters wrapped
 one kind of line end, then blank lines. A regular record is one row; any file is some rows.
 """
 
-from dataclasses import dataclass
 from typing import Annotated, Self
 
 import numpy as np
@@ -34,14 +33,12 @@ ROW = np.dtype(
 Rows = Annotated[Table, ROW]
 
 
-@dataclass(frozen=True, slots=True)
 class Layout:
     """`rows` ends with a blank row whose offsets are the totals. In `text`, LF ends each header."""
 
-    rows: Rows
-    text: Bytes
-    size: int
-    letters: int
+    def __init__(self, rows: Rows, text: Bytes) -> None:
+        self.rows, self.text = rows, text
+        self.size, self.letters = int(rows["byte_at"][-1]), int(rows["letter_at"][-1])
 
     @classmethod
     def of(cls, rows: Table, text: bytes | Bytes) -> Self:
@@ -53,8 +50,7 @@ class Layout:
         rows["byte_at"] = offsets(sizes + lines * END_SIZES[own["line_end"]])
         rows["letter_at"] = offsets(own["letters"])
         rows["text_at"] = offsets(own["header"] + (own["header"] > 0))
-        text = np.frombuffer(text, np.uint8).copy()
-        return cls(rows, text, int(rows["byte_at"][-1]), int(rows["letter_at"][-1]))
+        return cls(rows, np.frombuffer(text, np.uint8).copy())
 
     @classmethod
     def join(cls, parts: list[Self]) -> Self:

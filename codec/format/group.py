@@ -9,7 +9,6 @@ from gdcfs.codec.errors import require
 from gdcfs.codec.format.schema import Schema
 from gdcfs.codec.level1.pieces import EDIT, MAX_PIECE, PIECE, LSequences, Pieces, PieceTable
 from gdcfs.codec.level2 import ops
-from gdcfs.codec.level2.encode import encode
 from gdcfs.codec.level2.group import Group
 from gdcfs.codec.level2.ops import DSequences
 from gdcfs.codec.level2.resolve import make_resolver
@@ -51,6 +50,8 @@ SCHEMA = Schema(GroupColumns, limit=1 << 28, last_differenced="starts")
 
 def pack_group(pieces: Pieces, fraction: float) -> bytes:
     """Only the first `fraction` of the pieces serve as sources."""
+    from gdcfs.codec.level2.encode import encode  # late, so that readers start sooner
+
     table, coded = pieces.table, encode(pieces, fraction)
     sources, backwards = _shorter_sources(coded.sequences)
     steps = np.diff(pieces.toggles, prepend=0)

@@ -4,7 +4,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from gdcfs.codec.arrays import SLACK, Bytes, Ints, Table, join_tables, offsets
+from gdcfs.codec.arrays import SLACK, Bytes, Ints, Table, distinct, join_tables, offsets
 from gdcfs.codec.kernel.declare import kernel
 from gdcfs.codec.kernel.simd import equal32
 from gdcfs.codec.level1 import matching
@@ -46,7 +46,7 @@ class Parsed(NamedTuple):
         """How often the letters start afresh in the base."""
         edits = self.pieces.edits
         jumps = np.count_nonzero(np.abs(edits["resume"] - edits["leave"]) > _INVERSION)
-        return int(np.unique(self.fragments).size + jumps)
+        return int(distinct(self.fragments).size + jumps)
 
     @classmethod
     def join(cls, parts: list[Self]) -> Self:
@@ -131,7 +131,7 @@ def leftovers(parsed: Parsed) -> tuple[Bytes, Ints, Ints]:
     letters = [
         text[at : at + size] for at, size in zip(starts.tolist(), lengths.tolist(), strict=True)
     ]
-    return np.concatenate([text[:0], *letters]), lengths, np.unique(parsed.fragments[owners])
+    return np.concatenate([text[:0], *letters]), lengths, distinct(parsed.fragments[owners])
 
 
 def choose_width(reference_size: int, letters: int, breaks: int) -> int:

@@ -1,7 +1,5 @@
 """Level 2, encoding: the L-sequences of a group to copies from its earlier pieces."""
 
-import math
-from fractions import Fraction
 from typing import NamedTuple
 
 import numpy as np
@@ -48,7 +46,7 @@ def encode(pieces: Pieces, fraction: float) -> Coded:
         np.zeros(letters // 4 + 1, np.uint8),
         np.empty(letters + edits, np.uint8),
     )
-    sources = math.ceil(Fraction(str(fraction)) * count)
+    sources = -(-round(fraction * 10**6) * count // 10**6)  # rounded up, with no error of a float's
     *sizes, packed, raw = _code(_Input(pieces, found, sources, np.empty(ops.RECENT, np.int64)), out)
     columns: list[np.ndarray] = [*out.sequences]
     sequences = DSequences._make(column[:size] for column, size in zip(columns, sizes, strict=True))

@@ -2,7 +2,6 @@
 
 import os
 import re
-from decimal import Decimal
 from typing import NamedTuple
 
 from gdcfs.errors import NotFound
@@ -64,4 +63,8 @@ def parse_region(text: str, records: Records, where: str) -> Region:
 def _value(number: str | None) -> int:
     """0 stands for a number left out, as it does in samtools."""
     plain = (number or "0").replace(",", "").upper()
+    if plain.isdecimal():
+        return int(plain)
+    from decimal import Decimal  # late, as it is slow to import and seldom needed
+
     return int(Decimal(re.sub(r"[KMG]$|E[+-]?$", lambda unit: _EXPONENTS[unit[0]], plain)))

@@ -52,7 +52,7 @@ def find_locus(store: Store, region: str) -> Iterator[Hit]:
     if stop - start > LONGEST:
         raise GdcfsError(f"{where}: {region!r} is over {LONGEST:,} bases; ask for it in parts")
 
-    from gdcfs.query.placing import place_region  # late, as it needs numba and edlib
+    from gdcfs.query.placing import place_region  # late, so that a mount starts without edlib
 
     low, high = letter_at(store, record, start), letter_at(store, record, stop - 1) + 1
     places = place_region(store, record, low, high)

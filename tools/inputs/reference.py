@@ -3,7 +3,6 @@
 import itertools
 import os
 import re
-import statistics
 from typing import NamedTuple
 
 from gdcfs.errors import GdcfsError
@@ -65,7 +64,7 @@ def _best(sources: list[Source], opener: Opener) -> tuple[Source, str]:
             return source, "of its name"
     if len(files) < 2:
         return (files or sources)[0], "it is the first input that will do"
-    usual = statistics.median_high(source.size or 0 for source in files)
+    usual = sorted(source.size or 0 for source in files)[len(files) // 2]
     typical = (source for source in files if 0.8 * usual <= (source.size or 0) <= 1.25 * usual)
     candidates = itertools.islice(typical, _CANDIDATES)
     best = min(candidates, key=lambda one: _start(one, opener).count(b"\n>"))

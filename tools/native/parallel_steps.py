@@ -171,7 +171,7 @@ def settle(context: Context, work: Work) -> tuple[Pieces, Summary]:
     parsed, base, width = work.parsed, context.base, context.width
     assert width is not None
     if work.unsettled.size:
-        again = np.isin(parsed.fragments, work.unsettled)
+        again = np.isin(parsed.fragments, work.unsettled, kind="table")
         letters, borders = unparse(base, parsed.take(np.flatnonzero(again)))
         if work.is_reference:
             fresh, _ = parse_reference(base, letters, borders, int(work.guesses[0]), width)
