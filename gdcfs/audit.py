@@ -17,7 +17,7 @@ from gdcfs.codec.arrays import Ints, distinct
 from gdcfs.codec.fasta.layout import END_SIZES, Layout
 from gdcfs.console import describe
 from gdcfs.errors import CorruptArchive
-from gdcfs.fasta.faidx import index_sizes
+from gdcfs.fasta.faidx import IndexSizer
 from gdcfs.native.store import NativeStore
 from gdcfs.pool import Pool
 from gdcfs.store import Store
@@ -65,9 +65,10 @@ def damaged_members(
 
 def false_statements(store: NativeStore, members: Iterable[int]) -> Iterator[str]:
     """What the root says that is not so, of the archive and of these members, which are whole."""
+    sizer = IndexSizer()
     for number in members:
         member = store.member(number)
-        fai_size, dict_size, problem = index_sizes(store.rows(number))
+        fai_size, dict_size, problem = sizer.measure(store.stretches(number))
         if member.unindexable != problem:
             yield f"{member.name}: the root is wrong about whether or why it lacks an index"
         elif (member.fai_size, member.dict_size) != (fai_size, dict_size):

@@ -18,9 +18,9 @@ from gdcfs.cache import Cache, V
 from gdcfs.codec.arrays import Bytes
 from gdcfs.codec.fasta import lines
 from gdcfs.codec.fasta.layout import Layout
+from gdcfs.codec.fasta.records import Stretch
 from gdcfs.errors import NotFound
 from gdcfs.fasta.record_list import Records
-from gdcfs.fasta.rows import LayoutRow, rows_of
 
 
 class Member(NamedTuple):
@@ -116,16 +116,14 @@ class Store(ABC):
     def _fill_page(self, number: int, start: int, out: Bytes) -> None:
         fill_lines(self.layout(number), start, out, self.letters, self.page_letters[number])
 
-    def rows(self, number: int, offset: int = 0) -> Iterator[LayoutRow]:
+    def stretches(self, number: int, offset: int = 0) -> Iterator[Stretch]:
         """A member's layout, from an offset at which a row begins."""
         start, stop = self.member_starts[number] + offset, self.member_starts[number + 1]
         while start < stop:
             page = bisect_right(self.page_starts, start) - 1
             origin = self.page_starts[page]
-            yield from rows_of(
-                self.layout(page), start - origin, stop - origin, self.page_letters[page]
-            )
+            yield Stretch(self.layout(page), start - origin, stop - origin, self.page_letters[page])
             start = self.page_starts[page + 1]
 
     def records(self, number: int) -> Records:
-        return self.cached(("records", number), lambda: Records(self.rows(number)))
+        return self.cached(("records", number), lambda: Records(self.stretches(number)))

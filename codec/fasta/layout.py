@@ -4,7 +4,7 @@ A layout is a list of rows. A row is a header line or none, then letters wrapped
 one kind of line end, then blank lines. A regular record is one row; any file is some rows.
 """
 
-from typing import Annotated, Self
+from typing import Annotated, Self, cast
 
 import numpy as np
 
@@ -38,7 +38,7 @@ class Layout:
 
     def __init__(self, rows: Rows, text: Bytes) -> None:
         self.rows, self.text = rows, text
-        self.size, self.letters = int(rows["byte_at"][-1]), int(rows["letter_at"][-1])
+        self.size, self.letters = cast(tuple[int, ...], rows.item(-1))[:2]
 
     @classmethod
     def of(cls, rows: Table, text: bytes | Bytes) -> Self:

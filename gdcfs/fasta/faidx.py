@@ -2,13 +2,14 @@
 
 import hashlib
 from collections.abc import Iterable, Iterator
+from itertools import compress
 from typing import TYPE_CHECKING
 
 import numpy as np
 
-from gdcfs.fasta.record_reader import RecordReader
-from gdcfs.fasta.records import StoredRecord
-from gdcfs.fasta.rows import LayoutRow
+from gdcfs.codec.fasta.index import fai_text, index_records, measure_listed
+from gdcfs.codec.fasta.records import RecordReader, Stretch
+from gdcfs.fasta.record_list import stored_records
 
 if TYPE_CHECKING:
     from gdcfs.store import Store
@@ -17,49 +18,47 @@ _DICT_HEAD = b"@HD\tVN:1.0\tSO:unsorted\n"
 _HIDDEN = bytes([*range(33), *range(127, 256)])
 _UPPER = bytes(range(256)).upper()
 _CHUNK = 1 << 20
+_RECORDS_AT_ONCE = 1 << 12
 
 
-def _listed(records: Iterable[StoredRecord]) -> Iterator[tuple[bytes, StoredRecord]]:
-    """samtools omits records without lines, and later uses of a name."""
-    seen = set()
-    for record in records:
-        name = record.name
-        if record.line_bytes and name not in seen:
-            seen.add(name)
-            yield name, record
+def _dict_line(name: bytes, bases: bytes, md5: bytes) -> bytes:
+    return b"@SQ\tSN:%s\tLN:%s\tM5:%s\n" % (name, bases, md5)
 
 
-def _fai_line(name: bytes, record: StoredRecord) -> bytes:
-    numbers = record.bases, record.offset, record.line_bases, record.line_bytes
-    return b"%s\t%d\t%d\t%d\t%d\n" % (name, *numbers)
+_DICT_LINE_SIZE = len(_dict_line(b"", b"", bytes(32)))  # without the name and the length
 
 
-def _dict_line(name: bytes, bases: int, md5: bytes) -> bytes:
-    return b"@SQ\tSN:%s\tLN:%d\tM5:%s\n" % (name, bases, md5)
+class IndexSizer:
+    """For any number of members, on one thread at a time."""
 
+    def __init__(self) -> None:
+        self._reader = RecordReader(names_only=True)
 
-def index_sizes(rows: Iterable[LayoutRow]) -> tuple[int, int, str]:
-    """The sizes of a member's .fai and .dict, and why it has neither, or ""."""
-    reader = RecordReader(rows)
-    fai_size, dict_size = 0, len(_DICT_HEAD)
-    for name, record in _listed(reader):
-        fai_size += len(_fai_line(name, record))
-        dict_size += len(_dict_line(name, record.bases, b"")) + 32
-    return (0, 0, reader.problem) if reader.problem else (fai_size, dict_size, "")
+    def measure(self, stretches: Iterable[Stretch]) -> tuple[int, int, str]:
+        """The sizes of a member's .fai and .dict, and why it has neither, or ""."""
+        index, problem = index_records(stretches, self._reader)
+        if problem:
+            return 0, 0, problem
+        fai_size, lines, shared = measure_listed(index, 0, index.listed.size)
+        return fai_size, len(_DICT_HEAD) + lines * _DICT_LINE_SIZE + shared, ""
 
 
 def fai_lines(store: "Store", number: int) -> Iterator[bytes]:
-    for name, record in _listed(RecordReader(store.rows(number))):
-        yield _fai_line(name, record)
+    """Many at a time."""
+    index, _ = index_records(store.stretches(number), RecordReader(names_only=True))
+    for first in range(0, index.listed.size, _RECORDS_AT_ONCE):
+        yield fai_text(index, first, first + _RECORDS_AT_ONCE)
 
 
 def dict_lines(store: "Store", number: int) -> Iterator[bytes]:
     """Reads every letter of the member."""
     yield _DICT_HEAD
+    index, _ = index_records(store.stretches(number), RecordReader(names_only=True))
+    records = index.table[: index.listed.size]
     # Read no further than the member, so as not to depend on damage elsewhere.
-    total = max((row.first_letter + row.letters for row in store.rows(number)), default=0)
+    total = int(records["first_letter"][-1] + records["letters"][-1]) if records.size else 0
     start, letters = 0, b""
-    for name, record in _listed(RecordReader(store.rows(number))):
+    for record in compress(stored_records(records, index.text, records.size), index.listed.data):
         md5 = hashlib.md5(usedforsecurity=False)
         at, stop = record.first_letter, record.first_letter + record.letters
         while at < stop:
@@ -69,4 +68,4 @@ def dict_lines(store: "Store", number: int) -> Iterator[bytes]:
                 start, letters = at, buffer.tobytes()
             md5.update(letters[at - start : stop - start].translate(_UPPER, _HIDDEN))
             at = min(start + len(letters), stop)
-        yield _dict_line(name, record.bases, md5.hexdigest().encode())
+        yield _dict_line(record.name, b"%d" % record.bases, md5.hexdigest().encode())

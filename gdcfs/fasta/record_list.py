@@ -1,56 +1,72 @@
 """All of a member's records, to be looked up by number, by name or by letter."""
 
 import re
-from array import array
 from bisect import bisect_right
 from collections.abc import Iterable, Iterator
+from typing import Any
 
-import numpy as np
-
-from gdcfs.fasta.record_reader import RecordReader
+from gdcfs.codec.arrays import Bytes
+from gdcfs.codec.fasta.index import NONE, find_name, index_records
+from gdcfs.codec.fasta.records import RecordReader, RecordRows, Stretch
 from gdcfs.fasta.records import StoredRecord
-from gdcfs.fasta.rows import LayoutRow
 
-_NUMBERS = len(StoredRecord._fields) - 1  # all but the header
 _NUMBERED = re.compile(rb"~([1-9]\d{0,17})\Z")
+_ROWS_AT_ONCE = 256
+
+
+def stored_records(table: RecordRows, text: Bytes, count: int) -> Iterator[StoredRecord]:
+    """The first `count` records of a `RecordReader`'s table."""
+    start = 0
+    for number in range(count):
+        row = table.item(number)
+        yield _stored(row, text, start)
+        start = row[0]
+
+
+def _stored(row: Any, text: Bytes, start: int) -> StoredRecord:
+    fields = text[start : row[0]].tobytes(), *row[1:]
+    return tuple.__new__(StoredRecord, fields)  # twice as quick as calling the class
+
+
+def each_record(stretches: Iterable[Stretch], reader: RecordReader) -> Iterator[StoredRecord]:
+    """A member's records, of which only a few are worked out or held at a time."""
+    reader.begin()
+    rest: Stretch | None
+    for rest in stretches:
+        while rest:
+            rest = reader.add(rest, _ROWS_AT_ONCE)
+            if reader.count:
+                yield from stored_records(reader.table, reader.text, reader.count)
+                reader.forget()
+    reader.finish()
+    yield from stored_records(reader.table, reader.text, reader.count)
 
 
 class Records:
     """A member's records, held compactly, by number and by name."""
 
-    def __init__(self, rows: Iterable[LayoutRow]) -> None:
-        reader = RecordReader(rows)
-        self._text, self._text_at, self._numbers = bytearray(), array("q", [0]), array("q")
-        found = array("q")
-        for record in reader:
-            self._text += record.header
-            self._text_at.append(len(self._text))
-            self._numbers.extend(record[1:])
-            found.append(hash(record.name))
-        self.problem = reader.problem
-        hashes = np.frombuffer(found, np.int64)
-        self._by_hash = hashes.argsort(kind="stable")
-        self._hashes = hashes[self._by_hash]
-        self._may_repeat = len(found) > 1 and bool((self._hashes[1:] == self._hashes[:-1]).any())
-        self.nbytes = len(self._text) + 8 * (_NUMBERS + 3) * len(self)
+    def __init__(self, stretches: Iterable[Stretch]) -> None:
+        self._index, _ = index_records(stretches, RecordReader())
+        self._table, self._text, slots, listed, _ = self._index
+        self._count = listed.size
+        self.nbytes = self._table.nbytes + self._text.nbytes + slots.nbytes + listed.nbytes
 
     def __len__(self) -> int:
-        return self._hashes.size
+        return self._count
 
     def __getitem__(self, number: int) -> StoredRecord:
-        header = bytes(self._text[self._text_at[number] : self._text_at[number + 1]])
-        return StoredRecord(header, *self._numbers[number * _NUMBERS : (number + 1) * _NUMBERS])
+        if not 0 <= number < self._count:
+            raise IndexError(number)
+        start = self._table.item(number - 1)[0] if number else 0
+        return _stored(self._table.item(number), self._text, start)
 
     def __iter__(self) -> Iterator[StoredRecord]:
-        return map(self.__getitem__, range(len(self)))
+        return stored_records(self._table, self._text, self._count)
 
-    def named(self, name: bytes) -> Iterator[int]:
-        """The numbers of the records with this name, in order."""
-        at = int(self._hashes.searchsorted(hash(name)))
-        while at < len(self) and self._hashes[at] == hash(name):
-            if self[self._by_hash[at]].name == name:
-                yield int(self._by_hash[at])
-            at += 1
+    def first_named(self, name: bytes) -> int | None:
+        """The number of the first record with this name."""
+        first, _ = find_name(self._index, name)
+        return None if first == NONE else first
 
     def find(self, name: bytes) -> StoredRecord | None:
         """The record that samtools means by `name`, or else the one with that `label`."""
@@ -70,7 +86,7 @@ class Records:
         name = self[number].name
         if name[:1] + name[-1:] == b"{}" and self._meant(name[1:-1]) is not None:
             name = b""  # in a region, the braces would only quote the other record's name
-        elif not self._may_repeat or self._meant(name) == number:
+        elif self._index.listed.item(number) or self._meant(name) == number:
             return name
         suffix = b"~%d" % (number + 1)
         name += suffix
@@ -80,13 +96,9 @@ class Records:
 
     def _meant(self, name: bytes) -> int | None:
         """Of the records with a name, samtools takes the first with lines, or else the first."""
-        first = None
-        for number in self.named(name):
-            if self[number].line_bytes:
-                return number
-            first = number if first is None else first
-        return first
+        first, listed = find_name(self._index, name)
+        return listed if listed != NONE else first if first != NONE else None
 
     def holding(self, letter: int) -> int:
         """The number of the record that holds a letter of the stream; -1 before the first."""
-        return bisect_right(range(len(self)), letter, key=lambda at: self[at].first_letter) - 1
+        return bisect_right(self._table["first_letter"], letter, 0, self._count) - 1

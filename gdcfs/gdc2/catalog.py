@@ -7,14 +7,13 @@ import gzip
 import io
 import re
 import zlib
-from collections.abc import Iterator
 
 import numpy as np
 
 from gdcfs.codec.arrays import Ints, offsets
-from gdcfs.codec.fasta.layout import CR, CRLF, END_SIZES, LF, NO_END, ROW, Layout
+from gdcfs.codec.fasta.layout import CR, CRLF, LF, Layout
+from gdcfs.codec.fasta.regular import regular_layout
 from gdcfs.errors import GdcfsError
-from gdcfs.fasta.rows import LayoutRow
 from gdcfs.gdc2.files import File, damaged
 
 MAX_MEMBERS = 4_000_000  # the model of source groups has room for little more
@@ -26,7 +25,6 @@ LINE_ENDS = {10: LF, 13: CR, 255: CRLF}
 FIELDS = np.dtype([("weight", "<u4"), ("line_end", "u1"), ("flag", "u1"), ("width", "<u4")])
 """Of a member. `flag` says whether the file ends with a line end."""
 
-_END_SIZES = END_SIZES.tolist()
 _RECORD = re.compile(rb"[^\0]*+\0.{4}", re.DOTALL)  # a header and its letter count
 _REFERENCE = re.compile(
     rb"([^\0]*+)\0(.)(.{4})([^\0]*+\0.{4}(?:[^\0]++\0.{4})*+)\0",
@@ -90,33 +88,9 @@ class Catalog:
             file = desc if self.letters.argmax() else ref
             raise _over_limit(file, f"{MAX_LETTERS:,} letters in one file")
 
-    def rows(self, entry: int, first_letter: int) -> Iterator[LayoutRow]:
-        """A row for each record. A last line that has no line end is a row of its own."""
-        _, code, flag, file_width = self.fields[entry].item()
-        end, data = LINE_ENDS[code], self._records[entry]
-        end_size = _END_SIZES[end]
-        for record in _RECORD.finditer(data):
-            line, letters = b">" + record[0][:-5], int.from_bytes(record[0][-4:], "little")
-            width = file_width or max(letters, 1)
-            header_end, unended = end, 0
-            if not flag and record.end() == len(data):
-                header_end, unended = (end, (letters - 1) % width + 1) if letters else (NO_END, 0)
-                letters -= unended
-            size = len(line) + _END_SIZES[header_end] + letters + -(-letters // width) * end_size
-            yield LayoutRow(line, size, first_letter, letters, width, 0, 0, header_end, end)
-            first_letter += letters
-            if unended:
-                yield LayoutRow(b"", unended, first_letter, unended, unended, 0, 0, NO_END, NO_END)
-
     def layout(self, entry: int) -> Layout:
-        rows = list(self.rows(entry, 0))
-        table = [
-            (0, 0, 0, letters, width, len(line), blanks, hidden, header_end, end)
-            for line, _, _, letters, width, blanks, hidden, header_end, end in rows
-        ]
-        return Layout.of(
-            np.array(table, ROW), b"".join(row.header + b"\n" for row in rows if row.header)
-        )
+        _, code, flag, width = self.fields.item(entry)
+        return regular_layout(self._records[entry], self.records, width, LINE_ENDS[code], flag == 1)
 
 
 def _over_limit(file: File, limit: str) -> GdcfsError:

@@ -10,9 +10,9 @@ from typing import Any
 from gdcfs.cache import Cache, before_slow_work
 from gdcfs.codec.arrays import Bytes, offsets
 from gdcfs.codec.fasta.layout import Layout
+from gdcfs.codec.fasta.records import Stretch
 from gdcfs.errors import CorruptArchive
 from gdcfs.fasta import faidx
-from gdcfs.fasta.rows import LayoutRow
 from gdcfs.gdc2.catalog import Catalog
 from gdcfs.gdc2.decoding import Texts
 from gdcfs.gdc2.files import File, Paths, Stream
@@ -36,6 +36,7 @@ class Gdc2Store(Store):
         self.member_starts = self.page_starts = offsets(catalog.sizes).tolist()
         self.page_letters = offsets(catalog.letters).tolist()
         self._index_sizes: list[tuple[int, int, str] | None] = [None] * len(self.names)
+        self._sizer, self._sizer_lock = faidx.IndexSizer(), threading.Lock()
         self._loaded: Texts | None = None
         self._lock = threading.Lock()
 
@@ -53,14 +54,12 @@ class Gdc2Store(Store):
         if sizes is None:
             if self._catalog.records > _FEW_RECORDS:
                 before_slow_work()
-            sizes = self._index_sizes[number] = faidx.index_sizes(self.rows(number))
+            layout = self._catalog.layout(number)  # a listing would fill the cache with these
+            with self._sizer_lock:
+                sizes = self._sizer.measure([Stretch(layout, 0, layout.size, 0)])
+            self._index_sizes[number] = sizes
         size = self.member_starts[number + 1] - self.member_starts[number]
         return Member(self.names[number], size, self._mtime_ns, None, *sizes)
-
-    def rows(self, number: int, offset: int = 0) -> Iterator[LayoutRow]:
-        if offset:
-            return super().rows(number, offset)
-        return self._catalog.rows(number, self.page_letters[number])
 
     def layout(self, page: int) -> Layout:
         return self.cached(("layout", page), self._catalog.layout, page)

@@ -10,10 +10,10 @@ import numpy as np
 
 from gdcfs.codec.arrays import Bytes, Ints, unzigzag, zigzag
 from gdcfs.codec.errors import require
+from gdcfs.codec.fasta.records import PROBLEMS
 from gdcfs.codec.format.schema import Fields, Schema
 from gdcfs.codec.format.templates import join_numbers, split_numbers
 from gdcfs.codec.level1 import base
-from gdcfs.fasta.record_reader import PROBLEMS
 from gdcfs.native.container import MAX_SECTION
 
 MAX_MEMBERS = 10_000_000

@@ -13,6 +13,7 @@ from gdcfs.codec.arrays import Bytes, Ints, Ints32, offsets
 from gdcfs.codec.errors import CorruptData, require
 from gdcfs.codec.fasta import lines
 from gdcfs.codec.fasta.layout import Layout
+from gdcfs.codec.fasta.records import PROBLEMS
 from gdcfs.codec.format.base_page import load_base_page
 from gdcfs.codec.format.group import unpack_group
 from gdcfs.codec.format.page import unpack_page
@@ -22,7 +23,6 @@ from gdcfs.codec.level1.render import Outcome, PieceList, Share
 from gdcfs.codec.level2.group import Group
 from gdcfs.codec.read import read
 from gdcfs.errors import CorruptArchive, GdcfsError
-from gdcfs.fasta.record_reader import PROBLEMS
 from gdcfs.native import container
 from gdcfs.native.root import group_keys, unpack_root
 from gdcfs.store import Member, Store

@@ -14,8 +14,9 @@ import numpy as np
 
 from gdcfs.codec.arrays import Bytes
 from gdcfs.codec.fasta.layout import LF, ROW, Layout
+from gdcfs.codec.fasta.records import RecordReader
 from gdcfs.fasta.coordinates import WIDTH, read_bases
-from gdcfs.fasta.record_reader import RecordReader
+from gdcfs.fasta.record_list import each_record
 from gdcfs.fasta.records import StoredRecord
 from gdcfs.store import Store, fill_lines
 from gdcfs.views import pansn
@@ -134,9 +135,10 @@ class Combined:
 
     def _entries(self, bookmark: _Bookmark) -> Iterator[_NamedRecord]:
         first, offset, count = bookmark
+        reader = RecordReader()
         for member in range(first, len(self._store.names)):
             prefix = pansn.prefix(self._store.names[member])
-            for record in RecordReader(self._store.rows(member, offset)):
+            for record in each_record(self._store.stretches(member, offset), reader):
                 if record.bases:  # samtools cannot index the others
                     count += 1
                     after = _Bookmark(member, offset + record.end, count)

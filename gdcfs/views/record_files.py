@@ -28,18 +28,21 @@ class RecordFiles:
     def name(self, number: int) -> str:
         name = self._records[number].name
         text = _UNSAFE.sub(lambda byte: b"%%%02X" % byte[0][0], name[:NAME_MAX]).decode()
-        if 0 < len(text) <= NAME_MAX - len(_SUFFIX) and next(self._records.named(name)) == number:
+        if 0 < len(text) <= NAME_MAX - len(_SUFFIX) and self._records.first_named(name) == number:
             return text + _SUFFIX
         ending = f"~{number + 1}{_SUFFIX}"
         return re.sub(r"%.?$", "", text[: NAME_MAX - len(ending)]) + ending
 
     def find(self, name: str) -> int | None:
+        number: int | None
         if numbered := _NUMBERED.search(name):
             number = int(numbered[1]) - 1
         else:
             record_name = unquote_to_bytes(os.fsencode(name.removesuffix(_SUFFIX)))
-            number = next(self._records.named(record_name), -1)
-        return number if 0 <= number < len(self) and self.name(number) == name else None
+            number = self._records.first_named(record_name)
+        if number is None or not 0 <= number < len(self):
+            return None
+        return number if self.name(number) == name else None
 
     def span(self, number: int) -> tuple[int, int]:
         """Where the file's bytes lie in the member."""

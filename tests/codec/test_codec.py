@@ -213,3 +213,10 @@ def test_a_piece_that_jumps_back_too_often_is_no_source():
     assert (np.diff(pieces.edits["leave"]) < 0).sum() > 2 * MAX_TURNS
     assert group.resolve(1, 2, 100) == 1
     assert group.pieces().edits.tolist() == pieces.edits.tolist()
+
+
+@pytest.mark.parametrize("template", [b"", b"1\n", b"1 1\n", b"1\n1\n1\n"])
+def test_numbers_that_do_not_fit_their_template_are_refused(template):
+    fields, _ = split_numbers(b"5\n6\n", b"\n")
+    with pytest.raises(CorruptData, match="do not agree"):
+        join_numbers(fields, np.frombuffer(template, np.uint8), b"\n")

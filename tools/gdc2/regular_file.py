@@ -2,6 +2,7 @@
 
 import logging
 from collections.abc import Callable, Iterator
+from typing import Any
 
 import numpy as np
 from isal.isal_zlib import crc32
@@ -11,7 +12,6 @@ from gdcfs.codec.fasta.layout import NO_END
 from gdcfs.codec.fasta.scan import Scanner
 from gdcfs.console import printable
 from gdcfs.errors import GdcfsError
-from gdcfs.fasta.rows import LayoutRow, rows_of
 from gdcfs.tools.inputs.batches import doubt_about, scan_span, spans_of, with_data
 from gdcfs.tools.inputs.sources import Opener, Source
 
@@ -50,8 +50,9 @@ class RegularFile:
             scanner = Scanner(letters)
             scan_span(span, scanner)
             layout = scanner.layout()
-            for row in rows_of(layout, 0, layout.size, 0):
-                self._take_row(row)
+            text = layout.text.tobytes()
+            for index in range(len(layout)):
+                self._take_row(layout.rows.item(index), text)
             self.total += layout.letters
             if self.total > MAX_LETTERS:
                 raise self.refusal(f"it has over {MAX_LETTERS:,} letters")
@@ -69,8 +70,9 @@ class RegularFile:
             self.ends_with_line_end = False
             self._take_lines(self._unended, 1)
 
-    def _take_row(self, row: LayoutRow) -> None:
-        line, _, _, letters, width, blanks, hidden, header_end, end = row
+    def _take_row(self, row: Any, text: bytes) -> None:
+        _, _, text_at, letters, width, header, blanks, hidden, header_end, end = row
+        line = text[text_at : text_at + header]
         if not (line.startswith(b">") if line else self.headers):
             raise self.refusal("it has text or a byte order mark before the first header")
         if line:

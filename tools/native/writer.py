@@ -7,11 +7,11 @@ from typing import BinaryIO
 
 from isal.isal_zlib import crc32, crc32_combine
 
+from gdcfs.codec.fasta.layout import Layout
+from gdcfs.codec.fasta.records import PROBLEMS, Stretch
 from gdcfs.codec.format.page import Page, pack_page, unpack_page
 from gdcfs.errors import GdcfsError
-from gdcfs.fasta.faidx import index_sizes
-from gdcfs.fasta.record_reader import PROBLEMS
-from gdcfs.fasta.rows import LayoutRow, rows_of
+from gdcfs.fasta.faidx import IndexSizer
 from gdcfs.native import container
 from gdcfs.native.root import MEMBER_COLUMNS, PAGE_COLUMNS, Root, Settings, pack_root
 from gdcfs.native.store import NativeStore
@@ -57,11 +57,11 @@ class Writer:
         for page in self._pager.finish():
             self._add_page(page)
         self._file.flush()
-        rows = self._rows()
+        pages, sizer = _PageCursor(self._layouts()), IndexSizer()
         for source, (size, crc) in zip(sources, self._spans, strict=True):
             if source.crc not in (None, crc):
                 raise GdcfsError(f"{source.label}: differs from its checksum; run `gdcfs verify`")
-            fai_size, dict_size, problem = index_sizes(_first_bytes(rows, size))
+            fai_size, dict_size, problem = sizer.measure(pages.take(size))
             seconds, nanoseconds = divmod(source.mtime_ns, 10**9)
             self._names.append(source.name)
             self._add(sizes=size, member_crcs=crc, seconds=seconds, nanoseconds=nanoseconds)
@@ -91,15 +91,26 @@ class Writer:
             page_sizes=layout.size, page_letters=layout.letters, page_pieces=page.windows.size
         )
 
-    def _rows(self) -> Iterator[LayoutRow]:
+    def _layouts(self) -> Iterator[Layout]:
         for offset, size in self._new_pages:
-            layout = unpack_page(os.pread(self._file.fileno(), size, offset)).layout
-            yield from rows_of(layout, 0, layout.size, 0)
+            yield unpack_page(os.pread(self._file.fileno(), size, offset)).layout
 
 
-def _first_bytes(rows: Iterator[LayoutRow], size: int) -> Iterator[LayoutRow]:
-    """The next rows, up to `size` bytes of them."""
-    while size > 0:
-        row = next(rows)
-        size -= row.size
-        yield row
+class _PageCursor:
+    """Deals out the layouts of pages to the members in turn."""
+
+    _layout: Layout
+
+    def __init__(self, layouts: Iterator[Layout]) -> None:
+        self._layouts = layouts
+        self._left = 0  # bytes of the layout in hand
+
+    def take(self, size: int) -> Iterator[Stretch]:
+        """The next `size` bytes."""
+        while size:
+            if not self._left:
+                self._layout = next(self._layouts)
+                self._left = self._layout.size
+            start, count = self._layout.size - self._left, min(size, self._left)
+            size, self._left = size - count, self._left - count
+            yield Stretch(self._layout, start, start + count, 0)

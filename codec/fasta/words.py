@@ -1,0 +1,70 @@
+"""Names and decimal numbers among bytes, for kernels."""
+
+import os
+
+import numpy as np
+
+from gdcfs.codec.arrays import Bytes, Ints, ReadOnlyBytes, wide
+from gdcfs.codec.kernel.declare import inline
+from gdcfs.codec.kernel.simd import load_word, mix, shift_right
+
+ZERO = ord("0")
+FREE = 0  # a slot of a hash table that holds no name; the others hold a number plus 1
+SEED = int.from_bytes(os.urandom(7))
+"""Of the hashes, so that no archive can be made to crowd a table. No result depends on it.
+
+It must reach a kernel as an argument, since a global is fixed when the kernel is compiled.
+"""
+
+
+def empty_slots(names: int) -> Ints:
+    """A hash table for so many names. A search ends at a free slot, and one is always left."""
+    return np.zeros(names + names // 2 + 1, np.int64)
+
+
+@inline
+def first_slot(slots: Ints, seed: int, text: ReadOnlyBytes, start: int, stop: int) -> int:
+    """Where the search for `text[start:stop]` begins."""
+    value = mix(seed, stop - start)
+    while stop - start >= 8:
+        value = mix(value ^ shift_right(value, 32), load_word(text, start))
+        start += 8
+    rest = wide(0)
+    for at in range(start, stop):
+        rest = (rest << 8) | wide(text[at])
+    value = mix(value ^ shift_right(value, 32), rest)
+    return shift_right(mix(value, shift_right(value, 32)), 16) % slots.size
+
+
+@inline
+def next_slot(slots: Ints, slot: int) -> int:
+    return slot + 1 if slot + 1 < slots.size else 0
+
+
+@inline
+def same_bytes(one: ReadOnlyBytes, at: int, other: ReadOnlyBytes, other_at: int, size: int) -> bool:
+    done = 0
+    while size - done >= 8 and load_word(one, at + done) == load_word(other, other_at + done):
+        done += 8
+    while done < size and one[at + done] == other[other_at + done]:
+        done += 1
+    return done == size
+
+
+@inline
+def digit_count(number: int) -> int:
+    count = 1
+    while number >= 10:
+        number //= 10
+        count += 1
+    return count
+
+
+@inline
+def write_number(out: Bytes, to: int, number: int) -> int:
+    """Write one that is not negative. Returns the place after it."""
+    stop = to + digit_count(number)
+    for at in range(stop - 1, to - 1, -1):
+        out[at] = ZERO + number % 10
+        number //= 10
+    return stop
