@@ -14,7 +14,8 @@ import numpy as np
 from isal.isal_zlib import crc32, crc32_combine
 
 from gdcfs.codec.arrays import Ints, distinct
-from gdcfs.codec.fasta.layout import END_SIZES, Layout
+from gdcfs.codec.fasta import lines
+from gdcfs.codec.fasta.layout import Layout
 from gdcfs.console import describe
 from gdcfs.errors import CorruptArchive
 from gdcfs.fasta.faidx import IndexSizer
@@ -165,9 +166,9 @@ def _ranges_in_page(store: NativeStore, page: int, low: int, high: int) -> list[
 
 
 def _byte_borders(layout: Layout, letters: Ints) -> Ints:
-    """Where these letters are in the bytes. The first and the end take all bytes beyond them."""
-    rows = layout.rows[layout.rows["letter_at"][:-1].searchsorted(letters, "right") - 1]
-    within = letters - rows["letter_at"]
-    body = rows["byte_at"] + rows["header"] + END_SIZES[rows["header_end"]]
-    places = body + within + within // rows["width"] * END_SIZES[rows["line_end"]]
-    return np.select([letters == 0, letters == layout.letters], [0, layout.size], places)
+    """Where some rising letters are in the bytes. The first and the end take all beyond them."""
+    places = np.full(letters.size, layout.size)
+    inside = letters.searchsorted(layout.letters)
+    lines.find_letters(layout.rows, letters[:inside], places[:inside])
+    places[letters == 0] = 0
+    return places

@@ -1,7 +1,6 @@
 """The coding of every section: columns of numbers and of bytes, each under zstd.
 
-A number becomes a byte for its size class, four to an octave, and raw low bits. All the numbers
-of a section go through numpy together, so that opening an archive needs no numba.
+A number becomes a byte for its size class, four to an octave, and raw low bits.
 """
 
 import threading
@@ -10,14 +9,23 @@ from collections.abc import Sequence
 import numpy as np
 import zstandard
 
-from gdcfs.codec.arrays import Bytes, Ints, offsets, unzigzag, zigzag
+from gdcfs.codec.arrays import Bytes, Ints, ReadOnlyBytes, offsets, wide, zigzag
 from gdcfs.codec.errors import CorruptData, require
+from gdcfs.codec.kernel.declare import kernel
+from gdcfs.codec.kernel.simd import load_word, shift_right
 
-_CLASSES = np.arange(220)  # they cover the numbers below 2**56
+_NUMBER_BITS = 56
+_CLASSES = np.arange(220)  # they cover the numbers with that many
 _WIDTHS = np.maximum(_CLASSES // 4 - 1, 0)
 _FLOORS = (_CLASSES - 4 * _WIDTHS) << _WIDTHS
 _MASKS = (1 << _WIDTHS) - 1
 _NUMBER_COST = 8
+_NO_CLASS, _OUT_OF_BITS, _OUT_OF_RANGE = -1, -2, -3
+_FAULTS = {
+    _NO_CLASS: "a number has no valid size class",
+    _OUT_OF_BITS: "its raw bits do not fill it",
+    _OUT_OF_RANGE: "a number is out of range",
+}
 _FRAME = zstandard.FORMAT_ZSTD1_MAGICLESS
 _BEST_RATIO = 1 << 15  # a zstd block takes at least 4 bytes, and gives at most 128 KiB
 _PACKERS = {  # strategy, least match, hash bits
@@ -70,7 +78,7 @@ def pack(
     for index, column in enumerate(columns[:deltas]):
         if column.size > 1:
             steps = zigzag(np.diff(column, prepend=0))
-            if steps.max() < 1 << 56 and _bits(steps) < _bits(column):
+            if steps.max() < 1 << _NUMBER_BITS and _bits(steps) < _bits(column):
                 columns[index] = steps
                 sizes[index] += 1
     values = np.concatenate(columns)
@@ -96,32 +104,45 @@ def unpack(data: bytes, numbers: int, strings: int, limit: int) -> tuple[list[In
         size, at = _read_varint(data, at)
         if index < numbers:
             size, delta = divmod(size, 2)
-            deltas.append(delta)
+            deltas.append(bool(delta))
         limit -= size * (_NUMBER_COST if index < numbers else 1)
         require(limit >= 0, "its columns are over the size limit")
         stored, at = _read_varint(data, at) if size else (0, at)
         streams.append(_expand(data[at : at + stored], size))
         at += stored
 
-    classes = np.frombuffer(b"".join(streams[:numbers]), np.uint8).astype(np.intp)
-    require(classes.max(initial=0) < _CLASSES.size, "a number has no valid size class")
-    bit_at = offsets(_WIDTHS.take(classes))
-    require(at + (bit_at[-1] + 7) // 8 == len(data), "its raw bits do not fill it")
-    raw = data[at:] + bytes(8)
-    values = np.ndarray(len(raw) - 7, "<i8", raw, strides=(1,))[bit_at[:-1] >> 3]
-    values >>= bit_at[:-1] & 7
-    values &= _MASKS.take(classes)
-    values |= _FLOORS.take(classes)
-
-    columns, at = [], 0
+    raw, bit, columns = np.frombuffer(data[at:] + bytes(8), np.uint8), 0, []
     for stream, delta in zip(streams, deltas, strict=False):
-        column = values[at : at + len(stream)]
-        if delta:
-            np.cumsum(unzigzag(column), out=column)
-            require(not (column >> 56).any(), "a number is out of range")
-        columns.append(column)
-        at += len(stream)
+        columns.append(np.empty(len(stream), np.int64))
+        if stream:
+            bit = _read_numbers(np.frombuffer(stream, np.uint8), raw, bit, delta, columns[-1])
+            if bit < 0:
+                raise CorruptData(_FAULTS[bit])
+    require(at + (bit + 7) // 8 == len(data), _FAULTS[_OUT_OF_BITS])
     return columns, [np.frombuffer(bytearray(stream), np.uint8) for stream in streams[numbers:]]
+
+
+@kernel
+def _read_numbers(
+    classes: ReadOnlyBytes, raw: ReadOnlyBytes, bit: int, differenced: bool, out: Ints
+) -> int:
+    """Returns the next of the raw bits, which have 8 bytes to spare; or one of `_FAULTS`."""
+    end, previous = 8 * (raw.size - 8), 0
+    for index in range(classes.size):
+        size_class = wide(classes[index])
+        if size_class >= _CLASSES.size:
+            return _NO_CLASS
+        if bit > end:
+            return _OUT_OF_BITS
+        low_bits = shift_right(load_word(raw, bit >> 3), bit & 7) & _MASKS[size_class]
+        value = _FLOORS[size_class] | low_bits
+        bit += _WIDTHS[size_class]
+        if differenced:
+            value = previous = previous + ((value >> 1) ^ -(value & 1))
+            if value >> _NUMBER_BITS:
+                return _OUT_OF_RANGE
+        out[index] = value
+    return bit
 
 
 def _classify(values: Ints) -> Ints:

@@ -4,13 +4,15 @@ Huffman codes get little from DNA, whose bytes are nearly equally likely. This t
 off a base, which for a small collection is most of the archive.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 from numpy.typing import NDArray
 
 from gdcfs.codec.arrays import Bytes, Ints, Ints32, wide
 from gdcfs.codec.errors import require
-from gdcfs.codec.kernel.declare import inline, kernel
-from gdcfs.codec.kernel.simd import fill
+from gdcfs.codec.kernel.declare import inline, kernel, state
+from gdcfs.codec.kernel.simd import fill, store_byte
 
 Words = NDArray[np.uint16]
 
@@ -51,13 +53,23 @@ def decode(data: Bytes, size: int) -> Bytes:
 
 def _slices(weights: Bytes) -> Ints32:
     """For each context of 3 letters, where each byte's slice of the range starts."""
-    sevens = np.arange(1 << 14).reshape(256, 64).T  # the context's letters, then the byte's
-    chance = np.ones((64, 256), np.int64)
-    for shift in range(0, 8, 2):
-        chance *= weights.take((sevens >> shift) & 255)
-    below = np.zeros((64, 257), np.int64)
-    np.cumsum(chance, axis=1, out=below[:, 1:])
-    return (below * ((1 << _BITS) - 256) // below[:, -1:] + np.arange(257)).astype(np.int32).ravel()
+    slices = np.empty(_CONTEXTS * _ROW, np.int32)
+    _share_out(weights, np.empty(_ROW, np.int64), slices)
+    return slices
+
+
+@kernel
+def _share_out(weights: Bytes, below: Ints, slices: Ints32) -> None:
+    """A byte's chance is the product of the weights of the runs of 4 letters that end in it."""
+    for context in range(_CONTEXTS):
+        below[0] = 0
+        for byte in range(256):
+            letters, chance = context | (byte << 6), 1
+            for shift in range(0, 8, 2):
+                chance *= wide(weights[(letters >> shift) & 255])
+            below[byte + 1] = below[byte] + chance
+        for byte in range(_ROW):  # every byte gets 1, and the rest goes by chance
+            slices[context * _ROW + byte] = below[byte] * ((1 << _BITS) - 256) // below[256] + byte
 
 
 @kernel
@@ -89,15 +101,43 @@ def _encode(packed: Bytes, slices: Ints32, states: Ints, words: Words) -> int:
         for lane in range(_LANES - 1, -1, -1):
             at = lane * share + step
             if at < packed.size:
-                state = states[lane]
+                value = states[lane]
                 start, width = _slice(slices, _context(packed, at, step), wide(packed[at]))
-                spills = int(state >= width << (32 - _BITS))  # a branch here would be mispredicted
-                words[first - 1] = state & 0xFFFF
+                spills = int(value >= width << (32 - _BITS))  # a branch here would be mispredicted
+                words[first - 1] = value & 0xFFFF
                 first -= spills
-                state >>= 16 * spills
-                whole = wide(np.uint32(state) // np.uint32(width))
-                states[lane] = (whole << _BITS) + state - whole * width + start
+                value >>= 16 * spills
+                whole = wide(np.uint32(value) // np.uint32(width))
+                states[lane] = (whole << _BITS) + value - whole * width + start
     return first
+
+
+class _Model(NamedTuple):
+    slices: Ints32
+    symbols: Bytes  # for each context, the byte at each point of the range
+    words: Words
+
+
+@state
+class _Lane:
+    value: int  # rANS's state
+    context: int
+
+
+@inline
+def _decode_byte(model: _Model, lane: _Lane, used: int, packed: Bytes, at: int) -> int:
+    """Write `packed[at]`, if there is such a byte. Returns the words used by then."""
+    if at >= packed.size:
+        return used
+    point = lane.value & ((1 << _BITS) - 1)
+    byte = wide(model.symbols[np.uint64((lane.context << _BITS) + point)])
+    store_byte(packed, at, byte)
+    start, width = _slice(model.slices, lane.context, byte)
+    value = width * (lane.value >> _BITS) + point - start
+    refills = int(value < _LOW)
+    lane.value = (value << (16 * refills)) | (model.words[np.uint64(used)] & -refills)
+    lane.context = byte >> 2
+    return used + refills
 
 
 @kernel
@@ -108,18 +148,16 @@ def _decode(words: Words, slices: Ints32, symbols: Bytes, states: Ints, packed: 
             start, width = _slice(slices, context, byte)
             fill(symbols, (context << _BITS) + start, byte, width)
     share, used = (packed.size + _LANES - 1) // _LANES, 0
+    model = _Model(slices, symbols, words)
+    # Named one by one, so that they stay in registers.
+    a, b, c, d = _Lane(), _Lane(), _Lane(), _Lane()
+    a.value, b.value, c.value, d.value = states[0], states[1], states[2], states[3]
     for step in range(share):
         if used > words.size - _LANES:
             break
-        for lane in range(_LANES):
-            at = lane * share + step
-            if at < packed.size:
-                context, state = _context(packed, at, step), states[lane]
-                slot = state & ((1 << _BITS) - 1)
-                byte = packed[at] = wide(symbols[(context << _BITS) + slot])
-                start, width = _slice(slices, context, byte)
-                state = width * (state >> _BITS) + slot - start
-                refills = int(state < _LOW)
-                states[lane] = (state << (16 * refills)) | (words[used] & -refills)
-                used += refills
+        used = _decode_byte(model, a, used, packed, step)
+        used = _decode_byte(model, b, used, packed, step + share)
+        used = _decode_byte(model, c, used, packed, step + 2 * share)
+        used = _decode_byte(model, d, used, packed, step + 3 * share)
+    states[0], states[1], states[2], states[3] = a.value, b.value, c.value, d.value
     return used

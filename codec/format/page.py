@@ -67,7 +67,7 @@ def unpack_page(data: bytes) -> Page:
     windows, ends, stride = columns.windows, columns.ends, columns.stride
     layout = _layout(columns)
     require(windows.size == ends.size and stride.size == 1, "its piece columns differ")
-    return Page(layout, _piece_starts(layout, ends, int(stride[0])), windows.copy())
+    return Page(layout, _piece_starts(layout, ends, int(stride[0])), windows)
 
 
 def _layout(columns: PageColumns) -> Layout:

@@ -76,3 +76,9 @@ class Emitter:
         """A function of the C library that returns 64 bits."""
         kind = ir.FunctionType(self.i64, [argument.type for argument in arguments])
         return self.call(cgutils.get_or_insert_function(self.module, kind, name), arguments)
+
+    def prefetch(self, address: Any) -> None:
+        pointer = self.bitcast(address, self.i8.as_pointer())
+        kind = ir.FunctionType(ir.VoidType(), [pointer.type, self.i32, self.i32, self.i32])
+        function = cgutils.get_or_insert_function(self.module, kind, "llvm.prefetch.p0")
+        self.call(function, [pointer, self.i32(0), self.i32(3), self.i32(1)])  # to read, soon, data

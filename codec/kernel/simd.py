@@ -32,6 +32,12 @@ def store_byte(e: "Emitter", array: Any, at: Any, byte: Any) -> None:
 
 
 @operation
+def prefetch(e: "Emitter", array: Any, at: Any) -> None:
+    """Start to bring `array[at]` into the processor's cache."""
+    e.prefetch(e.address(array, at, e.i64(1)))
+
+
+@operation
 def shift_right(e: "Emitter", word: Any, bits: Any) -> Any:
     """Shift zeros in from the top."""
     return e.lshr(word, bits)

@@ -7,7 +7,15 @@ import numpy as np
 from gdcfs.codec.arrays import Bytes, Ints, Ints32, TableRow, wide
 from gdcfs.codec.kernel.declare import helper, inline, kernel, state
 from gdcfs.codec.kernel.search import first_at_least, last_at_most
-from gdcfs.codec.kernel.simd import copy, fill, load_acquire, load_word, toggle_case32, unpack32
+from gdcfs.codec.kernel.simd import (
+    copy,
+    fill,
+    load_acquire,
+    load_word,
+    prefetch,
+    toggle_case32,
+    unpack32,
+)
 from gdcfs.codec.level1.base import PAGE_BITS, PRESENT, Base
 from gdcfs.codec.level1.letters import CASE_BIT, flip, letter_of, room, strand_word, swap_t_and_u
 from gdcfs.codec.level1.pieces import (
@@ -29,6 +37,7 @@ CORRUPT = 4
 Outcome = tuple[int, int, int]
 
 _FINE, _BROKEN = -1, -2  # what the steps return, unless it is a page of the base that they lack
+_PREFETCHED = 8  # edits ahead, since copied ones lie all over the group
 _GROUP_MASK = (1 << 32) - 1
 
 
@@ -133,8 +142,10 @@ def _expand(base: Base, sequences: LSequences, piece: TableRow, skip: int, out: 
     style, cursor = piece.style, _Cursor()
     cursor.position, cursor.at = piece.start, -skip
     text = sequences.text[piece.text_at :]
-    for number in sequences.order[piece.edit_at : piece.edit_at + piece.edits]:
-        edit = sequences.edits[number]
+    order = sequences.order[piece.edit_at : piece.edit_at + piece.edits]
+    for index in range(order.size):
+        prefetch(sequences.edits, order[min(index + _PREFETCHED, order.size - 1)])
+        edit = sequences.edits[order[index]]
         length = edit.leave - cursor.position
         if length < 0:
             return _BROKEN

@@ -21,9 +21,7 @@ class Group:
         self.lock = threading.Lock()
         held: list[np.ndarray] = [*resolver.coded, *resolver.resolved]
         held += resolver.places, resolver.turns, resolver.own_turns
-        # The columns of numbers are parts of one array, which lives as long as any of them.
-        owners = {id(owner): owner for owner in map(_owner, held)}
-        self.nbytes = sum(owner.nbytes for owner in owners.values())
+        self.nbytes = sum(array.nbytes for array in held)
 
     def __len__(self) -> int:
         return self.sequences.table.size
@@ -64,7 +62,3 @@ class Group:
         own = text_at[:-1] - np.repeat(borders[:-1], table["edits"])
         edits["text"] = np.where(sizes > 0, own, edits["text"])
         return Pieces(lay_out(table), edits, text, toggles)
-
-
-def _owner(array: np.ndarray) -> np.ndarray:
-    return array.base if isinstance(array.base, np.ndarray) else array

@@ -4,10 +4,10 @@ from typing import Annotated, NamedTuple
 
 import numpy as np
 
-from gdcfs.codec.arrays import Bytes, Ints, Ints32, Table, TableRow, wide
+from gdcfs.codec.arrays import SLACK, Bytes, Ints, Ints32, Table, TableRow, wide
 from gdcfs.codec.kernel.declare import helper, inline, kernel, state
 from gdcfs.codec.kernel.search import first_at_least
-from gdcfs.codec.kernel.simd import copy, store_release
+from gdcfs.codec.kernel.simd import copy, equal32, store_release, trailing_zeros
 from gdcfs.codec.level1.pieces import RUN, LSequences
 from gdcfs.codec.level2 import ops
 from gdcfs.codec.level2.ops import ColumnPlaces, DSequences, EditList, Walk
@@ -44,7 +44,7 @@ def make_resolver(
         turns=np.empty(turns, np.int32),
         own_turns=np.zeros(count, _RANGE),
         filled=np.zeros(1, _FILLED),
-        wanted=np.zeros(count, np.uint8),
+        wanted=np.zeros(count + SLACK, np.uint8),
         recent=np.empty(ops.RECENT, np.int64),
     )
 
@@ -61,11 +61,24 @@ def resolve(group: Resolver, first_id: int, stop_id: int, limit: int) -> int:
     lowest, count = _mark_wanted(group, first_at_least(ids, first_id), stop)
     if count > limit:
         count = TOO_MANY
-    for number in range(lowest, stop):
-        if group.wanted[number] and count >= 0 and not _resolve_piece(group, number):
+    number = _next_wanted(group.wanted, lowest, stop)
+    while number < stop:
+        if count >= 0 and not _resolve_piece(group, number):
             count = CORRUPT
         group.wanted[number] = False
+        number = _next_wanted(group.wanted, number + 1, stop)
     return count
+
+
+@inline
+def _next_wanted(wanted: Bytes, number: int, stop: int) -> int:
+    """The first flag from `number` on. Sources are few and far between, so look at 32 at a time."""
+    while number < stop:
+        flags = equal32(wanted, number, 1)
+        if flags:
+            return number + trailing_zeros(flags)
+        number += 32
+    return stop
 
 
 @inline
@@ -74,6 +87,9 @@ def _mark_wanted(group: Resolver, first: int, stop: int) -> tuple[int, int]:
     table, wanted = group.resolved.table, group.wanted
     number, lowest, count = stop, first, 0
     while number > lowest:
+        if 32 <= number <= first and not equal32(wanted, number - 32, 1):
+            number -= 32
+            continue
         number -= 1
         if wanted[number] or (number >= first and table[number].edit_at < 0):
             wanted[number] = True

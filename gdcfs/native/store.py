@@ -151,7 +151,9 @@ class NativeStore(Store):
             raise Cold
         try:
             limit = len(group) if this_thread.may_wait else _QUICK_PIECES
-            count = self._decoded(f"group {number}", group.resolve, first_id, stop_id, limit)
+            count = group.resolve(first_id, stop_id, limit)
+        except CorruptData as error:
+            raise self._container.damaged(f"group {number}", error) from error
         finally:
             group.lock.release()
         if count < 0:
