@@ -7,6 +7,7 @@ From the archive to the kernel:
 - `scratch` lays a real directory over those, as the nodes of `overlay` and `kept`.
 - A `tree` holds all of that until the next reload, and `inodes` numbers it for the kernel.
 - `handlers` and `writing` translate FUSE requests, leaving slow ones to `workers`.
+- `polling` waits for the next request, and gives the time until then to `lookahead`.
 - `server` runs one mount, and `reloading` gives it new trees. `daemon` or `run` starts it, after
   `preflight`; `control` reloads or ends it from outside.
 """

@@ -33,7 +33,7 @@ class MemberRange(FileNode):
 
     def read(self, offset: int, size: int) -> Bytes:
         size = min(size, self.size - offset)
-        return self._snapshot.store.read(self._member, self._start + offset, size)
+        return self._snapshot.lookahead.read(self._member, self._start + offset, size)
 
 
 class SidecarFile(GeneratedFile):

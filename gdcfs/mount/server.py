@@ -16,6 +16,7 @@ from gdcfs.mount.handlers import Handlers
 from gdcfs.mount.logs import LogDestination
 from gdcfs.mount.nodes import Node
 from gdcfs.mount.options import MountSettings
+from gdcfs.mount.polling import RequestWatch
 from gdcfs.mount.reloading import Reloader
 from gdcfs.mount.scratch import make_directory
 from gdcfs.mount.snapshot import Snapshot
@@ -39,6 +40,7 @@ class Server:
         kind = WritingHandlers if self._settings.scratch else Handlers
         handlers = kind(self._open(), self._cache, self._reloader.reopen)
         tuning.tune_interpreter()
+        RequestWatch(lambda: handlers.tree.snapshot.lookahead.step()).install()
         trio.run(self._serve, handlers, ready, lifeline)
 
     def _open(self, earlier: Tree | None = None) -> Tree:

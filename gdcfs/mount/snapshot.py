@@ -11,6 +11,7 @@ from gdcfs.fasta.sidecars import Sidecars
 from gdcfs.formats import open_store
 from gdcfs.mount.folders import Folder
 from gdcfs.mount.lazy import Lazy
+from gdcfs.mount.lookahead import Lookahead
 from gdcfs.mount.options import VIEWS
 from gdcfs.mount.serials import Serials, disk_state
 from gdcfs.store import Store
@@ -28,6 +29,7 @@ class Snapshot:
     def __init__(self, path: Path, cache: Cache, earlier: "Snapshot | None" = None) -> None:
         state = disk_state(path)
         self.store = store = open_store(path, cache)
+        self.lookahead = Lookahead(self.store)
         weakref.finalize(self, _close, store).atexit = False  # workers may be reading at exit
         if state != disk_state(path):
             state = object()  # there is no telling which of the two was opened

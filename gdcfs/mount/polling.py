@@ -1,0 +1,58 @@
+"""A shorter way from one FUSE request to the next.
+
+For each request pyfuse3 takes a trio lock and waits for its descriptor. That is three turns of
+trio's loop, which take longer than a small read does; and a daemon that sleeps between the requests
+of one reader must be woken for each. So pyfuse3 is given a stand-in for trio, as its asyncio mode
+does, in which a request that is there, or comes soon, is taken at once.
+"""
+
+import os
+import select
+import time
+from collections.abc import Callable
+from contextlib import nullcontext
+from types import SimpleNamespace
+
+import pyfuse3
+import trio
+
+_LINGER = 200e-6  # seconds for which to watch for the next request of a busy reader
+_TURN = 1e-3  # ... and after which trio's other tasks get their turn
+
+
+class RequestWatch:
+    """`spare_work` does a little that may be of use later, and says whether there was any."""
+
+    def __init__(self, spare_work: Callable[[], bool]) -> None:
+        self._spare_work = spare_work
+        self._poller = select.poll()
+        self._sleeper = trio.Lock()  # trio lets only one task wait for a descriptor
+        self._turn_ends = 0.0
+        self._linger = 0.0  # none, unless the last request came within a turn of the one before
+
+    def install(self) -> None:
+        """Call this before `pyfuse3.main`."""
+        lowlevel = SimpleNamespace(**vars(trio.lowlevel) | {"wait_readable": self.wait_readable})
+        stand_in = SimpleNamespace(**vars(trio) | {"lowlevel": lowlevel, "Lock": nullcontext})
+        pyfuse3.trio = stand_in  # type: ignore[attr-defined]
+
+    async def wait_readable(self, descriptor: int) -> None:
+        """Returns only if a request is there now, as pyfuse3 then reads it and would block."""
+        self._poller.register(descriptor, select.POLLIN)
+        idle_since = time.monotonic()
+        while True:
+            now = time.monotonic()
+            if now > self._turn_ends:
+                await trio.lowlevel.checkpoint()
+                self._turn_ends = time.monotonic() + _TURN
+            if self._poller.poll(0):
+                self._linger = _LINGER if now - idle_since < _TURN else 0
+                return
+            if self._spare_work():
+                idle_since = time.monotonic()
+            elif now - idle_since < self._linger:
+                os.sched_yield()  # the reader may need this very core
+            else:
+                async with self._sleeper:
+                    await trio.lowlevel.wait_readable(descriptor)
+                self._turn_ends = time.monotonic() + _TURN
