@@ -8,7 +8,7 @@ thread-safe, and any of them may raise `CorruptArchive`, `OSError` or `cache.Col
 import functools
 from abc import ABC, abstractmethod
 from bisect import bisect_right
-from collections.abc import Callable, Hashable, Iterator
+from collections.abc import Callable, Hashable, Iterator, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple, Self
 
@@ -46,9 +46,8 @@ def fill_lines(
 class Store(ABC):
     """An open archive. Members are numbered from 0 in stored order."""
 
-    names: list[str]
     reference: int | None  # which member is the reference
-    member_starts: list[int]  # in the byte stream, then its size
+    member_starts: Sequence[int]  # in the byte stream, then its size
     page_starts: list[int]  # the same for layout pages, none of which is empty
     page_letters: list[int]  # where each page starts in the letter stream, then its size
 
@@ -56,6 +55,11 @@ class Store(ABC):
         self.path = path
         self.cache = cache
         self._token = object()  # keeps our entries apart in a shared cache
+
+    @property
+    @abstractmethod
+    def names(self) -> list[str]:
+        """Of all members. For a few, `name` and `number_of` are quicker."""
 
     @abstractmethod
     def member(self, number: int) -> Member:
@@ -92,10 +96,17 @@ class Store(ABC):
     def numbers(self) -> dict[str, int]:
         return {name: number for number, name in enumerate(self.names)}
 
+    def name(self, number: int) -> str:
+        return self.names[number]
+
+    def number_of(self, name: str) -> int | None:
+        return self.numbers.get(name)
+
     def find(self, name: str) -> int:
-        if name not in self.numbers:
+        number = self.number_of(name)
+        if number is None:
             raise NotFound(f"{self.path}: no member is named {name!r}; `gdcfs ls` lists them")
-        return self.numbers[name]
+        return number
 
     def read(self, number: int, offset: int, size: int) -> Bytes:
         """A member's bytes: `size` of them, or fewer only where the member ends."""

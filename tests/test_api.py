@@ -13,6 +13,7 @@ from Bio import SeqIO
 from support import build, fasta, genome, mutate
 
 import gdcfs
+from gdcfs.store import Store
 
 rng = random.Random(1)
 REFERENCE = genome(rng, 200_000)
@@ -120,3 +121,16 @@ def test_copies_survive_a_change_of_directory_and_close_themselves(path, monkeyp
     for _ in range(20):
         assert pickle.loads(pickled).fetch("sample.fa", "small") == "acgtN"
     assert len(os.listdir("/dev/fd")) <= before
+
+
+def test_records_that_outgrow_the_cache_are_listed_once(tmp_path, monkeypatch):
+    path = build(tmp_path, {"ref.fa": b">r\nACGT\n", "\xe9.fa": b">a\nAC\n>b\nGT\n"})
+    listed, records = [], Store.records
+    monkeypatch.setattr(Store, "records", lambda *given: listed.append(given) or records(*given))
+    with gdcfs.Archive(path, cache=0) as archive:
+        assert [archive.fetch("\xe9.fa", name) for name in "aba"] == ["AC", "GT", "AC"]
+        assert len(listed) == 1
+        assert archive.fetch("ref.fa", "r") == "ACGT"
+        for other in "\udcc3\udca9.fa", "\ud800":  # the same bytes, and none at all
+            with pytest.raises(gdcfs.NotFound):
+                archive.records(other)

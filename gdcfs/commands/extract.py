@@ -41,7 +41,7 @@ def extract(store: Store, numbers: list[int], directory: str) -> None:
 
 
 def _refuse_a_member_as_directory(store: Store, directory: str) -> None:
-    if directory in store.numbers and not os.path.isdir(directory):
+    if store.number_of(directory) is not None and not os.path.isdir(directory):
         raise GdcfsError(
             f"{directory}: is a member's name, where DIR is expected; put a directory such as . "
             f"before it, or write ./{directory} to make a directory of that name"

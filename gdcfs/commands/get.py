@@ -15,9 +15,7 @@ _CHUNK = WIDTH << 14  # whole lines
 
 def get(store: Store, number: int, texts: list[str]) -> None:
     records = store.records(number)
-    regions = [
-        parse_region(text, records, f"{store.path}: {store.names[number]}") for text in texts
-    ]
+    regions = [parse_region(text, records, f"{store.path}: {store.name(number)}") for text in texts]
     with binary_stdout() as out:
         for text, (record, start, stop, clipped) in zip(texts, regions, strict=True):
             if clipped or start == stop:

@@ -32,13 +32,17 @@ class Gdc2Store(Store):
             self._files = stack.pop_all()
         self._mtime_ns = rc.mtime_ns
         self._layout_bytes = catalog.reference_stream_at + desc.size
-        self.names, self.reference = member_names(catalog.stored_names), 0
+        self._names, self.reference = member_names(catalog.stored_names), 0
         self.member_starts = self.page_starts = offsets(catalog.sizes).tolist()
         self.page_letters = offsets(catalog.letters).tolist()
         self._index_sizes: list[tuple[int, int, str] | None] = [None] * len(self.names)
         self._sizer, self._sizer_lock = faidx.IndexSizer(), threading.Lock()
         self._loaded: Texts | None = None
         self._lock = threading.Lock()
+
+    @property
+    def names(self) -> list[str]:
+        return self._names
 
     @property
     def _texts(self) -> Texts:

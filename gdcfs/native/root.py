@@ -11,20 +11,18 @@ import numpy as np
 from gdcfs.codec.arrays import Bytes, Ints, unzigzag, zigzag
 from gdcfs.codec.errors import require
 from gdcfs.codec.fasta.records import PROBLEMS
+from gdcfs.codec.format.names import NameTable
 from gdcfs.codec.format.schema import Fields, Schema
 from gdcfs.codec.format.templates import join_numbers, split_numbers
 from gdcfs.codec.level1 import base
 from gdcfs.native.container import MAX_SECTION
 
-MAX_MEMBERS = 10_000_000
 MAX_BYTES = 1 << 54
-_MAX_NAME = 4096
 MAX_SECONDS = 1 << 33  # either side of 1970
 _MAX_ITEMS = 1 << 30
 _ID_BITS = 40
 _WINDOW_BITS = 63 - _ID_BITS
 _NUMBER = re.compile(r"[1-9][0-9]{0,14}")
-_UNSAFE_NAME = re.compile(rb"(?:^|[/\0])(?:\.{0,2}|[^/\0]{256,})[/\0]|(?:^|\0)\.gdcfs[/\0]")
 
 
 class Settings(NamedTuple):
@@ -87,15 +85,9 @@ class Root(_Columns):
         return cls(**columns)
 
     @functools.cached_property
-    def names(self) -> list[str]:
+    def names(self) -> NameTable:
         """Raises `CorruptData` unless they are valid."""
-        text = join_numbers(self.name_fields, self.name_template, b"\0")
-        *names, rest = os.fsdecode(text).split("\0")
-        require(not rest and 0 < len(names) <= MAX_MEMBERS, "it has no valid number of members")
-        require(max(map(len, text.split(b"\0"))) <= _MAX_NAME, "a member's name is too long")
-        valid = not _UNSAFE_NAME.search(text) and not name_clash(names)
-        require(valid, "a member's name is not valid")
-        return names
+        return NameTable(join_numbers(self.name_fields, self.name_template, b"\0"))
 
 
 def group_keys(windows: Ints, ids: Ints) -> Ints:

@@ -1,6 +1,7 @@
 """Reading a native archive: letter range, to pieces, to L-sequences, to letters."""
 
 import functools
+import os
 from bisect import bisect_left, bisect_right
 from collections.abc import Callable, Iterator
 from pathlib import Path
@@ -56,8 +57,8 @@ class NativeStore(Store):
         except BaseException:
             self.close()
             raise
-        self.names, self.reference = root.names, 0
-        self.member_starts = offsets(root.sizes).tolist()
+        self.reference = 0
+        self.member_starts = offsets(root.sizes).data
         self.page_starts = offsets(root.page_sizes).tolist()
         self.page_letters = offsets(root.page_letters).tolist()
         self.base_size = root.settings.base_size
@@ -71,6 +72,21 @@ class NativeStore(Store):
     def close(self) -> None:
         self._container.close()
 
+    @functools.cached_property
+    def names(self) -> list[str]:
+        return os.fsdecode(self.root.names.text[:-1]).split("\0")
+
+    def name(self, number: int) -> str:
+        return os.fsdecode(self.root.names[number])
+
+    def number_of(self, name: str) -> int | None:
+        try:
+            number = self.root.names.find(os.fsencode(name))
+        except (TypeError, UnicodeEncodeError):
+            return None
+        # Escapes can spell the same bytes another way.
+        return number if number is not None and self.name(number) == name else None
+
     def member(self, number: int) -> Member:
         last = self._last_member  # a listing asks for each one several times over
         if last[0] != number:
@@ -80,7 +96,7 @@ class NativeStore(Store):
     def _member(self, number: int) -> Member:
         root = self.root
         return Member(
-            self.names[number],
+            self.name(number),
             root.sizes.item(number),
             root.seconds.item(number) * 10**9 + root.nanoseconds.item(number),
             root.member_crcs.item(number),

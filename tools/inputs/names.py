@@ -2,8 +2,9 @@
 
 from pathlib import Path
 
+from gdcfs.codec.format.names import MAX_MEMBERS
 from gdcfs.errors import GdcfsError
-from gdcfs.native.root import MAX_MEMBERS, MAX_SECONDS, name_clash, names_fit
+from gdcfs.native.root import MAX_SECONDS, name_clash, names_fit
 from gdcfs.tools.inputs.sources import Source
 
 
