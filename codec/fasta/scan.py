@@ -48,7 +48,7 @@ class Scanner:
         while at < size:
             rows = np.empty(min(_ROWS_AT_ONCE, size - at), ROW)
             text = np.empty(min(size - at, 2 * MAX_HEADER) + 1, np.uint8)
-            out = _Scanned(self._letters[self._written :], rows, text)
+            out = _ScanOutput(self._letters[self._written :], rows, text)
             at, letters, count, text_size = _scan(data, at, size, where, out)
             self._written += letters
             if count == _HEADER_TOO_LONG:
@@ -76,7 +76,7 @@ def _find_last(data: ReadOnlyBytes, byte: int, start: int, stop: int) -> int:
     return stop - 1 if stop > start else -1
 
 
-class _Scanned(NamedTuple):
+class _ScanOutput(NamedTuple):
     letters: Bytes
     rows: Rows
     text: Bytes  # the headers
@@ -85,7 +85,7 @@ class _Scanned(NamedTuple):
 @state
 class _Progress:
     at: int  # in the data
-    letters: int  # how much of each part of `_Scanned` is filled
+    letters: int  # how much of each part of `_ScanOutput` is filled
     rows: int
     text: int
     width: int  # the last one seen: rows of one line keep it where they can, as that codes well
@@ -99,7 +99,7 @@ class _Line(NamedTuple):
 
 @kernel
 def _scan(
-    data: ReadOnlyBytes, start: int, size: int, where: int, out: _Scanned
+    data: ReadOnlyBytes, start: int, size: int, where: int, out: _ScanOutput
 ) -> tuple[int, int, int, int]:
     """Scan until the data ends or `out` is full. Returns the place reached in each array.
 
@@ -184,7 +184,7 @@ def _open_row(rows: Rows, done: _Progress) -> None:
 
 
 @inline
-def _add_header(row: TableRow, line: _Line, out: _Scanned, done: _Progress) -> None:
+def _add_header(row: TableRow, line: _Line, out: _ScanOutput, done: _Progress) -> None:
     row.header, row.header_end = line.length, line.end
     copy(out.text, done.text, out.letters, done.letters, line.length)
     out.text[done.text + line.length] = LF_BYTE

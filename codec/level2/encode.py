@@ -17,7 +17,7 @@ from gdcfs.codec.level2.occurrences import (
     index_edits,
     longer_copy,
 )
-from gdcfs.codec.level2.ops import ColumnPlaces, DSequences, EditList, Walk
+from gdcfs.codec.level2.ops import ColumnPlaces, DSequences, EditList, Trail
 
 _MAX_SHIFT = 16  # how far past its landing a recent source is searched for the next edit
 _EDITS_WEIGHED = 8  # a copy of more than this always pays
@@ -99,35 +99,35 @@ def _code(group: _Input, out: _Output) -> tuple[int, int, int, int, int, int, in
 def _code_piece(group: _Input, number: int, out: _Output, at: ColumnPlaces) -> None:
     """Write one piece as copies where they save bits, and as new edits elsewhere."""
     piece, edits = group.pieces.table[number], group.pieces.edits
-    coder, walk = _Coder(), Walk()
+    coder, trail = _Coder(), Trail()
     coder.piece, coder.place, coder.stop = number, piece.edit_at, piece.edit_at + piece.edits
-    walk.cursor = walk.home = piece.start
+    trail.cursor = trail.home = piece.start
     if piece.edits == 0:
         out.sequences.ops[at.op] = ops.NOTHING
         at.op += 1
     while coder.place < coder.stop:
         copy = _Copy()
-        _find_copy(group, coder, walk, copy)
-        if copy.length and _bits_saved(group, coder, walk, copy) > 0:
+        _find_copy(group, coder, trail, copy)
+        if copy.length and _bits_saved(group, coder, trail, copy) > 0:
             op = _write_copy(group, coder, copy, out.sequences, at)
             coder.place += copy.length
         else:
-            op = _write_edit(edits[coder.place], group.pieces.text[piece.text_at :], walk, out, at)
+            op = _write_edit(edits[coder.place], group.pieces.text[piece.text_at :], trail, out, at)
             coder.place += 1
         out.sequences.ops[at.op] = op
         at.op += 1
-        ops.advance(walk, edits[coder.place - 1])
+        ops.advance(trail, edits[coder.place - 1])
     out.sequences.ops[at.op - 1] += ops.LAST
 
 
 @inline
-def _find_copy(group: _Input, coder: _Coder, walk: Walk, best: _Copy) -> None:
+def _find_copy(group: _Input, coder: _Coder, trail: Trail, best: _Copy) -> None:
     """Try the recent sources, which are cheap to name; then all, for a copy a quarter longer."""
     found = group.found
     if not found.seen[found.numbers[coder.place]]:
         return
     for slot in range(coder.known):
-        landed, end = _land(group, group.recent[slot], walk.cursor)
+        landed, end = _land(group, group.recent[slot], trail.cursor)
         start, farthest = landed, min(end, landed + _MAX_SHIFT)
         while start < farthest and found.numbers[start] != found.numbers[coder.place]:
             start += 1
@@ -138,7 +138,7 @@ def _find_copy(group: _Input, coder: _Coder, walk: Walk, best: _Copy) -> None:
     to_beat = best.length + (best.length >> 2)
     start = longer_copy(found, group.pieces.table, coder.place, coder.stop, to_beat)
     if start >= 0:
-        landed, end = _land(group, wide(found.owners[start]), walk.cursor)
+        landed, end = _land(group, wide(found.owners[start]), trail.cursor)
         length = common_edits(found, coder.place, start, min(coder.stop - coder.place, end - start))
         best.start, best.length, best.shift, best.slot = start, length, start - landed, ops.RECENT
 
@@ -153,12 +153,12 @@ def _land(group: _Input, number: int, cursor: int) -> tuple[int, int]:
 
 
 @inline
-def _bits_saved(group: _Input, coder: _Coder, walk: Walk, copy: _Copy) -> int:
+def _bits_saved(group: _Input, coder: _Coder, trail: Trail, copy: _Copy) -> int:
     """A rough count. A short copy may cost more than its edits do."""
     cost = _COPY_BITS + (1 + 2 * bit_length(abs(copy.shift)) if copy.shift else 0)
     if copy.slot == ops.RECENT:
         cost += bit_length(min(coder.piece, group.sources))
-    saved, cursor = 0, walk.cursor
+    saved, cursor = 0, trail.cursor
     for edit in group.pieces.edits[coder.place : coder.place + min(copy.length, _EDITS_WEIGHED)]:
         saved += _EDIT_BITS + bit_length(edit.leave - cursor)
         if not RUN < edit.text < 0:  # no substitution
@@ -192,13 +192,13 @@ def _write_copy(
 
 
 @inline
-def _write_edit(edit: TableRow, text: Bytes, walk: Walk, out: _Output, at: ColumnPlaces) -> int:
+def _write_edit(edit: TableRow, text: Bytes, trail: Trail, out: _Output, at: ColumnPlaces) -> int:
     """Write a new edit's numbers and letters, and return its op."""
-    out.sequences.gaps[at.gap] = edit.leave - walk.cursor
+    out.sequences.gaps[at.gap] = edit.leave - trail.cursor
     at.gap += 1
     if RUN < edit.text < 0:  # a substitution, which is its own op
         return -edit.text
-    return ops.edit_op(_write_letters(edit, text, out, at), _write_resume(edit, walk, out, at))
+    return ops.edit_op(_write_letters(edit, text, out, at), _write_resume(edit, trail, out, at))
 
 
 @inline
@@ -233,15 +233,15 @@ def _can_pack(letters: Bytes) -> bool:
 
 
 @inline
-def _write_resume(edit: TableRow, walk: Walk, out: _Output, at: ColumnPlaces) -> int:
+def _write_resume(edit: TableRow, trail: Trail, out: _Output, at: ColumnPlaces) -> int:
     """Returns how it is stored."""
     jump, resumes = edit.resume - edit.leave - edit.count, ops.JUMP
     if edit.resume == edit.leave:
         return ops.AT_LEAVE
     if jump == 0:
         return ops.AFTER_LETTERS
-    if 4 * abs(edit.resume - walk.home) + _HOME_MARGIN < abs(jump):
-        jump, resumes = edit.resume - walk.home, ops.JUMP_FROM_HOME
+    if 4 * abs(edit.resume - trail.home) + _HOME_MARGIN < abs(jump):
+        jump, resumes = edit.resume - trail.home, ops.JUMP_FROM_HOME
     out.sequences.jumps[at.jump] = ops.unsigned(jump)
     at.jump += 1
     return resumes

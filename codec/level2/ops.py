@@ -51,7 +51,7 @@ class ColumnPlaces:
 
 
 @state
-class Walk:
+class Trail:
     """How far a piece's edits have come in the base."""
 
     cursor: int  # where the last one resumed
@@ -59,11 +59,11 @@ class Walk:
 
 
 @inline
-def advance(walk: Walk, edit: TableRow) -> None:
+def advance(trail: Trail, edit: TableRow) -> None:
     """Take note of the last edit that an op gave."""
-    walk.cursor = edit.resume
+    trail.cursor = edit.resume
     if abs(edit.resume - edit.leave) >= _FAR:
-        walk.home = edit.leave
+        trail.home = edit.leave
 
 
 @inline

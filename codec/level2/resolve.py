@@ -10,7 +10,7 @@ from gdcfs.codec.kernel.search import first_at_least
 from gdcfs.codec.kernel.simd import copy, equal32, store_release, trailing_zeros
 from gdcfs.codec.level1.pieces import RUN, LSequences
 from gdcfs.codec.level2 import ops
-from gdcfs.codec.level2.ops import ColumnPlaces, DSequences, EditList, Walk
+from gdcfs.codec.level2.ops import ColumnPlaces, DSequences, EditList, Trail
 from gdcfs.codec.level2.survey import PlaceTable, copy_places
 
 TOO_MANY, CORRUPT = -1, -2
@@ -115,9 +115,9 @@ class _Growing:
 def _resolve_piece(group: Resolver, number: int) -> bool:
     """Its sources must be resolved. Returns False for damage."""
     resolved, filled = group.resolved, group.filled[0]
-    at, walk, made = ColumnPlaces(), Walk(), _Growing()
+    at, trail, made = ColumnPlaces(), Trail(), _Growing()
     copy_places(group.places[number], at)
-    walk.cursor = walk.home = resolved.table[number].start
+    trail.cursor = trail.home = resolved.table[number].start
     made.start = made.stop = filled.order
     made.turn_stop = filled.turns
 
@@ -126,12 +126,12 @@ def _resolve_piece(group: Resolver, number: int) -> bool:
         if op == ops.NOTHING:
             continue
         if op >= ops.COPY_OP:
-            sound = _add_copy(group, op, walk, at, made)
+            sound = _add_copy(group, op, trail, at, made)
         else:
-            sound = _add_edit(group, op, walk, at, made)
+            sound = _add_edit(group, op, trail, at, made)
         if not sound:
             return False
-        ops.advance(walk, resolved.edits[resolved.order[made.stop - 1]])
+        ops.advance(trail, resolved.edits[resolved.order[made.stop - 1]])
 
     group.own_turns[number].start, group.own_turns[number].stop = filled.turns, made.turn_stop
     filled.order, filled.turns = made.stop, made.turn_stop
@@ -141,7 +141,7 @@ def _resolve_piece(group: Resolver, number: int) -> bool:
 
 
 @inline
-def _add_copy(group: Resolver, op: int, walk: Walk, at: ColumnPlaces, made: _Growing) -> bool:
+def _add_copy(group: Resolver, op: int, trail: Trail, at: ColumnPlaces, made: _Growing) -> bool:
     coded, resolved = group.coded, group.resolved
     number = _take_source(group, ops.slot_of(op), at)
     source, own = resolved.table[number], group.own_turns[number]
@@ -150,7 +150,7 @@ def _add_copy(group: Resolver, op: int, walk: Walk, at: ColumnPlaces, made: _Gro
     if turns.size > ops.MAX_TURNS:
         return False
 
-    start = ops.landing(EditList(resolved.edits, resolved.order), low, high, turns, walk.cursor)
+    start = ops.landing(EditList(resolved.edits, resolved.order), low, high, turns, trail.cursor)
     if op & ops.SHIFTED:
         start += ops.signed(coded.shifts[at.shift] + 1)
         at.shift += 1
@@ -182,19 +182,19 @@ def _take_source(group: Resolver, slot: int, at: ColumnPlaces) -> int:
 
 
 @inline
-def _add_edit(group: Resolver, op: int, walk: Walk, at: ColumnPlaces, made: _Growing) -> bool:
+def _add_edit(group: Resolver, op: int, trail: Trail, at: ColumnPlaces, made: _Growing) -> bool:
     coded, resolved = group.coded, group.resolved
     if made.stop == resolved.order.size:
         return False
     resolved.order[made.stop] = at.gap
     edit = resolved.edits[at.gap]
-    edit.leave = walk.cursor + coded.gaps[at.gap]
+    edit.leave = trail.cursor + coded.gaps[at.gap]
     at.gap += 1
     if op < ops.EDIT_OP:  # a substitution
         edit.count, edit.text, edit.resume = 1, -op, edit.leave + 1
     else:
         _read_letters(coded, resolved.text, ops.stored_of(op), edit, at)
-        _read_resume(coded, ops.resumes_of(op), walk, edit, at)
+        _read_resume(coded, ops.resumes_of(op), trail, edit, at)
     sound = max(abs(edit.leave), abs(edit.resume)) <= _FARTHEST and _note_join(group, made)
     made.stop += 1
     return sound
@@ -218,11 +218,11 @@ def _read_letters(
 
 @inline
 def _read_resume(
-    coded: DSequences, resumes: int, walk: Walk, edit: TableRow, at: ColumnPlaces
+    coded: DSequences, resumes: int, trail: Trail, edit: TableRow, at: ColumnPlaces
 ) -> None:
     edit.resume = edit.leave if resumes == ops.AT_LEAVE else edit.leave + edit.count
     if resumes >= ops.JUMP:
-        origin = walk.home if resumes == ops.JUMP_FROM_HOME else edit.resume
+        origin = trail.home if resumes == ops.JUMP_FROM_HOME else edit.resume
         edit.resume = origin + ops.signed(coded.jumps[at.jump])
         at.jump += 1
 
