@@ -40,7 +40,7 @@ def test_arguments_are_checked_against_the_annotations():
     frozen.flags.writeable = False
     for wrong, fault in [
         (offsets.astype(np.int32), "dtype"),
-        (offsets.astype(">i8"), "dtype"),
+        (offsets.astype(np.uint64), "dtype"),
         (np.zeros(6, np.int64)[::2], "contiguous"),
         (np.zeros((3, 1), np.int64), "one dimension"),
         (np.zeros(25, np.uint8)[1:].view(np.int64), "aligned"),
@@ -53,8 +53,8 @@ def test_arguments_are_checked_against_the_annotations():
         lines.find_letters(rows, letters)
     with pytest.raises(TypeError):
         lines.letter_range(rows, 0, 1.5)
-    with pytest.raises(TypeError, match=r"render\.base\.size|integer"):
-        render.render(empty_base(9, PRESENT)._replace(size=None), None, None, 0, offsets)
+    with pytest.raises(TypeError, match=r"render\.base\.pages must be"):
+        render.render(empty_base(9, PRESENT)._replace(pages=None), None, None, 0, offsets)
 
 
 def test_every_build_of_the_kernels_gives_the_same_archive(tmp_path):
