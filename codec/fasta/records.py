@@ -25,15 +25,16 @@ _TAB, _RETURN, _SPACE = b"\t\r "  # white space is the first two, those between,
 _FIRST_TEXT = 128  # room for a usual header
 _ALL = 1 << 62
 
+# A record is a row in each of two tables, since a .fai needs only the first. `text_stop` is where
+# its header ends in the text, and the next one starts. `StoredRecord` explains the other fields.
 RECORD = np.dtype(
-    [
-        ("text_stop", np.int64),  # where its header ends in the text, and the next one starts
-        # The rest are the numbers of a `StoredRecord`, which explains them.
-        *((name, np.int64) for name in ("start", "offset", "end", "first_letter", "letters")),
-        *((name, np.int64) for name in ("bases", "line_bases", "line_bytes", "width")),
-    ]
+    [(name, np.int64) for name in ("text_stop", "offset", "bases", "line_bases", "line_bytes")]
+)
+EXTENT = np.dtype(
+    [(name, np.int64) for name in ("start", "end", "first_letter", "letters", "width")]
 )
 RecordRows = Annotated[Table, RECORD]
+ExtentRows = Annotated[Table, EXTENT]
 
 
 class Stretch(NamedTuple):
@@ -88,13 +89,16 @@ _ListingRow = Annotated[Table, _LISTING]
 class RecordReader:
     """For each member: `begin`, `add` its stretches in order, `finish`. One thread at a time.
 
-    The first `count` rows of `table` are whole records. `text` has their headers end to end,
-    without ">", or only their names. Both grow in place, so keep no view of them meanwhile. They
-    serve for the next member too, as making them takes longer than reading a small one.
+    The first `count` rows of `table` and `extents` are whole records, and `text` has their headers
+    end to end, without ">". With `names_only` it has their names, and `extents` is empty.
+
+    All three grow in place, so keep no view of them meanwhile. They serve for the next member too,
+    as making them takes longer than reading a small one.
     """
 
     def __init__(self, names_only: bool = False) -> None:
         self.table: RecordRows = np.empty(1, RECORD)
+        self.extents: ExtentRows = np.empty(0 if names_only else 1, EXTENT)
         self.text: Bytes = np.empty(_FIRST_TEXT, np.uint8)
         self._names_only = names_only
         self._numbers = np.empty(len(_Listing.__annotations__), np.int64)
@@ -110,6 +114,8 @@ class RecordReader:
         first, last, headers, text_size, rest = _survey(layout.rows, start, stop, most)
         if (records := self.count + self._in_hand + headers) > self.table.size:
             self.table.resize(records, refcheck=False)
+            if not self._names_only:
+                self.extents.resize(records, refcheck=False)
         if self._text_size + text_size > self.text.size:
             self.text.resize(self._text_size + text_size, refcheck=False)
         self.count, self._text_size, self._in_hand = _read_rows(
@@ -119,13 +125,14 @@ class RecordReader:
             self._names_only,
             self._listing,
             self.table,
+            self.extents,
             self.text,
         )
         return stretch._replace(start=rest) if rest else None
 
     def finish(self) -> str:
         """Returns why `samtools faidx` would refuse the member, or ""."""
-        self.count, problem = _finish(self._listing, self.table)
+        self.count, problem = _finish(self._listing, self.table, self.extents)
         return PROBLEMS[problem]
 
     def forget(self) -> None:
@@ -177,6 +184,7 @@ def _read_rows(
     names_only: bool,
     listings: _ListingRow,
     table: RecordRows,
+    extents: ExtentRows,
     text: Bytes,
 ) -> tuple[int, int, int]:
     """Read all rows but the last, which only says where they end.
@@ -189,7 +197,7 @@ def _read_rows(
         if row.header:
             if listing.after_cr:  # samtools would not see this header
                 _refuse(listing, _CR_ENDS)
-            _close_body(listing, table)
+            _close_body(listing, table, extents)
             _open_record(listing, row, headers, first_letter)
             _keep_header(listing, row, headers, names_only, text)
         if listing.headed:
@@ -202,10 +210,10 @@ def _read_rows(
 
 
 @kernel
-def _finish(listings: _ListingRow, table: RecordRows) -> tuple[int, int]:
+def _finish(listings: _ListingRow, table: RecordRows, extents: ExtentRows) -> tuple[int, int]:
     """Returns the count of records in `table`, and the member's problem."""
     listing = listings[0]
-    _close_body(listing, table)
+    _close_body(listing, table, extents)
     lone_mark = listing.at - listing.start == 1  # samtools stops before it looks at a final ">"
     if not listing.any_record:
         _refuse(listing, _NO_RECORDS)
@@ -339,12 +347,14 @@ def _compare_width(listing: _Listing, letters: int, count: int) -> None:
 
 
 @helper
-def _close_body(listing: _Listing, table: RecordRows) -> None:
+def _close_body(listing: _Listing, table: RecordRows, extents: ExtentRows) -> None:
     if listing.headed:
         if listing.held:
             _measure(listing, listing.held, listing.held_bases, NO_END, 1)
         _compare_width(listing, listing.own_held, 1)
         _write_record(listing, table[listing.records])
+        if extents.size:
+            _write_extent(listing, extents[listing.records])
         listing.records += 1
         listing.had_lines = listing.has_lines if listing.any_record else listing.line_bytes
         listing.has_lines, listing.any_record = listing.line_bytes, 1
@@ -353,9 +363,12 @@ def _close_body(listing: _Listing, table: RecordRows) -> None:
 
 @inline
 def _write_record(listing: _Listing, record: TableRow) -> None:
-    record.text_stop = listing.text
-    record.start, record.offset, record.end = listing.start, listing.offset, listing.at
-    record.first_letter, record.letters = listing.first_letter, listing.letters
-    record.bases = listing.bases
+    record.text_stop, record.offset, record.bases = listing.text, listing.offset, listing.bases
     record.line_bases, record.line_bytes = listing.line_bases, listing.line_bytes
-    record.width = 0 if listing.uneven else listing.width
+
+
+@inline
+def _write_extent(listing: _Listing, extent: TableRow) -> None:
+    extent.start, extent.end = listing.start, listing.at
+    extent.first_letter, extent.letters = listing.first_letter, listing.letters
+    extent.width = 0 if listing.uneven else listing.width

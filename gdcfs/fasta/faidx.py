@@ -8,8 +8,9 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from gdcfs.codec.fasta.index import fai_text, index_records, measure_listed
+from gdcfs.codec.fasta.lines import letter_range
 from gdcfs.codec.fasta.records import RecordReader, Stretch
-from gdcfs.fasta.record_list import stored_records
+from gdcfs.fasta.record_list import each_record
 
 if TYPE_CHECKING:
     from gdcfs.store import Store
@@ -53,12 +54,11 @@ def fai_lines(store: "Store", number: int) -> Iterator[bytes]:
 def dict_lines(store: "Store", number: int) -> Iterator[bytes]:
     """Reads every letter of the member."""
     yield _DICT_HEAD
-    index, _ = index_records(store.stretches(number), RecordReader(names_only=True))
-    records = index.table[: index.listed.size]
+    listed = index_records(store.stretches(number), RecordReader(names_only=True))[0].listed
     # Read no further than the member, so as not to depend on damage elsewhere.
-    total = int(records["first_letter"][-1] + records["letters"][-1]) if records.size else 0
+    total = max(map(_letter_after, store.stretches(number)), default=0)
     start, letters = 0, b""
-    for record in compress(stored_records(records, index.text, records.size), index.listed.data):
+    for record in compress(each_record(store.stretches(number), RecordReader()), listed.data):
         md5 = hashlib.md5(usedforsecurity=False)
         at, stop = record.first_letter, record.first_letter + record.letters
         while at < stop:
@@ -69,3 +69,8 @@ def dict_lines(store: "Store", number: int) -> Iterator[bytes]:
             md5.update(letters[at - start : stop - start].translate(_UPPER, _HIDDEN))
             at = min(start + len(letters), stop)
         yield _dict_line(record.name, b"%d" % record.bases, md5.hexdigest().encode())
+
+
+def _letter_after(stretch: Stretch) -> int:
+    layout, start, stop, first_letter = stretch
+    return first_letter + letter_range(layout.rows, start, min(stop, layout.size))[1]

@@ -3,29 +3,29 @@
 import re
 from bisect import bisect_right
 from collections.abc import Iterable, Iterator
+from itertools import repeat
 from typing import Any
 
-from gdcfs.codec.arrays import Bytes
 from gdcfs.codec.fasta.index import NONE, find_name, index_records
-from gdcfs.codec.fasta.records import RecordReader, RecordRows, Stretch
+from gdcfs.codec.fasta.records import RecordReader, Stretch
 from gdcfs.fasta.records import StoredRecord
 
 _NUMBERED = re.compile(rb"~([1-9]\d{0,17})\Z")
 _ROWS_AT_ONCE = 256
 
 
-def stored_records(table: RecordRows, text: Bytes, count: int) -> Iterator[StoredRecord]:
-    """The first `count` records of a `RecordReader`'s table."""
-    start = 0
-    for number in range(count):
-        row = table.item(number)
-        yield _stored(row, text, start)
-        start = row[0]
-
-
-def _stored(row: Any, text: Bytes, start: int) -> StoredRecord:
-    fields = text[start : row[0]].tobytes(), *row[1:]
+def _stored(reader: RecordReader, number: int) -> StoredRecord:
+    table: Any = reader.table
+    extents: Any = reader.extents
+    text_stop, offset, bases, line_bases, line_bytes = table.item(number)
+    start, end, first_letter, letters, width = extents.item(number)
+    header = reader.text[table.item(number - 1)[0] if number else 0 : text_stop].tobytes()
+    fields = header, start, offset, end, first_letter, letters, bases, line_bases, line_bytes, width
     return tuple.__new__(StoredRecord, fields)  # twice as quick as calling the class
+
+
+def _all_stored(reader: RecordReader) -> Iterator[StoredRecord]:
+    return map(_stored, repeat(reader), range(reader.count))
 
 
 def each_record(stretches: Iterable[Stretch], reader: RecordReader) -> Iterator[StoredRecord]:
@@ -36,32 +36,31 @@ def each_record(stretches: Iterable[Stretch], reader: RecordReader) -> Iterator[
         while rest:
             rest = reader.add(rest, _ROWS_AT_ONCE)
             if reader.count:
-                yield from stored_records(reader.table, reader.text, reader.count)
+                yield from _all_stored(reader)
                 reader.forget()
     reader.finish()
-    yield from stored_records(reader.table, reader.text, reader.count)
+    yield from _all_stored(reader)
 
 
 class Records:
     """A member's records, held compactly, by number and by name."""
 
     def __init__(self, stretches: Iterable[Stretch]) -> None:
-        self._index, _ = index_records(stretches, RecordReader())
-        self._table, self._text, slots, listed, _ = self._index
-        self._count = listed.size
-        self.nbytes = self._table.nbytes + self._text.nbytes + slots.nbytes + listed.nbytes
+        self._reader = reader = RecordReader()
+        self._index, _ = index_records(stretches, reader)
+        arrays = reader.table, reader.extents, reader.text, self._index.slots, self._index.listed
+        self.nbytes = sum(array.nbytes for array in arrays)
 
     def __len__(self) -> int:
-        return self._count
+        return self._reader.count
 
     def __getitem__(self, number: int) -> StoredRecord:
-        if not 0 <= number < self._count:
+        if not 0 <= number < self._reader.count:
             raise IndexError(number)
-        start = self._table.item(number - 1)[0] if number else 0
-        return _stored(self._table.item(number), self._text, start)
+        return _stored(self._reader, number)
 
     def __iter__(self) -> Iterator[StoredRecord]:
-        return stored_records(self._table, self._text, self._count)
+        return _all_stored(self._reader)
 
     def first_named(self, name: bytes) -> int | None:
         """The number of the first record with this name."""
@@ -101,4 +100,4 @@ class Records:
 
     def holding(self, letter: int) -> int:
         """The number of the record that holds a letter of the stream; -1 before the first."""
-        return bisect_right(self._table["first_letter"], letter, 0, self._count) - 1
+        return bisect_right(self._reader.extents["first_letter"], letter, 0, len(self)) - 1
