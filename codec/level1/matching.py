@@ -33,6 +33,10 @@ Stretches = Annotated[Table, STRETCH]
 Matches = Annotated[Table, MATCH]
 ENDLESS = 1 << 60
 
+# What a match in novel sequence takes from the patience of a stretch that is parsed without the
+# reference's index. A shared insertion makes few such matches. But a few thousand novel letters of
+# a satellite match the whole array, poorly, and would hold the parse away from the reference.
+_NOVEL_MATCH_COST = 16
 _AT_ONCE = 28  # letters that fit in a word at any offset within a byte
 _STUB = 256  # letters too few to stay unturned at an end of a stretch
 
@@ -79,6 +83,15 @@ def _match_stretch(query: Query, stretch: TableRow, target: Target, matches: Mat
         length = match_length(Pair(query.packed, now.clean, target.packed, target.size), at, to)
         _add_match(stretch, matches, at, to, length)
         now.at, now.to = at + length, to + length
+        if stretch.radius and _is_novel(target, to):
+            stretch.patience -= _NOVEL_MATCH_COST
+            if stretch.patience < 0:
+                break
+
+
+@inline
+def _is_novel(target: Target, to: int) -> bool:
+    return 0 < target.novel.first <= (to if to >= 0 else ~to)
 
 
 @inline

@@ -167,6 +167,18 @@ def test_a_large_reference_is_followed_without_its_index(monkeypatch):
     assert result.pieces.text.size < 200
 
 
+def test_a_few_novel_letters_of_a_satellite_do_not_take_over_its_whole_array(monkeypatch):
+    monkeypatch.setattr(parse, "SMALL_REFERENCE", 0)
+    rng, base = random.Random(6), GrowingBase(1 << 22, 1 << 24)
+    unit = genome(rng, 500)
+    array = mutate(rng, unit * 400, 0.02)
+    reference = REFERENCE + array + genome(rng, 500)
+    parse.parse_reference(base, padded(reference), np.array([0, len(reference)]), 0, None)
+    base.add_novel(padded(unit * 2)[:1000], np.array([1000]))
+    edits = parsed(REFERENCE[:5000] + mutate(rng, array, 0.002), base=base).pieces.edits
+    assert (edits["leave"] < base.reference_size).mean() > 0.9
+
+
 def test_novel_letters_join_the_base_once():
     base, novel = GrowingBase(1 << 22, 1 << 24), genome(random.Random(4), 500)
     parse.parse_reference(base, padded(REFERENCE), np.array([0, len(REFERENCE)]), 0, None)
