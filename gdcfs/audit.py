@@ -69,7 +69,7 @@ def false_statements(store: NativeStore, members: Iterable[int]) -> Iterator[str
     sizer = IndexSizer()
     for number in members:
         member = store.member(number)
-        fai_size, dict_size, problem = sizer.measure(store.stretches(number))
+        fai_size, dict_size, problem = sizer.measure(store.row_ranges(number))
         if member.unindexable != problem:
             yield f"{member.name}: the root is wrong about whether or why it lacks an index"
         elif (member.fai_size, member.dict_size) != (fai_size, dict_size):

@@ -18,7 +18,7 @@ from gdcfs.cache import Cache, V
 from gdcfs.codec.arrays import Bytes
 from gdcfs.codec.fasta import lines
 from gdcfs.codec.fasta.layout import Layout
-from gdcfs.codec.fasta.records import Stretch
+from gdcfs.codec.fasta.records import RowRange
 from gdcfs.errors import NotFound
 from gdcfs.fasta.record_list import Records
 
@@ -127,14 +127,16 @@ class Store(ABC):
     def _fill_page(self, number: int, start: int, out: Bytes) -> None:
         fill_lines(self.layout(number), start, out, self.letters, self.page_letters[number])
 
-    def stretches(self, number: int, offset: int = 0) -> Iterator[Stretch]:
+    def row_ranges(self, number: int, offset: int = 0) -> Iterator[RowRange]:
         """A member's layout, from an offset at which a row begins."""
         start, stop = self.member_starts[number] + offset, self.member_starts[number + 1]
         while start < stop:
             page = bisect_right(self.page_starts, start) - 1
             origin = self.page_starts[page]
-            yield Stretch(self.layout(page), start - origin, stop - origin, self.page_letters[page])
+            yield RowRange(
+                self.layout(page), start - origin, stop - origin, self.page_letters[page]
+            )
             start = self.page_starts[page + 1]
 
     def records(self, number: int) -> Records:
-        return self.cached(("records", number), lambda: Records(self.stretches(number)))
+        return self.cached(("records", number), lambda: Records(self.row_ranges(number)))

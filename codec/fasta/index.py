@@ -11,7 +11,7 @@ import numpy as np
 from gdcfs.codec.arrays import Bytes, Ints, ReadOnlyBytes
 from gdcfs.codec.fasta import words
 from gdcfs.codec.fasta.layout import LF_BYTE
-from gdcfs.codec.fasta.records import RecordReader, RecordRows, Stretch, name_in
+from gdcfs.codec.fasta.records import RecordReader, RecordRows, RowRange, name_in
 from gdcfs.codec.fasta.words import FREE, digit_count, write_number
 from gdcfs.codec.kernel.declare import helper, inline, kernel
 from gdcfs.codec.kernel.simd import copy
@@ -29,14 +29,14 @@ class RecordIndex(NamedTuple):
     seed: int
 
 
-def index_records(stretches: Iterable[Stretch], reader: RecordReader) -> tuple[RecordIndex, str]:
+def index_records(row_ranges: Iterable[RowRange], reader: RecordReader) -> tuple[RecordIndex, str]:
     """A member's records, and why `samtools faidx` would refuse it, or "".
 
     They last until `reader` is used again.
     """
     reader.begin()
-    for stretch in stretches:
-        reader.add(stretch)
+    for row_range in row_ranges:
+        reader.add(row_range)
     problem, count = reader.finish(), reader.count
     slots, listed = words.empty_slots(count), np.empty(count, np.uint8)
     index = RecordIndex(reader.table, reader.text, slots, listed, words.SEED)

@@ -37,7 +37,7 @@ RecordRows = Annotated[Table, RECORD]
 ExtentRows = Annotated[Table, EXTENT]
 
 
-class Stretch(NamedTuple):
+class RowRange(NamedTuple):
     """The rows that begin in a range of a layout's bytes."""
 
     layout: Layout
@@ -87,7 +87,7 @@ _ListingRow = Annotated[Table, _LISTING]
 
 
 class RecordReader:
-    """For each member: `begin`, `add` its stretches in order, `finish`. One thread at a time.
+    """For each member: `begin`, `add` its row ranges in order, `finish`. One thread at a time.
 
     The first `count` rows of `table` and `extents` are whole records, and `text` has their headers
     end to end, without ">". With `names_only` it has their names, and `extents` is empty.
@@ -108,9 +108,9 @@ class RecordReader:
         self.count = self._text_size = self._in_hand = 0
         self._numbers.fill(0)
 
-    def add(self, stretch: Stretch, most: int = _ALL) -> Stretch | None:
-        """Read up to `most` rows. Returns the rest of the stretch, if there is any."""
-        layout, start, stop, first_letter = stretch
+    def add(self, row_range: RowRange, most: int = _ALL) -> RowRange | None:
+        """Read up to `most` rows. Returns the rest of the range, if there is any."""
+        layout, start, stop, first_letter = row_range
         first, last, headers, text_size, rest = _survey(layout.rows, start, stop, most)
         if (records := self.count + self._in_hand + headers) > self.table.size:
             self.table.resize(records, refcheck=False)
@@ -128,7 +128,7 @@ class RecordReader:
             self.extents,
             self.text,
         )
-        return stretch._replace(start=rest) if rest else None
+        return row_range._replace(start=rest) if rest else None
 
     def finish(self) -> str:
         """Returns why `samtools faidx` would refuse the member, or ""."""

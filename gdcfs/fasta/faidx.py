@@ -9,7 +9,7 @@ import numpy as np
 
 from gdcfs.codec.fasta.index import fai_text, index_records, measure_listed
 from gdcfs.codec.fasta.lines import letter_range
-from gdcfs.codec.fasta.records import RecordReader, Stretch
+from gdcfs.codec.fasta.records import RecordReader, RowRange
 from gdcfs.fasta.record_list import each_record
 
 if TYPE_CHECKING:
@@ -35,9 +35,9 @@ class IndexSizer:
     def __init__(self) -> None:
         self._reader = RecordReader(names_only=True)
 
-    def measure(self, stretches: Iterable[Stretch]) -> tuple[int, int, str]:
+    def measure(self, row_ranges: Iterable[RowRange]) -> tuple[int, int, str]:
         """The sizes of a member's .fai and .dict, and why it has neither, or ""."""
-        index, problem = index_records(stretches, self._reader)
+        index, problem = index_records(row_ranges, self._reader)
         if problem:
             return 0, 0, problem
         fai_size, lines, shared = measure_listed(index, 0, index.listed.size)
@@ -46,7 +46,7 @@ class IndexSizer:
 
 def fai_lines(store: "Store", number: int) -> Iterator[bytes]:
     """Many at a time."""
-    index, _ = index_records(store.stretches(number), RecordReader(names_only=True))
+    index, _ = index_records(store.row_ranges(number), RecordReader(names_only=True))
     for first in range(0, index.listed.size, _RECORDS_AT_ONCE):
         yield fai_text(index, first, first + _RECORDS_AT_ONCE)
 
@@ -54,11 +54,11 @@ def fai_lines(store: "Store", number: int) -> Iterator[bytes]:
 def dict_lines(store: "Store", number: int) -> Iterator[bytes]:
     """Reads every letter of the member."""
     yield _DICT_HEAD
-    listed = index_records(store.stretches(number), RecordReader(names_only=True))[0].listed
+    listed = index_records(store.row_ranges(number), RecordReader(names_only=True))[0].listed
     # Read no further than the member, so as not to depend on damage elsewhere.
-    total = max(map(_letter_after, store.stretches(number)), default=0)
+    total = max(map(_letter_after, store.row_ranges(number)), default=0)
     start, letters = 0, b""
-    for record in compress(each_record(store.stretches(number), RecordReader()), listed.data):
+    for record in compress(each_record(store.row_ranges(number), RecordReader()), listed.data):
         md5 = hashlib.md5(usedforsecurity=False)
         at, stop = record.first_letter, record.first_letter + record.letters
         while at < stop:
@@ -71,6 +71,6 @@ def dict_lines(store: "Store", number: int) -> Iterator[bytes]:
         yield _dict_line(record.name, b"%d" % record.bases, md5.hexdigest().encode())
 
 
-def _letter_after(stretch: Stretch) -> int:
-    layout, start, stop, first_letter = stretch
+def _letter_after(row_range: RowRange) -> int:
+    layout, start, stop, first_letter = row_range
     return first_letter + letter_range(layout.rows, start, min(stop, layout.size))[1]

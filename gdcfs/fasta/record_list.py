@@ -7,7 +7,7 @@ from itertools import repeat
 from typing import Any
 
 from gdcfs.codec.fasta.index import NONE, find_name, index_records
-from gdcfs.codec.fasta.records import RecordReader, Stretch
+from gdcfs.codec.fasta.records import RecordReader, RowRange
 from gdcfs.fasta.records import StoredRecord
 
 _NUMBERED = re.compile(rb"~([1-9]\d{0,17})\Z")
@@ -28,11 +28,11 @@ def _all_stored(reader: RecordReader) -> Iterator[StoredRecord]:
     return map(_stored, repeat(reader), range(reader.count))
 
 
-def each_record(stretches: Iterable[Stretch], reader: RecordReader) -> Iterator[StoredRecord]:
+def each_record(row_ranges: Iterable[RowRange], reader: RecordReader) -> Iterator[StoredRecord]:
     """A member's records, of which only a few are worked out or held at a time."""
     reader.begin()
-    rest: Stretch | None
-    for rest in stretches:
+    rest: RowRange | None
+    for rest in row_ranges:
         while rest:
             rest = reader.add(rest, _ROWS_AT_ONCE)
             if reader.count:
@@ -45,9 +45,9 @@ def each_record(stretches: Iterable[Stretch], reader: RecordReader) -> Iterator[
 class Records:
     """A member's records, held compactly, by number and by name."""
 
-    def __init__(self, stretches: Iterable[Stretch]) -> None:
+    def __init__(self, row_ranges: Iterable[RowRange]) -> None:
         self._reader = reader = RecordReader()
-        self._index, _ = index_records(stretches, reader)
+        self._index, _ = index_records(row_ranges, reader)
         arrays = reader.table, reader.extents, reader.text, self._index.slots, self._index.listed
         self.nbytes = sum(array.nbytes for array in arrays)
 

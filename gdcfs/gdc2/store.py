@@ -10,7 +10,7 @@ from typing import Any
 from gdcfs.cache import Cache, before_slow_work
 from gdcfs.codec.arrays import Bytes, offsets
 from gdcfs.codec.fasta.layout import Layout
-from gdcfs.codec.fasta.records import Stretch
+from gdcfs.codec.fasta.records import RowRange
 from gdcfs.errors import CorruptArchive
 from gdcfs.fasta import faidx
 from gdcfs.gdc2.catalog import Catalog
@@ -60,7 +60,7 @@ class Gdc2Store(Store):
                 before_slow_work()
             layout = self._catalog.layout(number)  # a listing would fill the cache with these
             with self._sizer_lock:
-                sizes = self._sizer.measure([Stretch(layout, 0, layout.size, 0)])
+                sizes = self._sizer.measure([RowRange(layout, 0, layout.size, 0)])
             self._index_sizes[number] = sizes
         size = self.member_starts[number + 1] - self.member_starts[number]
         return Member(self.names[number], size, self._mtime_ns, None, *sizes)

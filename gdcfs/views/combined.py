@@ -138,7 +138,7 @@ class Combined:
         reader = RecordReader()
         for member in range(first, len(self._store.names)):
             prefix = pansn.prefix(self._store.names[member])
-            for record in each_record(self._store.stretches(member, offset), reader):
+            for record in each_record(self._store.row_ranges(member, offset), reader):
                 if record.bases:  # samtools cannot index the others
                     count += 1
                     after = _Bookmark(member, offset + record.end, count)

@@ -8,7 +8,7 @@ from gdcfs.codec.arrays import SLACK
 from gdcfs.codec.errors import CorruptData
 from gdcfs.codec.fasta import words
 from gdcfs.codec.fasta.layout import LF
-from gdcfs.codec.fasta.records import RecordReader, Stretch
+from gdcfs.codec.fasta.records import RecordReader, RowRange
 from gdcfs.codec.fasta.regular import regular_layout
 from gdcfs.codec.fasta.scan import FILE_START, Scanner
 from gdcfs.fasta.faidx import IndexSizer
@@ -21,7 +21,7 @@ def pages(data, rows):
     layout = scanner.layout()
     for first in range(0, len(layout), rows):
         page = layout.part(first, min(first + rows, len(layout)))
-        yield Stretch(page, 0, page.size, layout.rows["letter_at"].item(first))
+        yield RowRange(page, 0, page.size, layout.rows["letter_at"].item(first))
 
 
 def test_a_record_is_measured_across_pages():

@@ -8,7 +8,7 @@ from typing import BinaryIO
 from isal.isal_zlib import crc32, crc32_combine
 
 from gdcfs.codec.fasta.layout import Layout
-from gdcfs.codec.fasta.records import PROBLEMS, Stretch
+from gdcfs.codec.fasta.records import PROBLEMS, RowRange
 from gdcfs.codec.format.page import Page, pack_page, unpack_page
 from gdcfs.errors import GdcfsError
 from gdcfs.fasta.faidx import IndexSizer
@@ -105,7 +105,7 @@ class _PageCursor:
         self._layouts = layouts
         self._left = 0  # bytes of the layout in hand
 
-    def take(self, size: int) -> Iterator[Stretch]:
+    def take(self, size: int) -> Iterator[RowRange]:
         """The next `size` bytes."""
         while size:
             if not self._left:
@@ -113,4 +113,4 @@ class _PageCursor:
                 self._left = self._layout.size
             start, count = self._layout.size - self._left, min(size, self._left)
             size, self._left = size - count, self._left - count
-            yield Stretch(self._layout, start, start + count, 0)
+            yield RowRange(self._layout, start, start + count, 0)
