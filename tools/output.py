@@ -14,7 +14,6 @@ import logging
 import os
 import random
 import re
-import shutil
 import stat
 import threading
 import time
@@ -51,6 +50,8 @@ def drafts_of(paths: Sequence[Path], interrupts: Interrupts) -> Iterator[list[Pa
             try:
                 yield drafts
                 with interrupts.held_off():
+                    if _has_rival(paths, targets, before):
+                        raise _overtaken(paths[0])
                     _commit(drafts, targets, before, paths[0])
             except (GdcfsError, OSError) as error:
                 if not _show_life(directory):
@@ -85,9 +86,10 @@ def _target(path: Path) -> Path:
 
 
 def _version(path: Path) -> _Version:
-    """Opening a file makes NFS ask the server about it."""
+    """Not from a cache: NFS asks the server when a file is opened, and FUSE once it is read."""
     try:
         with _opened(path) as descriptor:
+            os.read(descriptor, 1)
             status = os.fstat(descriptor)
     except (FileNotFoundError, PermissionError):
         if not path.exists():
@@ -96,9 +98,16 @@ def _version(path: Path) -> _Version:
     return status.st_size, status.st_mtime_ns
 
 
+def _has_rival(paths: Sequence[Path], targets: list[Path], before: list[_Version]) -> bool:
+    """Whether a program that does not wait its turn has changed the files, or is about to."""
+    return (
+        any(os.path.exists(_prefix(target) + "partial") for target in targets)  # version 1.0
+        or list(map(_version, targets)) != before
+        or list(map(_target, paths)) != targets  # a symlink leads elsewhere now
+    )
+
+
 def _commit(drafts: list[Path], targets: list[Path], before: list[_Version], path: Path) -> None:
-    if list(map(_version, targets)) != before:  # by a program that is no such writer
-        raise _overtaken(path)
     try:
         for draft, target, old in zip(drafts, targets, before, strict=True):
             os.utime(draft)  # some FUSE filesystems unlink the target before they miss the draft
@@ -176,7 +185,17 @@ def _sole_directory(target: Path, path: Path, interrupts: Interrupts) -> Iterato
 
 def _discard(directory: Path) -> None:
     for _ in range(2):  # on a signal, the build may be making a file there just now
-        shutil.rmtree(directory, ignore_errors=True)
+        with suppress(OSError):
+            _remove(directory)
+
+
+def _remove(directory: Path) -> None:
+    """NFS and FUSE keep an open file under a hidden name, so each is moved out first."""
+    outside = Path(f"{directory}~")
+    for draft in directory.iterdir():
+        draft.rename(outside)
+        outside.unlink()
+    directory.rmdir()
 
 
 @contextmanager
@@ -221,8 +240,8 @@ def _outlast(other: Path, process: int | None, path: Path) -> None:
             if time.monotonic() - heard > _SILENCE:
                 break
             time.sleep(_HEARTBEAT)
-        if other.is_dir():
-            shutil.rmtree(other)
+        if stat.S_ISDIR(other.lstat().st_mode):
+            _remove(other)
         else:
             other.unlink()
     except OSError as error:

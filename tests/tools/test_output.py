@@ -71,6 +71,27 @@ def test_appends_from_two_nodes_are_both_kept(tmp_path, nodes, build_here):
     assert contents(tmp_path / "shared/x.gdc") == expected
 
 
+def test_a_size_that_a_node_has_cached_does_not_pass_for_a_rival(tmp_path, nodes):
+    for turn in range(4):
+        append(nodes[turn % 2] / "x", str(turn))
+        assert all((node / "x").stat() for node in nodes)  # as a reader there would
+    assert (tmp_path / "shared/x").read_text() == "0123"
+
+
+def test_a_stalled_writer_is_cleared_although_its_draft_is_open(
+    tmp_path, nodes, no_locks, monkeypatch
+):
+    monkeypatch.setattr(output, "_SILENCE", -1)
+    path = nodes[0] / "x"
+    with (
+        pytest.raises(GdcfsError, match="another writer got there first"),
+        drafts_of([path], Interrupts()) as [draft],
+        draft.open("w"),
+    ):
+        append(path, "2")
+    assert path.read_text() == "2" and not list(tmp_path.glob("shared/.x.*"))
+
+
 @pytest.mark.parametrize("flags", [[], ["--format", "gdc2"]], ids=["native", "gdc2"])
 def test_a_build_needs_no_locks(tmp_path, no_locks, build_here, flags):
     inputs = write_files(tmp_path / "in", FILES)
@@ -135,6 +156,27 @@ def test_a_file_that_another_program_put_there_is_not_replaced(tmp_path):
     with pytest.raises(GdcfsError, match="another writer got there first"):
         append(tmp_path / "x", "ours", lambda: (tmp_path / "x").write_text("theirs"))
     assert (tmp_path / "x").read_text() == "theirs"
+
+
+def test_a_build_gives_way_to_version_1_0_which_would_undo_it(tmp_path):
+    append(tmp_path / "x", "0")
+    with pytest.raises(GdcfsError, match="another writer got there first"):
+        append(tmp_path / "x", "1", (tmp_path / ".x.partial").touch)
+    assert (tmp_path / "x").read_text() == "0"
+
+
+def test_an_archive_is_not_replaced_once_the_symlink_leads_to_another(tmp_path):
+    write_files(tmp_path, {"v1": b"1", "v2": b"2"})
+    link = tmp_path / "current"
+    link.symlink_to("v1")
+    with (
+        pytest.raises(GdcfsError, match="another writer got there first"),
+        drafts_of([link], Interrupts()) as [draft],
+    ):
+        link.unlink()
+        link.symlink_to("v2")
+        draft.write_text(link.read_text() + "3")
+    assert (tmp_path / "v1").read_text() == "1"
 
 
 def test_what_dead_writers_left_on_other_machines_is_cleared(
