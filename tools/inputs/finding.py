@@ -44,24 +44,31 @@ def collect(arguments: Iterable[str], exclude: list[str], opener: Opener) -> Inp
     return inputs
 
 
-def _last_part(source: Source) -> str:
-    return source.name.rpartition("/")[2]
-
-
 def _matches(source: Source, glob: str) -> bool:
-    return fnmatch.fnmatchcase(source.name, glob) or fnmatch.fnmatchcase(_last_part(source), glob)
+    last_part = source.name.rpartition("/")[2]
+    return fnmatch.fnmatchcase(source.name, glob) or fnmatch.fnmatchcase(last_part, glob)
 
 
 def _refuse_to_drop_both(excluded: list[Source]) -> None:
     """Excluding a member while giving another version of it is meant to replace it."""
-    stored = {_last_part(source): source for source in excluded[::-1] if source.member is not None}
-    for new in excluded:
-        old = stored.get(_last_part(new))
-        if old and old.path != new.path and (new.crc is None or new.crc != old.crc):
-            raise GdcfsError(
-                f"{new.label}: --exclude would drop both this and {old.label}; to replace a "
-                "member, build with --exclude and without the new version, then --append that"
-            )
+    first = {source.name: source for source in excluded[::-1]}
+    stored = {source.name: source for source in excluded[::-1] if source.member is not None}
+    for source in excluded:
+        # A file has a longer name where a directory further up is the INPUT.
+        steps = source.name.split("/")
+        for name in ("/".join(steps[start:]) for start in range(len(steps))):
+            for old, new in (stored.get(name), source), (source, first.get(name)):
+                if old and new and _is_other_version(old, new):
+                    raise GdcfsError(
+                        f"{new.label}: --exclude would drop both this and {old.label}; to replace "
+                        "a member, build with --exclude and without the new version, then "
+                        "--append that"
+                    )
+
+
+def _is_other_version(old: Source, new: Source) -> bool:
+    same_bytes = new.crc is not None and new.crc == old.crc
+    return old.member is not None and old.path != new.path and not same_bytes
 
 
 def _listed(path: str) -> list[str]:

@@ -110,14 +110,25 @@ def test_an_archive_is_rebuilt_in_place_with_other_members_and_settings(build_he
         assert (store.names[0], store.info()["fraction"]) == ("g05.fa", 0)
 
 
-@pytest.mark.parametrize("new", ["new/g01.fa", "new", "new.gdc"])
+@pytest.mark.parametrize("new", ["new/g01.fa", "new", "new.gdc", "deep"])
 def test_exclude_is_no_way_to_replace_a_member(tmp_path, build_here, new):
-    write_files(tmp_path, {"new/g01.fa": FILES["g05.fa"]})
+    write_files(tmp_path, dict.fromkeys(["new/g01.fa", "deep/er/g01.fa"], FILES["g05.fa"]))
     build_here("-o", "new.gdc", "new")
     build_here("-o", "a.gdc", "-r", *NAMES[:3])
     with pytest.raises(GdcfsError, match=r"would drop both this and a.gdc:g01.fa; .*--append"):
         build_here("-o", "a.gdc", "--force", "--exclude", "g01.fa", "a.gdc", new)
     assert contents("a.gdc") == {name: FILES[name] for name in NAMES[:3]}
+
+
+def test_exclude_drops_files_of_one_name_from_different_directories(tmp_path, build_here):
+    kept = {"s1/contigs.fa": b">a\nACGT\n", "s2/contigs.fa": b">b\nACGA\n"}
+    for week, (name, data) in zip(["old", "new"], kept.items(), strict=True):
+        write_files(tmp_path / week, {name: data, name.replace("contigs", "scaffolds"): data})
+    build_here("-o", "a.gdc", "old")
+    with pytest.raises(GdcfsError, match=r"drop both this and a.gdc:s1/scaffolds.fa"):
+        build_here("-o", "b.gdc", "--exclude", "scaffolds.fa", "a.gdc", "new/s2/scaffolds.fa")
+    build_here("-o", "a.gdc", "--force", "--exclude", "scaffolds.fa", "a.gdc", "new")
+    assert contents("a.gdc") == kept
 
 
 def test_an_exclude_that_matches_nothing_gets_a_warning(build_here, caplog):
