@@ -55,14 +55,12 @@ class Spark(Executor):
         with self._explained():
             SparkContext._ensure_initialized()  # so that the next line sees spark-submit's settings
             settings = SparkConf().setMaster(master).setIfMissing("spark.app.name", "gdcfs-build")
-            settings.setIfMissing("spark.serial_steps.maxResultSize", "0")
+            settings.setIfMissing("spark.driver.maxResultSize", "0")
             settings.setIfMissing("spark.log.level", "ERROR")
             self._spark = SparkContext(conf=settings, batchSize=1)  # one item may be megabytes
         self._shipper = Shipper(self._spark.broadcast)
         self._reference: list[Work] = []
-        self._rounds: list[
-            tuple[Any, int]
-        ] = []  # RDDs of work, and their counts of batches, each with its count
+        self._rounds: list[tuple[Any, int]] = []  # RDDs of work, each with its count of batches
         self._shares: list[Any] = []  # RDDs of (group, pieces)
 
     def close(self) -> None:

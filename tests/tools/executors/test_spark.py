@@ -10,10 +10,15 @@ from support.cohorts import contents
 from gdcfs.errors import GdcfsError
 
 CLUSTER = "local-cluster[2,1,1024]"
+SPARK_ENV = {
+    "SPARK_LOCAL_IP": "127.0.0.1",
+    # These JVMs end long before optimised code would pay for its compiling.
+    "JAVA_TOOL_OPTIONS": "-XX:TieredStopAtLevel=1 -XX:+UseSerialGC -Dspark.ui.enabled=false",
+}
 
 
 def build(*argv):
-    result = run("gdcfs-build", *argv, env={**ENV, "SPARK_LOCAL_IP": "127.0.0.1"})
+    result = run("gdcfs-build", *argv, env=ENV | SPARK_ENV)
     assert result.returncode == 0, result.stderr.decode()[-3000:]
 
 
@@ -51,12 +56,14 @@ def test_large_results_come_in_portions(tmp_path, build_here, monkeypatch, caplo
     write_files(tmp_path / "in", {**files, "7.fa": gzip.compress(files["7.fa"]) + b"junk"})
     real, sizes = spark.SparkContext.runJob, []
 
-    def run_job(*arguments):
-        results = real(*arguments)
+    def run_job(context, *arguments):
+        assert context.getConf().get("spark.driver.maxResultSize") == "0"  # else 1 GB in all
+        results = real(context, *arguments)
         sizes.append(sum(result.nbytes for _, result in results))
         return results
 
-    monkeypatch.setenv("SPARK_LOCAL_IP", "127.0.0.1")
+    for name, value in SPARK_ENV.items():
+        monkeypatch.setenv(name, value)
     monkeypatch.setattr(spark.SparkContext, "runJob", run_job)
     monkeypatch.setattr(spark, "_PORTION", 45_000)
     monkeypatch.setattr(batches, "_BATCH_SPANS", 1)
@@ -70,7 +77,7 @@ def test_large_results_come_in_portions(tmp_path, build_here, monkeypatch, caplo
 def test_bad_input_on_an_executor_is_reported_plainly(tmp_path):
     write_files(tmp_path, {"ref.fa": b">a\nACGT\n", "reads.fa": b"@r\nACGT\n+\nIIII\n"})
     argv = "-o", "a.gdc", "--spark", "local[1]", "-r", "ref.fa", "reads.fa"
-    result = run("gdcfs-build", *argv, cwd=tmp_path, env={**ENV, "SPARK_LOCAL_IP": "127.0.0.1"})
+    result = run("gdcfs-build", *argv, cwd=tmp_path, env=ENV | SPARK_ENV)
     assert result.returncode == 1
     assert b"gdcfs-build: reads.fa: is FASTQ" in result.stderr and b"Traceback" not in result.stderr
     assert not (tmp_path / "a.gdc").exists()
