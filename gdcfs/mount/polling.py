@@ -8,6 +8,7 @@ does, in which a request that is there, or comes soon, is taken at once.
 
 import os
 import select
+import signal
 import time
 from collections.abc import Callable
 from contextlib import nullcontext
@@ -18,6 +19,8 @@ import trio
 
 _LINGER = 200e-6  # seconds for which to watch for the next request of a busy reader
 _TURN = 1e-3  # ... and after which trio's other tasks get their turn
+_ALARM = 0.2  # seconds after which a read that finds no request is interrupted
+_KNOWN_VERSIONS = ("3.4.", "3.5.")  # of pyfuse3, whose use of trio the stand-in fits
 
 
 class RequestWatch:
@@ -29,12 +32,30 @@ class RequestWatch:
         self._sleeper = trio.Lock()  # trio lets only one task wait for a descriptor
         self._turn_ends = 0.0
         self._linger = 0.0  # none, unless the last request came within a turn of the one before
+        self._alarm_set_at = 0.0
 
     def install(self) -> None:
-        """Call this before `pyfuse3.main`."""
+        """Call this before `pyfuse3.init`. Any other pyfuse3 keeps its own, slower way."""
+        if not pyfuse3.__version__.startswith(_KNOWN_VERSIONS):
+            return
+        signal.signal(signal.SIGALRM, lambda *_: None)
         lowlevel = SimpleNamespace(**vars(trio.lowlevel) | {"wait_readable": self.wait_readable})
         stand_in = SimpleNamespace(**vars(trio) | {"lowlevel": lowlevel, "Lock": nullcontext})
         pyfuse3.trio = stand_in  # type: ignore[attr-defined]
+
+    def close(self) -> None:
+        """Call this after `pyfuse3.main`, as an alarm would kill a Python that is exiting."""
+        signal.setitimer(signal.ITIMER_REAL, 0)
+
+    def _set_alarm(self) -> None:
+        """A killed reader withdraws its request, and may do so just after it has been seen.
+
+        pyfuse3 would then wait for another with the GIL held, while cold reads go unanswered.
+        """
+        now = time.monotonic()
+        if now > self._alarm_set_at + _TURN:
+            self._alarm_set_at = now
+            signal.setitimer(signal.ITIMER_REAL, _ALARM)
 
     async def wait_readable(self, descriptor: int) -> None:
         """Returns only if a request is there now, as pyfuse3 then reads it and would block."""
@@ -47,6 +68,7 @@ class RequestWatch:
                 self._turn_ends = time.monotonic() + _TURN
             if self._poller.poll(0):
                 self._linger = _LINGER if now - idle_since < _TURN else 0
+                self._set_alarm()
                 return
             if self._spare_work():
                 idle_since = time.monotonic()

@@ -40,7 +40,6 @@ class Server:
         kind = WritingHandlers if self._settings.scratch else Handlers
         handlers = kind(self._open(), self._cache, self._reloader.reopen)
         tuning.tune_interpreter()
-        RequestWatch(lambda: handlers.tree.snapshot.lookahead.step()).install()
         trio.run(self._serve, handlers, ready, lifeline)
 
     def _open(self, earlier: Tree | None = None) -> Tree:
@@ -66,8 +65,11 @@ class Server:
             # First, so that no signal can leave a dead mount.
             stops = stack.enter_context(trio.open_signal_receiver(signal.SIGTERM, signal.SIGINT))
             hangups = stack.enter_context(trio.open_signal_receiver(signal.SIGHUP))
+            watch = RequestWatch(lambda: handlers.tree.snapshot.lookahead.step())
+            watch.install()
             _attach(handlers, self._settings)
             stack.callback(pyfuse3.close)
+            stack.callback(watch.close)
             async with trio.open_nursery() as nursery:
 
                 async def stop_after(event: Callable[..., Any], *arguments: Any) -> None:

@@ -2,13 +2,16 @@
 
 import os
 import random
+import subprocess
+import sys
 import time
+from contextlib import contextmanager
 from pathlib import Path
 
 import pytest
 from support import build
 from support.cohorts import collection
-from support.mounting import mounted, wait_for
+from support.mounting import Mount, is_mounted, mounted, wait_for
 
 from gdcfs.cache import Cache, Cold, this_thread
 from gdcfs.formats import open_store
@@ -88,3 +91,53 @@ def test_a_daemon_that_has_been_busy_goes_back_to_sleep(archive, tmp_path):
         os.close(descriptor)
         pid = mount.stats()["pid"]
         wait_for(lambda: is_asleep(pid))
+
+
+@contextmanager
+def altered_daemon(archive, directory, alteration):
+    """A mount whose daemon has first run some lines of Python. It must end well when told."""
+    mount = Mount(directory)
+    script = f"{alteration}\nfrom gdcfs.cli import main\nmain()"
+    arguments = mount.command(archive, "-f")[1:]
+    with subprocess.Popen([sys.executable, "-c", script, *arguments]) as daemon:
+        try:
+            wait_for(lambda: is_mounted(mount.path))
+            yield mount
+            daemon.terminate()
+            assert daemon.wait(30) == 0
+        finally:
+            daemon.kill()
+            mount.clear()
+
+
+WITHDRAWING = """
+import select
+
+class Poller:  # after each request it sees one more, which is gone when pyfuse3 comes to read it
+    real, saw_one = select.poll(), False
+    register = real.register
+
+    def poll(self, timeout):
+        self.saw_one, phantom = bool(self.real.poll(timeout)), self.saw_one
+        return self.saw_one or phantom
+
+select.poll = Poller
+"""
+
+ANOTHER_PYFUSE3 = """
+import pyfuse3, trio
+pyfuse3.__version__ = "4.0.0"
+
+async def main(*arguments, real=pyfuse3.main):
+    assert pyfuse3.trio is trio
+    await real(*arguments)
+
+pyfuse3.main = main
+"""
+
+
+@pytest.mark.parametrize("alteration", [WITHDRAWING, ANOTHER_PYFUSE3], ids=["withdrawn", "unknown"])
+def test_cold_read_outlasts_withdrawn_requests_and_needs_no_stand_in(archive, tmp_path, alteration):
+    with altered_daemon(archive, tmp_path, alteration) as mount:
+        reader = subprocess.Popen(["cat", mount / "g01.fa"], stdout=subprocess.PIPE)
+        assert reader.communicate(timeout=30)[0] == FILES["g01.fa"]
