@@ -7,16 +7,22 @@ is given a short stretch at a time, and its answer is kept only as far as that s
 import math
 import re
 from collections.abc import Iterator
+from itertools import pairwise
 
 import edlib
 
-from gdcfs.query.blocks import Block, gap_between
+from gdcfs.codec.query.anchors import NEAR
+from gdcfs.query.blocks import FEW, Block, gap_between, mirrored
 
 # blastn's scores. Under them unrelated letters lose about 1 each, and 65% identity breaks even.
 _MATCH, _MISMATCH, _GAP_OPEN, _GAP_LETTER = 2, -3, -5, -2
+_UNALIGNED = -1  # for each letter of a stretch that no extension crossed
 _DROP = 80  # an extension ends when its score falls this far below its best
 _STEP = 256  # letters of the reference that are aligned at once
 _STEP_SLACK = 64  # ... against so many more of the member's
+
+_POOR = -15  # a score that related letters seldom sink to, and that 15 unrelated ones do
+_BEYOND_CHANCE = 12  # equal letters in a row, where an alignment expects them
 
 _PROBE = 96  # letters of the reference that are searched for at once
 _SHORTEST_PROBE = 32
@@ -52,6 +58,26 @@ def align(own: bytes, theirs: bytes, from_start: bool, to_end: bool, sought: ran
     return head[1:] + tail[:-1]
 
 
+def poor_start(blocks: list[Block]) -> int:
+    """How many blocks to drop from the start of an alignment, as no better than chance."""
+    score, worst, count = 0, _POOR, 0
+    for number, (block, following) in enumerate(pairwise(blocks), 1):
+        if block.matched >= _BEYOND_CHANCE or max(gap_between(block, following)) > NEAR:
+            break
+        score += _MATCH * block.matched + _gap_score(block, following)
+        if score < worst:
+            worst, count = score, number
+    return count
+
+
+def _gap_score(left: Block, right: Block) -> int:
+    """A long indel counts as a short one: it says no more against the letters beside it."""
+    own, theirs = gap_between(left, right)
+    changed, indel = min(own, theirs), min(abs(own - theirs), FEW)
+    score = (_MISMATCH if changed <= FEW else _UNALIGNED) * changed
+    return score + (_GAP_OPEN + _GAP_LETTER * indel if indel else 0)
+
+
 def _cost(jump: tuple[Block, Block]) -> float:
     """The matches that it takes to believe in the indel between two blocks, as in a chain."""
     own, theirs = gap_between(*jump)
@@ -67,10 +93,7 @@ def _forwards(own: bytes, theirs: bytes, left: Block, right: Block) -> list[Bloc
 def _backwards(own: bytes, theirs: bytes, left: Block, right: Block) -> list[Block]:
     """Extend `right` into the gap between two blocks."""
     blocks = _extend(own[left.stop : right.start][::-1], theirs[left.high : right.low][::-1])
-    return [
-        Block(right.start - stop, right.start - start, right.low - high, right.low - low, matched)
-        for start, stop, low, high, matched in reversed(blocks)
-    ]
+    return [block.moved(right.start, right.low) for block in mirrored(blocks)]
 
 
 def _extend(own: bytes, theirs: bytes) -> list[Block]:

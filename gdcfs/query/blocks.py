@@ -31,6 +31,11 @@ def gap_between(left: Block, right: Block) -> tuple[int, int]:
     return right.start - left.stop, right.low - left.high
 
 
+def mirrored(blocks: list[Block]) -> list[Block]:
+    """The same alignment, read from its other end."""
+    return [Block(-b.stop, -b.start, -b.high, -b.low, b.matched) for b in reversed(blocks)]
+
+
 def within(blocks: list[Block], low: int, high: int) -> tuple[int, int]:
     """The range of the blocks that start in a range of the reference."""
     return bisect_left(blocks, low, key=_LOW), bisect_left(blocks, high, key=_LOW)

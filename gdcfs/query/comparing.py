@@ -7,8 +7,8 @@ import numpy as np
 
 from gdcfs.codec.query.anchors import NEAR
 from gdcfs.fasta.records import StoredRecord
-from gdcfs.query.aligning import align
-from gdcfs.query.blocks import FEW, Block, cut_at, gap_between, within
+from gdcfs.query.aligning import align, poor_start
+from gdcfs.query.blocks import FEW, Block, cut_at, gap_between, mirrored, within
 from gdcfs.store import Store
 
 _SURE = 24  # matched letters: a block with fewer may be chance
@@ -37,6 +37,7 @@ class Comparer:
 
     def __init__(self, store: Store, record: StoredRecord, low: int, high: int) -> None:
         self._store, self._record, self.low, self.high = store, record, low, high
+        self.near = min(NEAR, (high - low) // 2)  # what an end of the region may lack
         self._align = functools.lru_cache(_REMEMBERED)(align)
 
     def complete(self, chain: list[Block], room: range, search: bool) -> list[Block]:
@@ -52,7 +53,8 @@ class Comparer:
             if left.high < self.high and right.low > self.low:
                 blocks += self._between(left, right)
             blocks.append(right)
-        return self._past_flanks(blocks + self._after(sure[-1], room, search), room)
+        blocks += self._after(sure[-1], room, search)
+        return self._without_poor_ends(self._past_flanks(blocks, room))
 
     def is_unknown(self, left: Block, right: Block) -> bool:
         """Whether a gap is a run of N, in the member or in the reference."""
@@ -93,6 +95,21 @@ class Comparer:
             further = self._after(inside[-1], room, search=False)
             tail = further if further and further[-1].high - inside[-1].high > NEAR else tail
         return head + inside + tail
+
+    def _without_poor_ends(self, blocks: list[Block]) -> list[Block]:
+        """Make the region's ends stand on their own letters.
+
+        An alignment crosses some dozens of unrelated letters if a matching flank pays for them.
+        """
+        first, stop = within(blocks, self.low, self.high)
+        inside = blocks[first:stop]
+        if (count := poor_start(inside)) and inside[count].low - self.low > self.near:
+            inside = inside[count:]
+        if (count := poor_start(mirrored(inside))) and (
+            self.high - inside[-count - 1].high > self.near
+        ):
+            inside = inside[:-count]
+        return blocks[:first] + inside + blocks[stop:]
 
     def _between(self, left: Block, right: Block) -> list[Block]:
         if min(gap_between(left, right)) <= FEW:

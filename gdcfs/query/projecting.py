@@ -15,7 +15,7 @@ _MOST_MISSING = 0.5  # in any way
 class Projector:
     def __init__(self, comparer: Comparer) -> None:
         self._comparer, self._low, self._high = comparer, comparer.low, comparer.high
-        self._near = min(NEAR, (self._high - self._low) // 2)
+        self._near = comparer.near
 
     def project(self, blocks: list[Block], room: range) -> Iterator[Block]:
         """One block for each part of the region that the member has. `room` is its record."""
@@ -61,6 +61,9 @@ class Projector:
         if theirs <= NEAR:
             lost = min(own, theirs)
             return 0, 0 if lost > FEW and self._comparer.is_unknown(left, right) else lost
+        # A few Ns are doubtful letters beside a deletion; a scaffold's gap has at least ten.
+        if own <= FEW:
+            return 0, 0 if self._comparer.theirs_unknown(left.high, right.low) else theirs
         if self._comparer.is_unknown(left, right):
             return 0, 0
         if own <= NEAR:

@@ -105,6 +105,7 @@ FILES = {
     "spaced |.fa": fasta({b"c": R}, end=b" \n"),
     "overlapping.fa": fasta({b"a": R[:20_004], b"b": R[19_940:22_060], b"c": R[21_940:]}),
     "gutted.fa": fasta({b"c": R[:20_200] + R[21_800:]}),
+    "gutted-at-n.fa": fasta({b"c": R[:20_200] + b"N" + R[21_800:]}),
     "iupac.fa": fasta({b"c": reverse_complement(R[:21_000] + b"Ry" + R[21_002:])}),
 }
 
@@ -145,12 +146,33 @@ def test_the_overlapping_ends_of_other_contigs_are_left_out(path):
     assert [hit[1:4] for hit in hits_of(path, REGION, "overlapping.fa")] == [("b", 60, 2060)]
 
 
-def test_a_locus_that_is_mostly_deleted_is_not_whole(path):
-    assert [hit.partial for hit in hits_of(path, REGION, "gutted.fa")] == [True, True]
+@pytest.mark.parametrize("member", ["gutted.fa", "gutted-at-n.fa"])
+def test_a_locus_that_is_mostly_deleted_is_not_whole(path, member):
+    assert [hit.partial for hit in hits_of(path, REGION, member)] == [True, True]
 
 
 def test_a_short_region_within_unrelated_letters_is_lacking(path):
     assert hits_of(path, "chr:21041-21060", "variable-middle.fa") == []
+
+
+@pytest.mark.parametrize("turned", [False, True])
+@pytest.mark.parametrize("every", [5, 1000], ids=["diverged", "similar"])
+def test_matching_flanks_do_not_vouch_for_unrelated_letters(tmp_path, every, turned):
+    """An alignment would cross 48 of them, for the sake of what matches beyond."""
+    sites, letters = range(2000, 30_000, 1000), bytearray(R[:32_000])
+    for at in sites:
+        letters[at - 300 : at + 348] = diverged(R[at - 300 : at + 348], every)
+        letters[at : at + 48] = OTHER[at // 2 : at // 2 + 48]
+    member = reverse_complement(bytes(letters)) if turned else bytes(letters)
+    path = build(tmp_path, {"ref.fa": fasta({b"chr": R}), "m.fa": fasta({b"c": member})})
+
+    def partial(start, stop):
+        return [hit.partial for hit in hits_of(path, f"chr:{start + 1}-{stop}", "m.fa")]
+
+    for at in sites:
+        assert partial(at, at + 48) == []
+        assert partial(at - 300, at + 48) == partial(at, at + 348) == [True]
+        assert partial(at - 300, at + 348) == [False]
 
 
 @pytest.mark.parametrize(
@@ -193,7 +215,7 @@ def test_the_command_prints_fasta_and_counts_the_members(path):
     assert done.stdout.startswith(fasta({b"ref.fa|chr:20001-22000 strand=+": GENE}))
     assert fasta({b"spaced%20%7C.fa|c:20001-22000 strand=+": GENE}) in done.stdout
     assert b">draft.fa|left:1-1000 strand=- partial=20001-21000\n" in done.stdout
-    assert b"28 of 42 members have it whole, 8 in part, and 6 lack it" in done.stderr
+    assert b"28 of 43 members have it whole, 9 in part, and 6 lack it" in done.stderr
 
 
 @pytest.mark.parametrize("region", ["c:1-5", "chr:9-5", "chr:70000-70010", "chr:x"])
