@@ -2,6 +2,7 @@
 
 import subprocess
 import sys
+import tempfile
 from pathlib import Path
 
 import numpy
@@ -26,8 +27,10 @@ kernels = Extension(
     libraries=["m"],
     py_limited_api=True,
 )
-setup(
-    ext_modules=[kernels],
-    cmdclass={"build_ext": BuildKernels},
-    options={"bdist_wheel": {"py_limited_api": "cp311"}},
-)
+# Not in build/, whose leftovers would join the package and so change the checksum of its sources.
+with tempfile.TemporaryDirectory() as fresh:
+    setup(
+        ext_modules=[kernels],
+        cmdclass={"build_ext": BuildKernels},
+        options={"build": {"build_base": fresh}, "bdist_wheel": {"py_limited_api": "cp311"}},
+    )

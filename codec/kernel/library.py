@@ -24,7 +24,7 @@ def source_digest() -> str:
         os.path.join(folder, name)
         for folder, _, names in os.walk(_CODEC)
         for name in names
-        if name.endswith((".py", ".c"))
+        if name.endswith((".py", ".c")) and not name.startswith(".")  # as editors' locks do
     ]
     crc = adler = size = 0
     for path in sorted(paths):
@@ -37,6 +37,7 @@ def source_digest() -> str:
 @functools.cache
 def _choice() -> tuple[Any, str, str]:
     """The extension and the target to take from it; or None, "" and the reason for the JIT."""
+    digest = source_digest()  # now, or an edit made while they compile would label the old code
     wanted = os.environ.get("GDCFS_KERNELS")
     if wanted == "jit":
         return None, "", "GDCFS_KERNELS asks for that"
@@ -46,7 +47,7 @@ def _choice() -> tuple[Any, str, str]:
         extension = importlib.import_module(_EXTENSION)
     except ImportError:
         return None, "", "the package has not been built"
-    if source_digest() != extension.SOURCE_DIGEST:
+    if digest != extension.SOURCE_DIGEST:
         return None, "", "their source has changed since the package was built"
     targets = extension.targets()  # that this processor can run, the oldest first
     return extension, targets[0 if wanted == "baseline" else -1], ""

@@ -97,6 +97,42 @@ def test_a_changed_checkout_never_runs_the_old_kernels(tmp_path):
     assert b"their source has changed" in version
 
 
+def test_an_edit_while_kernels_compile_does_not_label_the_old_code_as_new(tmp_path):
+    shutil.copytree(ROOT / "gdcfs", tmp_path / "gdcfs")
+    script = """if True:
+        from gdcfs.codec.fasta import scan
+        from gdcfs.codec.kernel import library
+        open(scan.__file__, "a").write("# an edit")
+        print(library.source_digest())
+    """
+    env = {**ENV, "GDCFS_KERNELS": "jit"}
+    result = run(sys.executable, "-c", script, env=env, cwd=tmp_path)
+    assert result.stdout.decode().strip() == library.source_digest()
+
+
+def test_an_editors_hidden_files_are_not_source(tmp_path):
+    shutil.copytree(ROOT / "gdcfs", tmp_path / "gdcfs")
+    (tmp_path / "gdcfs/codec/.#read.py").symlink_to("a lock of Emacs")
+    (tmp_path / "gdcfs/codec/._read.py").write_text("metadata of macOS")
+    assert b"compiled for" in run(sys.executable, "-m", "gdcfs", "--version", cwd=tmp_path).stdout
+
+
+def test_a_second_build_holds_no_module_that_has_been_removed(tmp_path):
+    """It would change the checksum, and so leave the installed package to the JIT for good."""
+    shutil.copytree(ROOT / "gdcfs", tmp_path / "gdcfs")
+    for name in "pyproject.toml", "setup.py", "README.md":
+        shutil.copy(ROOT / name, tmp_path)
+
+    def installed(target):
+        steps = "build_py", "install_lib", "--skip-build", "--install-dir", target
+        assert run(sys.executable, "setup.py", *steps, cwd=tmp_path).returncode == 0
+        return set(os.listdir(tmp_path / target / "gdcfs/codec"))
+
+    first = installed("first")
+    (tmp_path / "gdcfs/codec/read.py").unlink()
+    assert first - installed("second") == {"read.py"}
+
+
 def test_a_damaged_cache_is_a_miss_and_is_mended(tmp_path):
     cache = tmp_path / "cache"
     assert run_one_kernel(cache) == 3
