@@ -16,7 +16,7 @@ from gdcfs.codec.kernel.simd import fill, store_byte
 
 Words = NDArray[np.uint16]
 
-_BITS = 12  # the slices of each context add up to this many
+_BITS = 12  # the slices of each context add up to 2 to this power
 _CONTEXTS = 64  # the last three letters
 _ROW = 257  # where each byte's slice starts, then the total
 _LOW = 1 << 16  # a state lies between this and 2**32

@@ -36,6 +36,14 @@ _MAX_CHAIN = 32
 _LOOKAHEAD = 4096  # no choice depends on letters further on
 _LEAST_RUN = 8
 _LEAST_FAR = 32  # a shorter match does not pay for a jump
+_SURE = 32  # letters that match after a substitution, for nothing else to be considered
+_MAX_SCORED = 256
+_ERROR_COST = 3  # in letters, like the scores below
+_INDEL_COST = 3  # and 1 more for every 4 letters inserted
+_INDEL_SEED = 4  # letters that must match after an indel
+_INDEL_WITHIN = 4  # letters missed, after which no indel is sought
+_POOR_INDEL = 16  # an indel must be worth more than this
+_LEAST_SPAN, _LEAST_WORTH = 3, 12  # of a match that follows missed letters
 _ROOM = 2 * NEAR_REACH  # more tokens than one step adds
 
 _TOKENS, _TO, _MISSED, _STRANGER = range(4)  # a parser's state
@@ -130,10 +138,10 @@ def _common(text: Bytes, at: int, reference: Bytes, to: int, limit: int) -> int:
 def _score(text: Bytes, at: int, reference: Bytes, to: int, limit: int) -> int:
     """The worth, in letters, of following a diagonal through its substitutions."""
     total = 0
-    for done in range(0, min(limit, 256), 32):
+    for done in range(0, min(limit, _MAX_SCORED), 32):
         span = min(limit - done, 32)
         wrong = differ32(text, at + done, reference, to + done) & ((1 << span) - 1)
-        gain, exact = span - 3 * count_ones(wrong), min(trailing_zeros(wrong), span)
+        gain, exact = span - _ERROR_COST * count_ones(wrong), min(trailing_zeros(wrong), span)
         total += max(gain, exact)
         if gain <= 0:
             break
@@ -146,18 +154,18 @@ def _resume(
 ) -> tuple[int, int]:
     """After a mismatch: how many letters to spell out, and where in the reference to go on."""
     letters, left, room = reference.text, size - at, reference.size - to
-    if _common(text, at + 1, letters, to + 1, min(left - 1, room - 1, 32)) == 32:
+    if _common(text, at + 1, letters, to + 1, min(left - 1, room - 1, _SURE)) == _SURE:
         return 1, to + 1
     best, spelled, place = _score(text, at + 1, letters, to + 1, min(left, room) - 1), 1, to + 1
-    if missed < 4:
+    if missed < _INDEL_WITHIN:
         for step in range(2, 2 * NEAR_REACH + 2):
             inserted, deleted = (step >> 1, 0) if step & 1 else (0, step >> 1)
             limit = min(left - inserted, room - deleted)
-            if _common(text, at + inserted, letters, to + deleted, min(limit, 4)) == 4:
-                worth = (
-                    _score(text, at + inserted, letters, to + deleted, limit) - 3 - inserted // 4
-                )
-                if worth > max(best, 16):
+            seed = _common(text, at + inserted, letters, to + deleted, min(limit, _INDEL_SEED))
+            if seed == _INDEL_SEED:
+                worth = _score(text, at + inserted, letters, to + deleted, limit)
+                worth -= _INDEL_COST + inserted // 4
+                if worth > max(best, _POOR_INDEL):
                     best, spelled, place = worth, inserted, to + deleted
     if best < 2 * _LEAST_FAR and left >= _SEED:
         best = max(best, _LEAST_FAR - reference.step)
@@ -199,8 +207,8 @@ def _parse(
     while at < stop and count + _ROOM < tokens.size:
         limit = min(size - at, reference.size - to, MAX_SPAN - _LOOKAHEAD)
         span = _common(text, at, letters, to, limit)
-        worth = span if span >= 12 or span < 3 else _score(text, at, letters, to, limit)
-        if span and (worth >= 12 or jumped or not missed):
+        worth = _score(text, at, letters, to, limit) if _LEAST_SPAN <= span < _LEAST_WORTH else span
+        if span and (worth >= _LEAST_WORTH or jumped or not missed):
             at, to = at + span, to + span
             # The index is sampled, so the match may have begun among the last letters.
             for _ in range(min(missed, to - span, _LOOKAHEAD)):

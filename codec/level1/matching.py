@@ -38,7 +38,7 @@ ENDLESS = 1 << 60
 # a satellite match the whole array, poorly, and would hold the parse away from the reference.
 _NOVEL_MATCH_COST = 16
 _AT_ONCE = 28  # letters that fit in a word at any offset within a byte
-_STUB = 256  # letters too few to stay unturned at an end of a stretch
+_STUB = 256  # letters too few to stay out of an inversion at an end of a stretch
 
 
 @kernel
@@ -173,7 +173,7 @@ def _append(letters: Bytes, at: int, length: int, base: Bytes, size: int) -> Non
 
 
 @kernel
-def find_turns(stretch_at: int, stop: int, matches: Matches, least: int, borders: Ints) -> int:
+def find_inversions(stretch_at: int, stop: int, matches: Matches, least: int, borders: Ints) -> int:
     """Write the start and end of each part that runs backwards by a margin of `least` letters.
 
     Returns how many numbers it wrote.

@@ -21,7 +21,7 @@ SMALL_REFERENCE = 1 << 24
 """Up to this size, indexing is so quick that the first unmatched stretch asks for it."""
 
 _PROBE = 1024  # letters parsed to learn a record's strand
-_INVERSION = 4096  # a part that runs backwards for this long is turned
+_INVERSION = 4096  # a part that runs backwards for this long is flipped
 _RNA_SAMPLE = 256  # letters looked at to tell RNA from DNA
 _COLLINEAR = 125_000  # letters from one break to the next, in genomes that count as collinear
 
@@ -169,14 +169,14 @@ def _to_dna(letters: Bytes, stretches: matching.Stretches) -> None:
 def _match_indexed(
     base: GrowingBase, query: Query, stretches: Table, matches: Table, count: int
 ) -> Table:
-    """Parse with the whole index, each stretch turned, in parts if need be, to run forwards."""
+    """Parse with the whole index, each stretch flipped, in parts if need be, to run forwards."""
     target = base.target(True)
     stretches["patience"], stretches["radius"] = matching.ENDLESS, 0
     probes = stretches.copy()
     probes["length"] = np.minimum(stretches["length"], _PROBE)
     probes["at"] += (stretches["length"] - probes["length"]) // 2
     matching.match(query, probes, target, matches, count, False)
-    _turn(query, stretches, probes["forward"] < 0)
+    _flip(query, stretches, probes["forward"] < 0)
     count, _ = matching.match(query, stretches, target, matches, count, False)
 
     mixed = (stretches["backward"] >= _INVERSION) | (stretches["forward"] < 0)
@@ -184,26 +184,26 @@ def _match_indexed(
         return stretches
     parts, backward = zip(*(_split(stretch, matches) for stretch in stretches[mixed]), strict=True)
     redone = join_tables(list(parts))
-    _turn(query, redone, np.concatenate(backward))
+    _flip(query, redone, np.concatenate(backward))
     matching.match(query, redone, target, matches, count, False)
     return join_tables([stretches[~mixed], redone])
 
 
-def _turn(query: Query, stretches: Table, which: np.ndarray) -> None:
+def _flip(query: Query, stretches: Table, which: np.ndarray) -> None:
     starts = stretches["at"][which]
     flip_ranges(query, starts, starts + stretches["length"][which])
     stretches["style"][which] ^= FLIPPED
 
 
 def _split(stretch: np.void, matches: Table) -> tuple[Table, np.ndarray]:
-    """The parts of a stretch between its turns, and which of them run backwards."""
+    """The parts into which inversions cut a stretch, and which of them run backwards."""
     start, stop = int(stretch["at"]), int(stretch["at"] + stretch["length"])
     own = matches[stretch["match_at"] :][: stretch["matches"]]
-    turns = np.empty(2 * own.size, np.int64)
-    turns = turns[: matching.find_turns(start, stop, own, _INVERSION, turns)]
-    if not turns.size and stretch["forward"] < 0:
-        turns = np.array([start, stop])
-    borders = np.concatenate([[start], turns, [stop]])
+    ends = np.empty(2 * own.size, np.int64)
+    ends = ends[: matching.find_inversions(start, stop, own, _INVERSION, ends)]
+    if not ends.size and stretch["forward"] < 0:
+        ends = np.array([start, stop])
+    borders = np.concatenate([[start], ends, [stop]])
     parts = np.full(borders.size - 1, stretch)
     parts["at"], parts["length"] = borders[:-1], np.diff(borders)
     parts["origin"] += stop - borders[1:] if stretch["style"] & FLIPPED else borders[:-1] - start

@@ -25,6 +25,7 @@ _NEARBY_BEHIND, _NEARBY_AHEAD = 64, 192
 _OFFSET_BITS = 16  # an entry of the nearby table is a seed, then its offset in these
 _MAX_CHAIN = 12  # candidates from each index
 _LEAST_WORTH = 9
+_OP_COST, _JUMP_COST = 3, 5  # in letters: an edit that stays on its diagonal; one that leaves it
 _SURE, _SURE_IF_SHORT = 24, 6  # scores at which to resume after odd letters without a search
 _SCAN_AFTER = 256  # letters missed, in the middle of a record
 _LEAST_SCAN_STEP = 16
@@ -167,7 +168,7 @@ def _weigh(now: _Search, pair: Pair, word: int, to: int, seed: int) -> None:
 @inline
 def _jump_cost(distance: int) -> int:
     """In letters, which are 2 bits each: an op, and the bits of any jump."""
-    return 3 if distance == 0 else 5 + (bit_length(abs(distance)) >> 1)
+    return _OP_COST if distance == 0 else _JUMP_COST + (bit_length(abs(distance)) >> 1)
 
 
 @inline
