@@ -163,10 +163,11 @@ def test_the_kernels_compile_for_aarch64_and_order_their_memory_there(tmp_path):
     assert result.returncode == 0, result.stderr.decode()
 
     def code(kernel):
-        (path,) = tmp_path.glob(f"*_{kernel}_generic.o")
+        path = tmp_path / f"gdcfs_{kernel}_generic.o"
         return run("aarch64-linux-gnu-objdump", "-d", path).stdout
 
-    for kernel in "render", "read":
+    for kernel in "level1_render_render", "read_read":
         assert b"\tldar\t" in code(kernel)  # whether a piece is resolved
         assert b"\tldarb\t" in code(kernel)  # whether a page of the base is there
-    assert b"\tstlr\t" in code("resolve") and b"\tstlrb\t" in code("publish")
+    assert b"\tstlr\t" in code("level2_resolve_resolve")
+    assert b"\tstlrb\t" in code("format_base_page__publish")
