@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, NamedTuple, Self
 from gdcfs.cache import DEFAULT_SIZE, Cache
 from gdcfs.errors import NotFound
 from gdcfs.fasta.coordinates import read_bases
-from gdcfs.fasta.record_list import Records
+from gdcfs.fasta.record_finder import RecordFinder
 from gdcfs.formats import open_store
 from gdcfs.query.locus import Hit, find_locus
 from gdcfs.store import Store
@@ -35,12 +35,12 @@ class Archive:
 
     `cache` bounds the bytes of decoded data that it keeps, apart from the base (the reference and
     novel sequence): what has been read of that stays until `close`, at 2 or 3 bits a letter.
-    The list of records of the member last asked about stays too, however large.
+    The list of records of the member last fetched from stays too, however large.
 
     Threads may share it. Another process, given it by pickle or fork, opens the path afresh.
     """
 
-    _latest: tuple[Store, str, Records] | None
+    _latest: tuple[str, RecordFinder] | None
 
     def __init__(self, path: str | os.PathLike[str], *, cache: int = DEFAULT_SIZE) -> None:
         self.__setstate__((Path(path).absolute(), cache))
@@ -55,7 +55,7 @@ class Archive:
         store = self._store()
         return [
             Record(os.fsdecode(record.name), record.bases, os.fsdecode(record.header))
-            for record in self._records(store, member)
+            for record in store.records(store.find(member))
         ]
 
     def fetch(self, member: str, record: str, start: int = 0, stop: int | None = None) -> str:
@@ -64,7 +64,7 @@ class Archive:
         if start < 0 or (stop is not None and stop < start):
             raise ValueError(f"expected 0 <= start <= stop, not {start} and {stop}")
         store = self._store()
-        found = self._records(store, member).find(os.fsencode(record))
+        found = self._finder(store, member).find(os.fsencode(record))
         if found is None:
             raise NotFound(f"{store.path}: {member}: no record is named {record!r}")
         stop = found.bases if stop is None else min(stop, found.bases)
@@ -113,13 +113,12 @@ class Archive:
                 opened.close()
         return self._stores[process]
 
-    def _records(self, store: Store, member: str) -> Records:
+    def _finder(self, store: Store, member: str) -> RecordFinder:
         """A list that outgrows the cache would otherwise be made again for each `fetch`."""
         latest = self._latest
-        if latest is None or latest[:2] != (store, member):
-            latest = self._latest = None  # so as not to hold two
-            latest = self._latest = store, member, store.records(store.find(member))
-        return latest[2]
+        if latest is None or latest[0] != member or latest[1].store is not store:
+            latest = self._latest = member, RecordFinder(store, store.find(member))
+        return latest[1]
 
 
 def _close_own(stores: dict[int, Store]) -> None:

@@ -41,6 +41,7 @@ class Cache:
     """Thread-safe. Threads that miss the same key at once share one load."""
 
     def __init__(self, size: int = DEFAULT_SIZE) -> None:
+        self.size = size
         self._entries: LRUCache[Hashable, Any] = LRUCache(
             size, lambda value: int(value.nbytes) + _ENTRY_OVERHEAD
         )

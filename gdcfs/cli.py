@@ -6,7 +6,7 @@ from collections.abc import Callable
 from typing import TYPE_CHECKING, Any, NoReturn
 
 from gdcfs import console
-from gdcfs.cache import DEFAULT_SIZE
+from gdcfs.cache import DEFAULT_SIZE, Cache
 
 if TYPE_CHECKING:
     from gdcfs.store import Store
@@ -108,7 +108,7 @@ def _locus(arguments: Arguments) -> None:
 def _open(arguments: Arguments) -> "Store":
     from gdcfs.formats import open_store
 
-    return open_store(arguments.archive)
+    return open_store(arguments.archive, Cache(getattr(arguments, "cache", DEFAULT_SIZE)))
 
 
 def _chosen(store: "Store", names: list[str]) -> list[int]:
@@ -184,7 +184,7 @@ def _parse(words: list[str]) -> Arguments:
     info = add("info", _info, "describe an archive and where its bytes go")
     info.add_argument("--json", action="store_true", help="print one JSON object")
 
-    add("verify", _verify, "check every byte, and name the members that damage has hit")
+    verify = add("verify", _verify, "check every byte, and name the members that damage has hit")
 
     cat = add("cat", _cat, "print members")
     extract = add("extract", _extract, "write members to a directory")
@@ -193,6 +193,9 @@ def _parse(words: list[str]) -> Arguments:
         command.add_argument(
             "members", metavar="MEMBER", nargs="*", default=[], help="default: all"
         )
+
+    for command in verify, cat, extract:
+        _add_cache_flag(command)
 
     get = add("get", _get, "print regions of a member, as samtools faidx does")
     get.add_argument("member", metavar="MEMBER")
@@ -216,14 +219,18 @@ def _parse(words: list[str]) -> Arguments:
     return arguments
 
 
-def _add_daemon_flags(command: argparse.ArgumentParser) -> None:
+def _add_cache_flag(command: argparse.ArgumentParser) -> None:
     command.add_argument(
         "--cache",
         metavar="SIZE",
         type=console.parse_size,
         default=DEFAULT_SIZE,
-        help=f"bound on the daemon's caches (default: {DEFAULT_SIZE >> 20}M)",
+        help=f"bound on the decoded data that is kept (default: {DEFAULT_SIZE >> 20}M)",
     )
+
+
+def _add_daemon_flags(command: argparse.ArgumentParser) -> None:
+    _add_cache_flag(command)
     command.add_argument(
         "--scratch", metavar="DIR", help="keep the files that tools create in the mount here"
     )

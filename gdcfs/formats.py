@@ -2,10 +2,14 @@
 
 import os
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from gdcfs.cache import Cache
 from gdcfs.gdc2.files import Paths
 from gdcfs.store import Store
+
+if TYPE_CHECKING:
+    from gdcfs.native.store import NativeStore
 
 
 def open_store(path: str | os.PathLike[str], cache: Cache | None = None) -> Store:
@@ -15,9 +19,24 @@ def open_store(path: str | os.PathLike[str], cache: Cache | None = None) -> Stor
         from gdcfs.gdc2.store import Gdc2Store
 
         return Gdc2Store(path, cache)
+    return open_native(path, cache)
+
+
+def open_native(path: Path, cache: Cache) -> "NativeStore":
+    """Of any version."""
+    from gdcfs.native.container import Container
     from gdcfs.native.store import NativeStore
 
-    return NativeStore(path, cache)
+    container = Container(path)
+    try:
+        if container.version() == NativeStore.version:
+            return NativeStore(container, cache)
+        from gdcfs.native.format1 import Format1Store
+
+        return Format1Store(container, cache)
+    except BaseException:
+        container.close()
+        raise
 
 
 def is_archive(path: str | os.PathLike[str]) -> bool:

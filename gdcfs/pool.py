@@ -15,6 +15,11 @@ def cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
+def decoders() -> int:
+    """How many threads to decode with. More would only queue for the GIL."""
+    return min(cores(), 8)
+
+
 class Pool(ThreadPoolExecutor):
     def __init__(self, threads: int) -> None:
         super().__init__(threads)

@@ -8,6 +8,7 @@ thread-safe, and any of them may raise `CorruptArchive`, `OSError` or `cache.Col
 import functools
 from abc import ABC, abstractmethod
 from bisect import bisect_right
+from collections import Counter
 from collections.abc import Callable, Hashable, Iterator, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple, Self
@@ -55,6 +56,7 @@ class Store(ABC):
         self.path = path
         self.cache = cache
         self._token = object()  # keeps our entries apart in a shared cache
+        self.record_searches = Counter[int]()  # by member, for `RecordFinder`
 
     @property
     @abstractmethod
@@ -99,6 +101,9 @@ class Store(ABC):
     def name(self, number: int) -> str:
         return self.names[number]
 
+    def crc(self, number: int) -> int | None:
+        return self.member(number).crc
+
     def number_of(self, name: str) -> int | None:
         return self.numbers.get(name)
 
@@ -129,7 +134,12 @@ class Store(ABC):
 
     def row_ranges(self, number: int, offset: int = 0) -> Iterator[RowRange]:
         """A member's layout, from an offset at which a row begins."""
-        start, stop = self.member_starts[number] + offset, self.member_starts[number + 1]
+        return self.rows_between(
+            self.member_starts[number] + offset, self.member_starts[number + 1]
+        )
+
+    def rows_between(self, start: int, stop: int) -> Iterator[RowRange]:
+        """The layout of a range of the byte stream, which begins with a row."""
         while start < stop:
             page = bisect_right(self.page_starts, start) - 1
             origin = self.page_starts[page]

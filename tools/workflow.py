@@ -16,14 +16,14 @@ from gdcfs.errors import GdcfsError
 from gdcfs.formats import is_archive, open_store
 from gdcfs.gdc2.files import Paths
 from gdcfs.interrupts import Interrupts
-from gdcfs.native.container import MAGIC
+from gdcfs.native.container import MAGIC, VERSION
 from gdcfs.native.store import NativeStore
 from gdcfs.pool import Pool
 from gdcfs.tools.executors.interface import Executor
 from gdcfs.tools.executors.threads import Threads
 from gdcfs.tools.inputs.finding import Inputs, collect
 from gdcfs.tools.inputs.names import check_names
-from gdcfs.tools.inputs.reference import Choice, choose_reference
+from gdcfs.tools.inputs.reference import Choice, choose_reference, keep_reference
 from gdcfs.tools.inputs.sniffing import SNIFF, looks_like_fasta
 from gdcfs.tools.inputs.sources import Opener, Source, file_source, member_source, same_input
 from gdcfs.tools.inputs.unpacking import WindowLimit
@@ -67,28 +67,42 @@ def _write_native(
         _check_output(options, output)
     with _open_to_append(options, output) if options.append else nullcontext() as old:
         inputs, choice, budget = _plan(options, output, old)
+        kept = old if old and old.version == VERSION else None
+        fraction = old.root.settings.fraction / 10**6 if old else _fraction(options)
         threads = min(options.threads, budget.parsers)
-        outcome = _build(options, draft, choice, old, budget, threads)
+        outcome = _build(options, draft, choice, kept, fraction, budget, threads)
         if options.verify:
             return_free_memory()
             with closing(Pool(threads)) as pool:
                 cache = Cache(budget.read_back_cache)
                 _refuse_faults(
-                    read_back.faults_of(draft, choice.sources, old, pool, cache), output, draft
+                    read_back.faults_of(draft, choice.sources, kept, pool, cache), output, draft
                 )
-    if old:
-        outcome = outcome._replace(archive_bytes=outcome.archive_bytes - output.stat().st_size)
-    return inputs, len(choice.sources), outcome
+    if not old:
+        return inputs, len(choice.sources), outcome
+    size, more = outcome.archive_bytes, outcome.archive_bytes - output.stat().st_size
+    if not kept:
+        log.info(
+            "%s: was of format %d, and is written anew in format %d, in %s bytes; "
+            "an older gdcfs cannot read that",
+            *(printable(str(output)), old.version, VERSION, f"{size:,}"),
+        )
+        outcome = outcome._replace(input_bytes=outcome.input_bytes - old.member_starts[-1])
+    return inputs, len(inputs.sources), outcome._replace(archive_bytes=max(more, 0))
 
 
 def _plan(
     options: argparse.Namespace, output: Path, old: NativeStore | None
 ) -> tuple[Inputs, Choice, Budget]:
+    """An archive of an older format is built again, from its own members and then the new ones."""
     opener, present = Opener(), old.names if old else []
     inputs = _collect(options, opener)
     choice = Choice(inputs.sources, False, "") if old else _choose(options, inputs, opener)
+    check_names(choice.sources, present, output)
+    if old and old.version < VERSION:
+        members = [member_source(old, number, str(output)) for number in range(len(present))]
+        choice, present, old = keep_reference([*members, *choice.sources], opener), [], None
     sources = choice.sources
-    check_names(sources, present, output)
     reference = 0 if choice.first_record_only else sources[0].known_size
     budget = Budget(
         options.memory,
@@ -107,6 +121,7 @@ def _build(
     draft: Path,
     choice: Choice,
     old: NativeStore | None,
+    fraction: float,
     budget: Budget,
     threads: int,
 ) -> Outcome:
@@ -122,7 +137,7 @@ def _build(
         build = Build(file, pool, executor, opener, budget, tick)
         if old:
             return build.append(old, sources)
-        return build.create(sources, choice.first_record_only, _fraction(options))
+        return build.create(sources, choice.first_record_only, fraction)
 
 
 def _write_gdc2(

@@ -3,17 +3,25 @@
 samtools lists a record if it has lines, and no earlier one with lines has its name.
 """
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
 import numpy as np
 
 from gdcfs.codec.arrays import Bytes, Ints, ReadOnlyBytes
 from gdcfs.codec.fasta import words
-from gdcfs.codec.fasta.layout import LF_BYTE
-from gdcfs.codec.fasta.records import RecordReader, RecordRows, RowRange, name_in
+from gdcfs.codec.fasta.layout import LF_BYTE, Rows
+from gdcfs.codec.fasta.records import (
+    RecordReader,
+    RecordRows,
+    RowRange,
+    header_in,
+    is_space,
+    name_in,
+)
 from gdcfs.codec.fasta.words import FREE, digit_count, write_number
 from gdcfs.codec.kernel.declare import helper, inline, kernel
+from gdcfs.codec.kernel.search import first_at_least
 from gdcfs.codec.kernel.simd import copy
 
 NONE = -1
@@ -49,6 +57,30 @@ def find_name(index: RecordIndex, name: bytes) -> tuple[int, int]:
     return _find_name(index, np.frombuffer(name, np.uint8))
 
 
+def rows_named(row_range: RowRange, name: bytes) -> Iterator[int]:
+    """Where each row whose header has a name begins in the layout's bytes. It needs no index."""
+    layout, start, stop, _ = row_range
+    wanted = np.frombuffer(name, np.uint8)
+    while (start := _next_named(layout.rows, layout.text, start, stop, wanted)) != NONE:
+        yield start
+        start += 1
+
+
+@kernel
+def _next_named(rows: Rows, text: ReadOnlyBytes, start: int, stop: int, name: ReadOnlyBytes) -> int:
+    for row in rows[first_at_least(rows["byte_at"], start) : -1]:
+        if row.byte_at >= stop:
+            break
+        if row.header > name.size:
+            at, end = header_in(row, text)
+            while at < end and is_space(text[at]):
+                at += 1
+            is_prefix = end - at >= name.size and words.same_bytes(text, at, name, 0, name.size)
+            if is_prefix and name_in(text, at, end)[1] == at + name.size:
+                return row.byte_at
+    return NONE
+
+
 def fai_text(index: RecordIndex, first: int, stop: int) -> bytes:
     """The lines of the .fai for a range of the records."""
     out = np.empty(measure_listed(index, first, stop)[0], np.uint8)
@@ -80,6 +112,11 @@ def _search(index: RecordIndex, text: ReadOnlyBytes, start: int, stop: int) -> t
 
 @kernel
 def _enter_names(index: RecordIndex) -> None:
+    enter_names(index)
+
+
+@helper
+def enter_names(index: RecordIndex) -> None:
     for number in range(index.listed.size):
         start, stop = _name(index, number)
         first, listed, slot = _search(index, index.text, start, stop)
@@ -97,6 +134,11 @@ def _find_name(index: RecordIndex, name: ReadOnlyBytes) -> tuple[int, int]:
 @kernel
 def measure_listed(index: RecordIndex, first: int, stop: int) -> tuple[int, int, int]:
     """For a range of the records: bytes of .fai, its lines, and bytes of names and lengths."""
+    return listed_sizes(index, first, stop)
+
+
+@helper
+def listed_sizes(index: RecordIndex, first: int, stop: int) -> tuple[int, int, int]:
     size = lines = shared = 0
     for number in range(first, min(stop, index.listed.size)):
         if index.listed[number]:

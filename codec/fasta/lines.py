@@ -4,7 +4,9 @@ It needs no buffer. The letters are put at the end of the space for the bytes, a
 to their lines, into room that the letters before them have left.
 """
 
-from gdcfs.codec.arrays import Bytes, Ints, TableRow
+import numpy as np
+
+from gdcfs.codec.arrays import Bytes, Ints, TableRow, wide
 from gdcfs.codec.fasta.layout import CR_BYTE, CRLF, LF, LF_BYTE, NO_END, Rows
 from gdcfs.codec.kernel.declare import helper, inline, kernel, state
 from gdcfs.codec.kernel.search import last_at_most
@@ -57,7 +59,7 @@ def find_letters(rows: Rows, letters: Ints, offsets: Ints) -> None:
             index += 1
         row = rows[index]
         within = letters[number] - row.letter_at
-        line_ends = within // row.width * end_size(row.line_end)
+        line_ends = wide(np.uint64(within) // np.uint64(row.width)) * end_size(row.line_end)
         offsets[number] = row.byte_at + _head_size(row) + within + line_ends
 
 

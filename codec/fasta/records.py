@@ -47,7 +47,7 @@ class RowRange(NamedTuple):
 
 
 @state
-class _Listing:
+class Listing:
     """A *body* is the rows of one record, or those before the first header, which are none."""
 
     records: int  # how much of the table is filled
@@ -82,7 +82,7 @@ class _Listing:
     uneven: int
 
 
-_LISTING = dtype_of(_Listing)
+_LISTING = dtype_of(Listing)
 _ListingRow = Annotated[Table, _LISTING]
 
 
@@ -101,7 +101,7 @@ class RecordReader:
         self.extents: ExtentRows = np.empty(0 if names_only else 1, EXTENT)
         self.text: Bytes = np.empty(_FIRST_TEXT, np.uint8)
         self._names_only = names_only
-        self._numbers = np.empty(len(_Listing.__annotations__), np.int64)
+        self._numbers = np.empty(len(Listing.__annotations__), np.int64)
         self._listing = self._numbers.view(_LISTING)
 
     def begin(self) -> None:
@@ -145,17 +145,17 @@ class RecordReader:
 
 
 @inline
-def _is_space(byte: int) -> bool:
+def is_space(byte: int) -> bool:
     return byte == _SPACE or _TAB <= byte <= _RETURN
 
 
 @inline
 def name_in(text: ReadOnlyBytes, start: int, stop: int) -> tuple[int, int]:
     """Where the name is in the header `text[start:stop]`: its first word, as far as any NUL."""
-    while start < stop and _is_space(text[start]):
+    while start < stop and is_space(text[start]):
         start += 1
     at = start
-    while at < stop and text[at] != 0 and not _is_space(text[at]):
+    while at < stop and text[at] != 0 and not is_space(text[at]):
         at += 1
     return start, at
 
@@ -192,6 +192,21 @@ def _read_rows(
     Returns how much of `table` and of `text` is filled, and 1 if one more record is in hand.
     """
     listing = listings[0]
+    read_rows(rows, headers, first_letter, names_only, listing, table, extents, text)
+    return listing.records, listing.text, listing.headed
+
+
+@helper
+def read_rows(
+    rows: Rows,
+    headers: ReadOnlyBytes,
+    first_letter: int,
+    names_only: bool,
+    listing: Listing,
+    table: RecordRows,
+    extents: ExtentRows,
+    text: Bytes,
+) -> None:
     for index in range(rows.size - 1):
         row = rows[index]
         if row.header:
@@ -206,13 +221,16 @@ def _read_rows(
             _take_preamble(listing, row)
         listing.at += rows[index + 1].byte_at - row.byte_at
         listing.after_cr = row.line_end == CR
-    return listing.records, listing.text, listing.headed
 
 
 @kernel
 def _finish(listings: _ListingRow, table: RecordRows, extents: ExtentRows) -> tuple[int, int]:
     """Returns the count of records in `table`, and the member's problem."""
-    listing = listings[0]
+    return end_member(listings[0], table, extents)
+
+
+@helper
+def end_member(listing: Listing, table: RecordRows, extents: ExtentRows) -> tuple[int, int]:
     _close_body(listing, table, extents)
     lone_mark = listing.at - listing.start == 1  # samtools stops before it looks at a final ">"
     if not listing.any_record:
@@ -223,19 +241,19 @@ def _finish(listings: _ListingRow, table: RecordRows, extents: ExtentRows) -> tu
 
 
 @inline
-def _refuse(listing: _Listing, problem: int) -> None:
+def _refuse(listing: Listing, problem: int) -> None:
     if not listing.problem:
         listing.problem = problem
 
 
 @inline
-def _find_fault(listing: _Listing, problem: int) -> None:
+def _find_fault(listing: Listing, problem: int) -> None:
     if not listing.fault or problem < listing.fault:
         listing.fault = problem
 
 
 @inline
-def _take_preamble(listing: _Listing, row: TableRow) -> None:
+def _take_preamble(listing: Listing, row: TableRow) -> None:
     if row.letters:
         _find_fault(listing, _PREAMBLE)
     if row.line_end == CR:
@@ -252,8 +270,15 @@ def _before_mark(row: TableRow, headers: ReadOnlyBytes) -> int:
 
 
 @inline
+def header_in(row: TableRow, headers: ReadOnlyBytes) -> tuple[int, int]:
+    """Where a row's header is, without its ">"."""
+    stop = row.text_at + row.header
+    return min(row.text_at + _before_mark(row, headers) + 1, stop), stop
+
+
+@inline
 def _open_record(
-    listing: _Listing, row: TableRow, headers: ReadOnlyBytes, first_letter: int
+    listing: Listing, row: TableRow, headers: ReadOnlyBytes, first_letter: int
 ) -> None:
     listing.headed = 1
     listing.start = listing.at + _before_mark(row, headers)
@@ -271,10 +296,9 @@ def _open_record(
 
 @inline
 def _keep_header(
-    listing: _Listing, row: TableRow, headers: ReadOnlyBytes, names_only: bool, text: Bytes
+    listing: Listing, row: TableRow, headers: ReadOnlyBytes, names_only: bool, text: Bytes
 ) -> None:
-    stop = row.text_at + row.header
-    start = min(row.text_at + _before_mark(row, headers) + 1, stop)
+    start, stop = header_in(row, headers)
     if names_only:
         start, stop = name_in(headers, start, stop)
     if stop > start:
@@ -283,7 +307,7 @@ def _keep_header(
 
 
 @inline
-def _take_row(listing: _Listing, row: TableRow) -> None:
+def _take_row(listing: Listing, row: TableRow) -> None:
     listing.letters += row.letters
     whole, rest = divmod(row.letters, row.width)
     _take_run(listing, row, row.width, whole)
@@ -292,7 +316,7 @@ def _take_row(listing: _Listing, row: TableRow) -> None:
 
 
 @helper
-def _take_run(listing: _Listing, row: TableRow, letters: int, count: int) -> None:
+def _take_run(listing: Listing, row: TableRow, letters: int, count: int) -> None:
     """Take `count` of a row's lines, which have so many letters each."""
     if not count:
         return
@@ -313,7 +337,7 @@ def _take_run(listing: _Listing, row: TableRow, letters: int, count: int) -> Non
 
 
 @inline
-def _measure(listing: _Listing, letters: int, bases: int, end: int, count: int) -> None:
+def _measure(listing: Listing, letters: int, bases: int, end: int, count: int) -> None:
     """Follow samtools: lines as long as the first, then a shorter one, then only blanks."""
     if not count:
         return
@@ -334,7 +358,7 @@ def _measure(listing: _Listing, letters: int, bases: int, end: int, count: int) 
 
 
 @inline
-def _compare_width(listing: _Listing, letters: int, count: int) -> None:
+def _compare_width(listing: Listing, letters: int, count: int) -> None:
     """Lines are even if only the last differs, and it is shorter. Blank ones do not count."""
     if not (letters and count):
         return
@@ -347,7 +371,7 @@ def _compare_width(listing: _Listing, letters: int, count: int) -> None:
 
 
 @helper
-def _close_body(listing: _Listing, table: RecordRows, extents: ExtentRows) -> None:
+def _close_body(listing: Listing, table: RecordRows, extents: ExtentRows) -> None:
     if listing.headed:
         if listing.held:
             _measure(listing, listing.held, listing.held_bases, NO_END, 1)
@@ -362,13 +386,13 @@ def _close_body(listing: _Listing, table: RecordRows, extents: ExtentRows) -> No
 
 
 @inline
-def _write_record(listing: _Listing, record: TableRow) -> None:
+def _write_record(listing: Listing, record: TableRow) -> None:
     record.text_stop, record.offset, record.bases = listing.text, listing.offset, listing.bases
     record.line_bases, record.line_bytes = listing.line_bases, listing.line_bytes
 
 
 @inline
-def _write_extent(listing: _Listing, extent: TableRow) -> None:
+def _write_extent(listing: Listing, extent: TableRow) -> None:
     extent.start, extent.end = listing.start, listing.at
     extent.first_letter, extent.letters = listing.first_letter, listing.letters
     extent.width = 0 if listing.uneven else listing.width

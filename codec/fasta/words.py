@@ -6,9 +6,10 @@ import numpy as np
 
 from gdcfs.codec.arrays import Bytes, Ints, ReadOnlyBytes, wide
 from gdcfs.codec.kernel.declare import inline
-from gdcfs.codec.kernel.simd import load_word, mix, shift_right
+from gdcfs.codec.kernel.simd import bit_length, load_word, mix, shift_right, store_byte
 
 ZERO = ord("0")
+_POWERS = 10 ** np.arange(19)
 FREE = 0  # a slot of a hash table that holds no name; the others hold a number plus 1
 SEED = int.from_bytes(os.urandom(7))
 """Of the hashes, so that no archive can be made to crowd a table. No result depends on it.
@@ -53,18 +54,15 @@ def same_bytes(one: ReadOnlyBytes, at: int, other: ReadOnlyBytes, other_at: int,
 
 @inline
 def digit_count(number: int) -> int:
-    count = 1
-    while number >= 10:
-        number //= 10
-        count += 1
-    return count
+    guess = (bit_length(number | 1) * 1233) >> 12  # 1233 / 4096 is just under log10(2)
+    return guess + ((number | 1) >= _POWERS[guess])
 
 
 @inline
 def write_number(out: Bytes, to: int, number: int) -> int:
     """Write one that is not negative. Returns the place after it."""
-    stop = to + digit_count(number)
+    stop, rest = to + digit_count(number), np.uint64(number)
     for at in range(stop - 1, to - 1, -1):
-        out[at] = ZERO + number % 10
-        number //= 10
+        store_byte(out, at, ZERO + wide(rest % np.uint64(10)))
+        rest //= np.uint64(10)
     return stop

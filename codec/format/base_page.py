@@ -10,7 +10,7 @@ from gdcfs.codec.format import markov
 from gdcfs.codec.format.schema import Schema
 from gdcfs.codec.kernel.declare import kernel
 from gdcfs.codec.kernel.simd import store_release
-from gdcfs.codec.level1.base import PAGE, PRESENT, Base
+from gdcfs.codec.level1.base import PRESENT, Base
 
 
 class BasePageColumns(NamedTuple):
@@ -20,12 +20,12 @@ class BasePageColumns(NamedTuple):
     modelled: Bytes
 
 
-SCHEMA = Schema(BasePageColumns, limit=16 * PAGE, dna=True)
+SCHEMA = Schema(BasePageColumns, limit=1 << 24, dna=True)
 
 
 def _page_views(base: Base, page: int) -> tuple[Bytes, Bytes, int]:
-    start = page * PAGE
-    size = min(PAGE, base.size - start)
+    start = page << base.page_bits
+    size = min(1 << base.page_bits, base.size - start)
     return (
         base.packed[start // 4 :][: -(-size // 4)],
         base.lower[start // 8 :][: -(-size // 8)],

@@ -15,7 +15,8 @@ from gdcfs.codec.kernel.declare import kernel
 from gdcfs.codec.kernel.simd import load_word, shift_right
 
 _NUMBER_BITS = 56
-_CLASSES = np.arange(220)  # they cover the numbers with that many
+CLASSES = 220  # they cover the numbers with that many
+_CLASSES = np.arange(CLASSES)
 _WIDTHS = np.maximum(_CLASSES // 4 - 1, 0)
 _FLOORS = (_CLASSES - 4 * _WIDTHS) << _WIDTHS
 _MASKS = (1 << _WIDTHS) - 1
@@ -103,11 +104,14 @@ def unpack(data: bytes, numbers: int, strings: int, limit: int) -> tuple[list[In
     for index in range(numbers + strings):
         size, at = _read_varint(data, at)
         if index < numbers:
-            size, delta = divmod(size, 2)
-            deltas.append(bool(delta))
+            deltas.append(size & 1)
+            size >>= 1
+        if not size:
+            streams.append(b"")
+            continue
         limit -= size * (_NUMBER_COST if index < numbers else 1)
         require(limit >= 0, "its columns are over the size limit")
-        stored, at = _read_varint(data, at) if size else (0, at)
+        stored, at = _read_varint(data, at)
         streams.append(_expand(data[at : at + stored], size))
         at += stored
 
@@ -115,7 +119,7 @@ def unpack(data: bytes, numbers: int, strings: int, limit: int) -> tuple[list[In
     for stream, delta in zip(streams, deltas, strict=False):
         columns.append(np.empty(len(stream), np.int64))
         if stream:
-            bit = _read_numbers(np.frombuffer(stream, np.uint8), raw, bit, delta, columns[-1])
+            bit = _read_numbers(np.frombuffer(stream, np.uint8), raw, bit, bool(delta), columns[-1])
             if bit < 0:
                 raise CorruptData(_FAULTS[bit])
     require(at + (bit + 7) // 8 == len(data), _FAULTS[_OUT_OF_BITS])
@@ -194,6 +198,8 @@ def _varint(value: int) -> bytes:
 
 
 def _read_varint(data: bytes, at: int) -> tuple[int, int]:
+    if at < len(data) and data[at] < 128:
+        return data[at], at + 1
     value = 0
     for count, byte in enumerate(data[at : at + 5]):
         value |= (byte & 127) << (7 * count)

@@ -1,123 +1,124 @@
-"""The section that holds a group: some pieces of one window, as D-sequences."""
+"""A group: some pieces of one window, as a head and then a chain of blocks."""
 
+from bisect import bisect_right
+from itertools import accumulate
 from typing import NamedTuple
 
 import numpy as np
+from isal.isal_zlib import crc32
 
-from gdcfs.codec.arrays import Bytes, Ints, offsets, unzigzag, zigzag
+from gdcfs.codec.arrays import Bytes, Ints, Ints32, distinct
 from gdcfs.codec.errors import require
+from gdcfs.codec.format.block import Coding, unpack_block
 from gdcfs.codec.format.schema import Schema
-from gdcfs.codec.level1.pieces import EDIT, MAX_PIECE, PIECE, LSequences, Pieces, PieceTable
-from gdcfs.codec.level2 import ops
-from gdcfs.codec.level2.group import Group
+from gdcfs.codec.level1.pieces import Pieces
 from gdcfs.codec.level2.ops import DSequences
-from gdcfs.codec.level2.resolve import make_resolver
-from gdcfs.codec.level2.survey import survey
+from gdcfs.codec.level2.resolved import MAX_EDITS, MAX_PIECES, Resolved, as_pieces
 
-MAX_PIECES = 1 << 16
-MAX_EDITS = 1 << 24
-_STYLES = 16
-_UNPACKED = np.frombuffer(b"ACTG", np.uint8)[(np.arange(256)[:, None] >> np.arange(0, 8, 2)) & 3]
+MAX_BLOCK = 1 << 27  # stored bytes
+
+# Bytes of D-sequences in a block. A read needs most of the sources' blocks, so those are larger.
+_SOURCE_BLOCK, _OTHER_BLOCK = 1 << 15, 1 << 12
 
 
-class GroupColumns(NamedTuple):
-    ids: Ints
-    starts: Ints
-    toggle_counts: Ints
-    toggles: Ints
+class HeadColumns(NamedTuple):
+    reach: Ints
+    block_pieces: Ints
+    block_sizes: Ints
+    block_crcs: Ints
     totals: Ints
-    gaps: Ints
-    sizes: Ints
-    jumps: Ints
-    sources: Ints
-    counts: Ints
-    shifts: Ints
-    styles: Bytes
-    ops: Bytes
-    packed: Bytes
-    raw: Bytes
+    codes: Bytes
 
 
-class _Totals(NamedTuple):
-    edits: int
-    turns: int
-    packed_letters: int
-    backwards: int
+SCHEMA = Schema(HeadColumns, limit=1 << 28, last_differenced="reach")
 
 
-SCHEMA = Schema(GroupColumns, limit=1 << 28, last_differenced="starts")
+class Window(NamedTuple):
+    """A range of the base. That of window 0, whose pieces match nothing, is empty."""
+
+    low: int
+    high: int
+
+    @classmethod
+    def numbered(cls, number: int, width: int) -> "Window":
+        return cls(max(number - 1, 0) * width, number * width)
 
 
-def pack_group(pieces: Pieces, fraction: float) -> bytes:
-    """Only the first `fraction` of the pieces serve as sources."""
-    from gdcfs.codec.level2.encode import encode  # late, so that readers start sooner
+class StoredGroup(NamedTuple):
+    head: bytes
+    blocks: bytes
+    pieces: int
 
-    table, coded = pieces.table, encode(pieces, fraction)
-    sources, backwards = _shorter_sources(coded.sequences)
-    steps = np.diff(pieces.toggles, prepend=0)
-    firsts = table["toggle_at"][table["toggles"] > 0]
-    steps[firsts] = pieces.toggles[firsts]
-    columns = GroupColumns(
-        ids=table["id"],
-        starts=zigzag(table["start"]),
-        toggle_counts=table["toggles"].astype(np.int64),
-        toggles=steps,
-        totals=np.array(_Totals(pieces.edits.size, coded.turns, coded.packed_letters, backwards)),
-        styles=table["style"].astype(np.uint8),
-        packed=coded.packed,
-        raw=coded.raw,
-        **coded.sequences._replace(sources=sources)._asdict(),
+
+class Head:
+    """How to find and read a group's blocks. The root tells how many pieces and bytes they have."""
+
+    def __init__(self, data: bytes, window: Window, pieces: int, size: int) -> None:
+        columns = SCHEMA.unpack(data)
+        counts, sizes, totals = columns.block_pieces, columns.block_sizes, columns.totals.tolist()
+        require(counts.size == sizes.size == columns.block_crcs.size, "its block columns differ")
+        require(len(totals) == 2 and totals[0] <= MAX_EDITS, "its totals are not valid")
+        require(totals[1] <= 1 and counts.size <= MAX_PIECES, "its totals are not valid")
+        self.piece_starts: list[int] = [0, *accumulate(counts.tolist())]
+        self.block_starts: list[int] = [0, *accumulate(sizes.tolist())]  # from the head's end
+        sums = self.piece_starts[-1], self.block_starts[-1]
+        require(sums == (pieces, size), "it and the root disagree")
+        require(counts.all() and sizes.max() <= MAX_BLOCK, "a block is empty or too large")
+        self.crcs: list[int] = columns.block_crcs.tolist()
+        self.reach, self.edits = columns.reach, totals[0]
+        self._coding = Coding(columns.codes, window.low, bool(totals[1]))
+        self.nbytes = self.reach.nbytes + columns.codes.size + 120 * counts.size
+
+    def block_with(self, place: int) -> int:
+        return bisect_right(self.piece_starts, place) - 1
+
+    def unpack(self, block: int, data: bytes) -> DSequences:
+        first, stop = self.piece_starts[block : block + 2]
+        return unpack_block(data, self._coding, first, stop - first)
+
+
+def pack_group(pieces: Pieces, window: Window, fraction: float, reach: Ints) -> StoredGroup:
+    """`reach` is that of any pieces whose length is not set."""
+    # Late, so that readers start sooner.
+    from gdcfs.codec.format.block_writer import pack_blocks
+    from gdcfs.codec.level1.reach import reach_of
+    from gdcfs.codec.level2.encode import encode, source_count
+
+    count = pieces.table.size
+    sources = source_count(count, fraction)
+    coded, backwards = encode(pieces, sources, window.low)
+    borders = [0, *_cut(coded.piece_at, 0, sources, _SOURCE_BLOCK)]
+    borders += _cut(coded.piece_at, sources, count, _OTHER_BLOCK)
+    codes, blocks = pack_blocks(coded, np.array(borders), window.low, backwards)
+    head = HeadColumns(
+        reach=distinct(np.append(reach, reach_of(pieces.as_sequences(), *window))),
+        block_pieces=np.diff(borders),
+        block_sizes=np.array(list(map(len, blocks))),
+        block_crcs=np.array(list(map(crc32, blocks))),
+        totals=np.array([pieces.edits.size, backwards]),
+        codes=codes,
     )
-    return SCHEMA.pack(columns)
+    return StoredGroup(SCHEMA.pack(head), b"".join(blocks), count)
 
 
-def _shorter_sources(coded: DSequences) -> tuple[Ints, bool]:
-    """Sources count from the group's start, or backwards from their users if that is shorter."""
-    is_last = coded.ops >= ops.LAST
-    users: Ints = np.cumsum(is_last) - is_last
-    names_source = coded.ops % ops.LAST >= ops.copy_op(ops.RECENT)
-    back = users[names_source] - 1 - coded.sources
-    backwards = bool(np.log2(back + 2).sum() < np.log2(coded.sources + 2).sum())
-    return back if backwards else coded.sources, backwards
+def unpack_group(stored: StoredGroup, window: Window) -> tuple[Pieces, Ints]:
+    """All its pieces, to be coded again, and their reach. Its checksums must have been tested."""
+    head = Head(stored.head, window, stored.pieces, len(stored.blocks))
+
+    def block_of(place: int) -> DSequences:
+        block = head.block_with(place)
+        return head.unpack(block, stored.blocks[slice(*head.block_starts[block : block + 2])])
+
+    resolved, places = Resolved(stored.pieces, head.edits), np.arange(stored.pieces, dtype=np.int32)
+    resolved.carry_out(resolved.plan(places, block_of))
+    return as_pieces(resolved.of(places)), head.reach
 
 
-def unpack_group(data: bytes) -> Group:
-    columns = SCHEMA.unpack(data)
-    table, totals = _piece_table(columns), _totals(columns)
-    running = offsets(columns.toggles)
-    toggles = running[1:] - np.repeat(running[table["toggle_at"]], columns.toggle_counts)
-    unpacked = _UNPACKED.take(columns.packed, axis=0).ravel()[: totals.packed_letters]
-    text = np.concatenate([unpacked, columns.raw])
-
-    coded = DSequences._make(getattr(columns, name) for name in DSequences._fields)
-    places = survey(coded, table.size, totals.packed_letters, text.size, bool(totals.backwards))
-    require(coded.gaps.size <= totals.edits, "it has more edits than it states")
-    order, edits = np.empty(totals.edits, np.int32), np.empty(coded.gaps.size, EDIT)
-    resolved = LSequences(table, order, edits, text, toggles)
-    return Group(make_resolver(coded, places, resolved, totals.turns))
-
-
-def _piece_table(columns: GroupColumns) -> PieceTable:
-    ids, styles, toggle_counts = columns.ids, columns.styles, columns.toggle_counts
-    require(0 < ids.size <= MAX_PIECES, "it has no valid number of pieces")
-    sizes = {column.size for column in (ids, columns.starts, toggle_counts, styles)}
-    require(len(sizes) == 1, "its piece columns differ")
-    require((np.diff(ids) > 0).all() and styles.max() < _STYLES, "a piece has no valid id or style")
-    toggles = columns.toggles
-    require(toggle_counts.max() <= toggles.size == toggle_counts.sum(), "its toggles do not add up")
-    require(toggles.max(initial=0) <= MAX_PIECE, "a toggle lies beyond its piece")
-
-    table = np.zeros(ids.size, PIECE)
-    table["id"], table["start"], table["style"] = ids, unzigzag(columns.starts), styles
-    table["toggle_at"], table["toggles"] = offsets(toggle_counts)[:-1], toggle_counts
-    table["edit_at"] = -1
-    return table
-
-
-def _totals(columns: GroupColumns) -> _Totals:
-    fault = "its totals are not valid"
-    require(columns.totals.size == len(_Totals._fields), fault)
-    totals = _Totals(*columns.totals.tolist())
-    require(totals.turns <= totals.edits <= MAX_EDITS and totals.backwards <= 1, fault)
-    require((totals.packed_letters + 3) // 4 == columns.packed.size, fault)
-    return totals
+def _cut(piece_at: Ints32, start: int, stop: int, size: int) -> list[int]:
+    """Where blocks of about `size` bytes end, for the pieces from `start` up to `stop`."""
+    ends = []
+    while start < stop:
+        fitting = int(piece_at.searchsorted(piece_at[start] + size, "right")) - 1
+        start = min(max(fitting, start + 1), stop)
+        ends.append(start)
+    return ends

@@ -4,16 +4,28 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gdcfs.codec.arrays import Bytes, Ints, offsets, unzigzag, zigzag
+from gdcfs.codec.arrays import Bytes, Ints, wide, zigzag
 from gdcfs.codec.errors import require
-from gdcfs.codec.fasta.layout import LF_BYTE, ROW, Layout
+from gdcfs.codec.fasta.layout import LF_BYTE, ROW, Layout, Rows
+from gdcfs.codec.fasta.lines import end_size
 from gdcfs.codec.format.schema import Fields, Schema
 from gdcfs.codec.format.templates import join_numbers, split_numbers
+from gdcfs.codec.kernel.declare import inline, kernel
+from gdcfs.codec.kernel.simd import equal32, trailing_zeros
 from gdcfs.codec.level1.pieces import MAX_PIECE
 
 _MAX_ROW = 1 << 31
 _ROW_COLUMNS = "letters", "width", "blanks", "hidden"
 _KINDS = 32  # a bit for a header, then two bits for each of its line end and the others'
+_FAULTS = (
+    "",
+    "a row has a number or a kind that is out of range",
+    "its rows and headers do not agree",
+    "a row is empty",
+    "a piece has no valid length",
+    "its pieces and rows differ in their letters",
+)
+_SOUND, _BAD_NUMBER, _BAD_HEADERS, _EMPTY_ROW, _BAD_PIECE, _BAD_LETTERS = range(len(_FAULTS))
 
 
 class PageColumns(NamedTuple):
@@ -22,6 +34,7 @@ class PageColumns(NamedTuple):
     blanks: Ints
     hidden: Ints
     windows: Ints
+    firsts: Ints
     fields: Fields
     stride: Ints
     ends: Ints
@@ -36,6 +49,7 @@ class Page(NamedTuple):
     layout: Layout
     piece_starts: Ints  # in the page's letters, then their total
     windows: Ints
+    firsts: Ints  # for each of those, in rising order: how many pieces of earlier pages it has
 
 
 def pack_page(page: Page, stride: int) -> bytes:
@@ -48,11 +62,13 @@ def pack_page(page: Page, stride: int) -> bytes:
     ends = 2 * zigzag(np.diff(starts) - stride) + 1
     ends[on_border] = 2 * (np.diff(row[on_border], prepend=0) - 1)
 
-    fields, template = split_numbers(page.layout.text.tobytes(), b"\n")
+    lengths = rows["letters"][rows["header"] > 0]
+    fields, template = split_numbers(page.layout.text.tobytes(), b"\n", lengths)
     kinds = (rows["header"] > 0) | (rows["header_end"] << 1) | (rows["line_end"] << 3)
     columns = PageColumns(
         **{name: rows[name].astype(np.int64) for name in _ROW_COLUMNS},
         windows=page.windows,
+        firsts=page.firsts,
         fields=fields,
         stride=np.array([stride]),
         ends=ends,
@@ -63,44 +79,103 @@ def pack_page(page: Page, stride: int) -> bytes:
 
 
 def unpack_page(data: bytes) -> Page:
-    columns = SCHEMA.unpack(data)
-    windows, ends, stride = columns.windows, columns.ends, columns.stride
-    layout = _layout(columns)
-    require(windows.size == ends.size and stride.size == 1, "its piece columns differ")
-    return Page(layout, _piece_starts(layout, ends, int(stride[0])), windows)
+    return page_of(SCHEMA.unpack(data), with_lengths=True)
 
 
-def _layout(columns: PageColumns) -> Layout:
-    kinds = columns.kinds
-    rows = np.zeros(kinds.size, ROW)
-    for name in _ROW_COLUMNS:
-        column = getattr(columns, name)
-        require(column.size == kinds.size, "its row columns differ")
-        require(column.max(initial=0) < _MAX_ROW, f"a row has too many {name}")
-        rows[name] = column
-    sound = kinds.max(initial=0) < _KINDS and rows["width"].all()
-    require(sound, "a row has no valid kind or width")
-    rows["header_end"], rows["line_end"] = (kinds >> 1) & 3, kinds >> 3
+def page_of(columns: PageColumns, with_lengths: bool) -> Page:
+    """`with_lengths` says whether the template may stand for the rows' letters."""
+    kinds, ends = columns.kinds, columns.ends
+    sizes = {getattr(columns, name).size for name in _ROW_COLUMNS}
+    require(sizes == {kinds.size}, "its row columns differ")
+    require(
+        columns.windows.size == ends.size and columns.stride.size == 1, "its piece columns differ"
+    )
+    own = None
+    if with_lengths:
+        own = columns.letters[(kinds & 1).view(bool)]
+        require(own.max(initial=0) < _MAX_ROW, _FAULTS[_BAD_NUMBER])
+    text = join_numbers(columns.fields, columns.template, b"\n", own)
 
-    text = join_numbers(columns.fields, columns.template, b"\n")
-    lengths = np.diff(np.flatnonzero(np.frombuffer(text, np.uint8) == LF_BYTE), prepend=-1) - 1
-    headed = (kinds & 1).astype(bool)
-    require(lengths.size == headed.sum() and lengths.all(), "its rows and headers do not agree")
-    rows["header"][headed] = lengths
-    layout = Layout.of(rows, text)
-    require(np.diff(layout.rows["byte_at"]).all(), "a row is empty")
-    return layout
+    rows, starts = np.empty(kinds.size + 1, ROW), np.zeros(ends.size + 1, np.int64)
+    fault = _make_rows(_RowColumns(*columns[:4], kinds), text, rows)
+    fault = fault or _find_starts(rows, ends, columns.stride.item(), starts)
+    require(not fault, _FAULTS[fault])
+    return Page(Layout(rows, text), starts, columns.windows, columns.firsts)
 
 
-def _piece_starts(layout: Layout, ends: Ints, stride: int) -> Ints:
-    on_border = (ends & 1) == 0
-    lengths = np.where(on_border, 0, unzigzag(ends >> 1) + stride)
-    row = np.cumsum(np.minimum(ends[on_border] >> 1, len(layout)) + 1)
-    require(row.max(initial=0) <= len(layout), "a piece ends beyond its page")
-    # A piece that ends with a row is as long as it takes to get there.
-    short = layout.rows["letter_at"][row] - np.cumsum(lengths)[on_border]
-    lengths[on_border] = np.diff(short, prepend=0)
-    require(((lengths > 0) & (lengths <= MAX_PIECE)).all(), "a piece has no valid length")
-    starts = offsets(lengths)
-    require(starts[-1] == layout.letters, "its pieces and rows differ in their letters")
-    return starts
+class _RowColumns(NamedTuple):
+    letters: Ints
+    width: Ints
+    blanks: Ints
+    hidden: Ints
+    kinds: Bytes
+
+
+@kernel
+def _make_rows(columns: _RowColumns, text: Bytes, rows: Rows) -> int:
+    """Returns a place in `_FAULTS`."""
+    byte = letter = at = 0
+    for index in range(columns.kinds.size):
+        row, kind = rows[index], wide(columns.kinds[index])
+        letters, width, blanks = columns.letters[index], columns.width[index], columns.blanks[index]
+        if (
+            letters | width | blanks | columns.hidden[index] >= _MAX_ROW
+            or kind >= _KINDS
+            or not width
+        ):
+            return _BAD_NUMBER
+        header = _line_length(text, at) if kind & 1 else 0
+        if kind & 1 and not 0 < header < text.size - at:
+            return _BAD_HEADERS
+        row.byte_at, row.letter_at, row.text_at, row.header = byte, letter, at, header
+        row.letters, row.width, row.blanks, row.hidden = (
+            letters,
+            width,
+            blanks,
+            columns.hidden[index],
+        )
+        row.header_end, row.line_end = (kind >> 1) & 3, kind >> 3
+        lines = wide(np.uint32(letters + width - 1) // np.uint32(width)) + blanks
+        byte += header + end_size(row.header_end) + letters + lines * end_size(row.line_end)
+        if byte == row.byte_at:
+            return _EMPTY_ROW
+        letter += letters
+        at += header + (kind & 1)
+    last = rows[-1]
+    last.byte_at, last.letter_at, last.text_at = byte, letter, at
+    last.letters = last.width = last.header = last.blanks = last.hidden = 0
+    last.header_end = last.line_end = 0
+    return _SOUND if at == text.size else _BAD_HEADERS
+
+
+@inline
+def _line_length(text: Bytes, start: int) -> int:
+    """Up to the next LF, or else the end."""
+    at = start
+    while at + 32 <= text.size:
+        ends = equal32(text, at, LF_BYTE)
+        if ends:
+            return at + trailing_zeros(ends) - start
+        at += 32
+    while at < text.size and text[at] != LF_BYTE:
+        at += 1
+    return at - start
+
+
+@kernel
+def _find_starts(rows: Rows, ends: Ints, stride: int, starts: Ints) -> int:
+    """Returns a place in `_FAULTS`."""
+    row = 0
+    for piece in range(ends.size):
+        value = ends[piece] >> 1
+        if ends[piece] & 1:
+            length = stride + ((value >> 1) ^ -(value & 1))
+        else:  # it is as long as it takes to get to the end of a row
+            row += value + 1
+            if row >= rows.size:
+                return _BAD_PIECE
+            length = rows[row].letter_at - starts[piece]
+        if not 0 < length <= MAX_PIECE:
+            return _BAD_PIECE
+        starts[piece + 1] = starts[piece] + length
+    return _SOUND if starts[-1] == rows[-1].letter_at else _BAD_LETTERS

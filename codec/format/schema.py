@@ -27,7 +27,9 @@ class Schema(Generic[T]):
         self._kind, self._limit, self._dna = kind, limit, dna
         kinds = kind.__annotations__
         self._counts = {  # of the columns behind each name
-            name: FIELDS if each == Fields else 1 for name, each in kinds.items() if each != Bytes
+            name: getattr(each, "__metadata__", [1])[0]
+            for name, each in kinds.items()
+            if each != Bytes
         }
         self._strings = len(kinds) - len(self._counts)
         differenced = list(kinds).index(last_differenced) + 1 if last_differenced else 0

@@ -6,12 +6,11 @@ import numpy as np
 
 from gdcfs.codec.arrays import Table
 from gdcfs.codec.kernel.declare import inline, kernel, state
-from gdcfs.codec.level1.matching import Matches, Stretches
+from gdcfs.codec.level1.matching import ENDLESS, Matches, Stretches
 
-WHOLE_BASE = 1 << 40
-"""The width that makes the whole base one window."""
-
-_STRIDE = 1 << 18
+_LONGEST = 1 << 21  # letters in a piece, unless twice the width is less
+_MOST_MATCHES = 1 << 13  # ... and matches, since a read needs all of a piece
+_MOST_TURNS = 64  # ... and steps back in the base, each of which slows every copy from it
 _FAR = 2048  # a record has left its window once it has matched this many more letters in another
 
 CUT = np.dtype(
@@ -20,19 +19,14 @@ CUT = np.dtype(
 Cuts = Annotated[Table, CUT]
 
 
-def stride_of(width: int) -> int:
-    """The usual length of a piece."""
-    return _STRIDE if width == WHOLE_BASE else width
-
-
 def cut(stretches: Stretches, matches: Matches, width: int) -> Cuts:
     """A row for each piece of some stretches, which lie in the order of the query.
 
     Window 0 is for pieces that match nothing; window w starts at base position (w - 1) * width.
     """
     letters, count = int(stretches["length"].sum()), int(stretches["matches"].sum())
-    cuts = np.empty(stretches.size + 2 * count + 2 * (letters // min(width, _STRIDE)), CUT)
-    longest = _STRIDE if width == WHOLE_BASE else 2 * width
+    longest = min(2 * width, _LONGEST)
+    cuts = np.empty(stretches.size + 3 * count + 4 * (letters // longest), CUT)
     return cuts[: _find_cuts(stretches, matches, width, longest, cuts)].copy()
 
 
@@ -43,6 +37,8 @@ class _Cutter:
     count: int  # of the cuts so far
     stretch: int
     start: int  # of the open piece, in the query
+    matches: int  # ... its matches,
+    turns: int  # ... those that end before the last did,
     window: int  # ... its window,
     low: int  # ... which spans these two in the base,
     high: int
@@ -59,7 +55,13 @@ def _find_cuts(stretches: Stretches, matches: Matches, width: int, longest: int,
         stretch, now = stretches[number], _Cutter()
         now.width, now.longest, now.count = width, longest, count
         now.stretch, now.start = number, stretch.at
+        last = -ENDLESS
         for found in matches[stretch.match_at : stretch.match_at + stretch.matches]:
+            if now.matches == _MOST_MATCHES or now.turns == _MOST_TURNS:
+                _close_full_piece(now, found.at, cuts)
+            now.matches += 1
+            now.turns += found.to + found.length < last
+            last = found.to + found.length
             if now.lead == 0 and now.low <= found.to and found.to + found.length < now.high:
                 now.own += found.length
                 continue
@@ -68,9 +70,7 @@ def _find_cuts(stretches: Stretches, matches: Matches, width: int, longest: int,
                 done += _take_match(
                     now, found.at + done, found.to + done, found.length - done, cuts
                 )
-        if now.lead > now.own:
-            now.window = now.rival
-        _close_piece(now, stretch.at + stretch.length, cuts)
+        _close_full_piece(now, stretch.at + stretch.length, cuts)
         count = now.count
     return count
 
@@ -100,6 +100,15 @@ def _take_match(now: _Cutter, at: int, to: int, length: int, cuts: Cuts) -> int:
 
 
 @inline
+def _close_full_piece(now: _Cutter, stop: int, cuts: Cuts) -> None:
+    """Where it must end, wherever it is in the base. The next one finds its window afresh."""
+    if now.lead > now.own:
+        now.window = now.rival
+    _close_piece(now, stop, cuts)
+    now.window = now.low = now.high = now.own = now.lead = 0
+
+
+@inline
 def _close_piece(now: _Cutter, stop: int, cuts: Cuts) -> None:
     """One that is too long becomes several."""
     for at in range(now.start, stop, now.longest):
@@ -108,3 +117,4 @@ def _close_piece(now: _Cutter, stop: int, cuts: Cuts) -> None:
         piece.window, piece.stretch = now.window, now.stretch
         now.count += 1
     now.start = stop
+    now.matches = now.turns = 0

@@ -31,7 +31,7 @@ def make_pieces(matched: Matched, cuts: Cuts) -> Pieces:
     unmatched = int((stretches["length"] - stretches["forward"] - 2 * stretches["backward"]).sum())
     most_edits = int(stretches["matches"].sum()) + 2 * cuts.size + 2 * (unmatched // _LEAST_RUN)
     table, no_toggles = np.zeros(cuts.size, PIECE), np.empty(0, np.int64)
-    table["id"] = np.arange(cuts.size)
+    table["id"], table["length"] = np.arange(cuts.size), cuts["length"]
     out = Pieces(table, np.empty(most_edits, EDIT), np.empty(unmatched, np.uint8), no_toggles)
     edits, text = _make_edits(matched, cuts, out)
     return out._replace(edits=out.edits[:edits].copy(), text=out.text[:text].copy())

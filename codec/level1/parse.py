@@ -8,8 +8,9 @@ from gdcfs.codec.arrays import SLACK, Bytes, Ints, Table, distinct, join_tables,
 from gdcfs.codec.kernel.declare import kernel
 from gdcfs.codec.kernel.simd import equal32
 from gdcfs.codec.level1 import matching
+from gdcfs.codec.level1.base import MAX_SIZE
 from gdcfs.codec.level1.case import STYLES, add_case
-from gdcfs.codec.level1.cut import WHOLE_BASE, cut
+from gdcfs.codec.level1.cut import cut
 from gdcfs.codec.level1.editing import Matched, make_pieces
 from gdcfs.codec.level1.growth import GrowingBase
 from gdcfs.codec.level1.letters import Query, flip_ranges, make_query, swap_t_and_u
@@ -23,7 +24,6 @@ SMALL_REFERENCE = 1 << 24
 _PROBE = 1024  # letters parsed to learn a record's strand
 _INVERSION = 4096  # a part that runs backwards for this long is flipped
 _RNA_SAMPLE = 256  # letters looked at to tell RNA from DNA
-_COLLINEAR = 125_000  # letters from one break to the next, in genomes that count as collinear
 
 
 class Parsed(NamedTuple):
@@ -41,12 +41,6 @@ class Parsed(NamedTuple):
         return Parsed(
             pieces, self.lengths[which], self.windows[which], self.fragments[which], self.indexed
         )
-
-    def breaks(self) -> int:
-        """How often the letters start afresh in the base."""
-        edits = self.pieces.edits
-        jumps = np.count_nonzero(np.abs(edits["resume"] - edits["leave"]) > _INVERSION)
-        return int(distinct(self.fragments).size + jumps)
 
     @classmethod
     def join(cls, parts: list[Self]) -> Self:
@@ -98,7 +92,7 @@ def parse_reference(
         base.add_reference(query, matches[:count], has_case)
     # An edit may leave at the base's end, whose case is open while the reference still grows.
     styles = (STYLES if base.has_case and width else STYLES[:1]) if has_case else ()
-    parsed = _finish(base, query, stretches, matches, borders, width or WHOLE_BASE, styles)
+    parsed = _finish(base, query, stretches, matches, borders, width or MAX_SIZE, styles)
     return parsed, places
 
 
@@ -134,14 +128,9 @@ def leftovers(parsed: Parsed) -> tuple[Bytes, Ints, Ints]:
     return np.concatenate([text[:0], *letters]), lengths, distinct(parsed.fragments[owners])
 
 
-def choose_width(reference_size: int, letters: int, breaks: int) -> int:
-    """Narrow windows for large or collinear genomes; one window for small, rearranged ones.
-
-    `letters` and `breaks` describe a sample of the members.
-    """
-    if reference_size > SMALL_REFERENCE:
-        return 1 << 20
-    return WHOLE_BASE if breaks * _COLLINEAR > letters else 1 << 18
+def choose_width(reference_size: int) -> int:
+    """Narrow windows make cold reads quick, but each cut costs a few bytes in every genome."""
+    return 1 << 20 if reference_size > SMALL_REFERENCE else 1 << 18
 
 
 def _prepare(letters: Bytes, borders: Ints, guesses: Ints) -> tuple[Query, Table, bool]:

@@ -23,7 +23,7 @@ RUN = -256
 MAX_PIECE = 1 << 24  # letters
 PIECE = np.dtype(
     [
-        ("id", np.int64),  # pieces are numbered in the order of their letters in the archive
+        ("id", np.int64),  # rises in the order of the pieces' letters in the archive
         ("start", np.int64),  # in the base
         ("edit_at", np.int32),
         ("edits", np.int32),
@@ -31,7 +31,8 @@ PIECE = np.dtype(
         ("texts", np.int32),
         ("toggle_at", np.int32),
         ("toggles", np.int32),
-        ("style", np.int64),
+        ("style", np.int32),
+        ("length", np.int32),  # in letters; 0 in a piece that was decoded, as only its page knows
     ]
 )
 PieceTable = Annotated[Table, PIECE]
@@ -78,6 +79,12 @@ class Pieces(NamedTuple):
             for a, b in zip(cuts, cuts[1:], strict=False)  # noqa: RUF007
         ]
 
+    def as_sequences(self) -> "LSequences":
+        """Each in the place of its row."""
+        order = np.arange(self.edits.size, dtype=np.int32)
+        slots = np.arange(1, self.table.size + 1, dtype=np.int32)
+        return LSequences(slots, self.table, order, self.edits, self.text, self.toggles)
+
     def weights(self) -> Ints:
         """How much each piece fills a group, in edits."""
         return (
@@ -90,12 +97,12 @@ class Pieces(NamedTuple):
 
 
 class LSequences(NamedTuple):
-    """Pieces as a reader holds them, with each distinct edit stored once.
+    """Pieces as a reader holds them, with each new edit stored once however often it is copied.
 
-    A piece's edits are the rows of `edits` that `order[edit_at : edit_at + edits]` names. One
-    whose `edit_at` is below 0 has not been resolved yet.
+    A piece's edits are the rows of `edits` that `order[edit_at : edit_at + edits]` names.
     """
 
+    slots: Ints32  # by place in the group: 1 more than the piece's row, or 0 until it is resolved
     table: PieceTable
     order: Ints32
     edits: Edits

@@ -16,7 +16,7 @@ from gdcfs.codec.kernel.simd import (
     toggle_case32,
     unpack32,
 )
-from gdcfs.codec.level1.base import PAGE_BITS, PRESENT, Base
+from gdcfs.codec.level1.base import PRESENT, Base
 from gdcfs.codec.level1.letters import CASE_BIT, flip, letter_of, room, strand_word, swap_t_and_u
 from gdcfs.codec.level1.pieces import (
     EDIT_CASE,
@@ -31,7 +31,7 @@ from gdcfs.codec.level1.pieces import (
 # Rendering ends with one of these, and two numbers.
 DONE = 0
 NEXT_GROUP = 1  # this group's share is written; the first number is another that has a share
-UNRESOLVED = 2  # the pieces with ids from the first number up to the second must be resolved
+UNRESOLVED = 2  # its share of the page's pieces from the first number up to the second is lacking
 NO_BASE_PAGE = 3  # the first number is a page of the base that must be loaded
 CORRUPT = 4
 Outcome = tuple[int, int, int]
@@ -46,7 +46,7 @@ class PieceList(NamedTuple):
 
     starts: Ints  # in those letters, then their total
     groups: Ints32
-    first_id: int
+    places: Ints32  # in their groups; below 0 where that has yet to be looked up
 
 
 class Share(NamedTuple):
@@ -58,10 +58,9 @@ class Share(NamedTuple):
 
 
 def render_all(base: Base, pieces: Pieces, starts: Ints, out: Bytes) -> None:
-    """Fill `out` with a builder's pieces, which are numbered from 0 and begin at `starts`."""
-    order = np.arange(pieces.edits.size, dtype=np.int32)
-    sequences = LSequences(pieces.table, order, pieces.edits, pieces.text, pieces.toggles)
-    page = PieceList(starts, np.zeros(pieces.table.size, np.int32), 0)
+    """Fill `out` with a builder's pieces, which begin at `starts`."""
+    sequences = pieces.as_sequences()
+    page = PieceList(starts, np.zeros_like(sequences.slots), sequences.slots - 1)
     outcome = render(base, Share(sequences, 0, 0), page, 0, out)
     if outcome[0] != DONE:
         raise AssertionError(f"fresh pieces do not render: {outcome}")
@@ -77,21 +76,16 @@ def render(base: Base, share: Share, page: PieceList, origin: int, out: Bytes) -
 def render_share(base: Base, share: Share, page: PieceList, origin: int, out: Bytes) -> Outcome:
     first = last_at_most(page.starts, origin)
     stop = first_at_least(page.starts, origin + out.size) if out.size else first
-    table = share.sequences.table
-    index = -1  # in `table`, where a piece mostly follows the one before
+    sequences = share.sequences
     for number in range(first, stop):
         if page.groups[number] != share.group:
             continue
-        piece_id = page.first_id + number
-        index += 1
-        if index == table.size or table[index].id != piece_id:
-            index = first_at_least(table["id"], piece_id)
-            if index == table.size or table[index].id != piece_id:
-                return CORRUPT, 0, 0
-        if load_acquire(table["edit_at"], index) < 0:  # another thread may be resolving
-            return UNRESOLVED, piece_id, page.first_id + stop
+        place = page.places[number]
+        slot = load_acquire(sequences.slots, place) if place >= 0 else 0  # others may be resolving
+        if not slot:
+            return UNRESOLVED, number, stop
         start, end = page.starts[number] - origin, page.starts[number + 1] - origin
-        lacking = _render_piece(base, share.sequences, table[index], start, end, out)
+        lacking = _render_piece(base, sequences, sequences.table[slot - 1], start, end, out)
         if lacking != _FINE:
             return (CORRUPT, 0, 0) if lacking == _BROKEN else (NO_BASE_PAGE, lacking, 0)
     following = _next_group(share, page.groups[first:stop])
@@ -207,7 +201,7 @@ def _check(base: Base, position: int, length: int) -> int:
     if length > room(position, base.size):
         return _BROKEN
     start = position if position >= 0 else -position - length
-    for page in range(start >> PAGE_BITS, ((start + length - 1) >> PAGE_BITS) + 1):
+    for page in range(start >> base.page_bits, ((start + length - 1) >> base.page_bits) + 1):
         if load_acquire(base.pages, page) != PRESENT:
             return page
     return _FINE

@@ -4,12 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gdcfs.codec.arrays import Bytes, Ints, TableRow, wide
+from gdcfs.codec.arrays import Ints, Ints32, TableRow, wide
 from gdcfs.codec.kernel.declare import helper, inline, kernel, state
 from gdcfs.codec.kernel.simd import bit_length
-from gdcfs.codec.level1.letters import code_of, letter_of
 from gdcfs.codec.level1.pieces import RUN, Pieces
-from gdcfs.codec.level2 import ops
+from gdcfs.codec.level2 import ops, writing
 from gdcfs.codec.level2.occurrences import (
     Occurrences,
     add_source,
@@ -17,54 +16,59 @@ from gdcfs.codec.level2.occurrences import (
     index_edits,
     longer_copy,
 )
-from gdcfs.codec.level2.ops import ColumnPlaces, DSequences, EditList, Trail
+from gdcfs.codec.level2.ops import Bookmark, DSequences, EditList, Trail
 
+_NONE = -1
 _MAX_SHIFT = 16  # how far past its landing a recent source is searched for the next edit
 _EDITS_WEIGHED = 8  # a copy of more than this always pays
+_MOST_TRIES, _LEAST_TRIES = 256, 2  # candidates for one copy; this keeps the search linear
+_GOOD_COPY = 4  # edits; it shows that searching is worth while
+_LEAST_SAVING = 4  # a piece depends on others only if that saves a bit in so many of its edits
+
+_CELL_BITS = 5  # pieces are listed by where they start, in cells of the base of this size
+_CELLS = 1 << 15
+_ANCHORS_TRIED = 32
 
 # About how many bits these take once coded, beside those of their numbers.
-_COPY_BITS, _EDIT_BITS, _EDIT_LETTERS_BITS = 4, 3, 4
+_COPY_BITS, _EDIT_BITS, _EDIT_LETTERS_BITS = 3, 3, 4
+_CLASS_BITS = 3  # to tell how long a number is
 _LETTERS_WEIGHED = 16
-_HOME_MARGIN = 64  # a jump counts from home only if that makes it this much shorter, and 4 times
 
 
-class Coded(NamedTuple):
-    sequences: DSequences
-    packed: Bytes  # the letters of new edits that have only A, C, G and T, four to a byte
-    raw: Bytes  # ... and of the others
-    packed_letters: int
-    turns: int
+def source_count(pieces: int, fraction: float) -> int:
+    """How many of a group's pieces, from the first, may be copied from."""
+    return -(-round(fraction * 10**6) * pieces // 10**6)  # rounded up, with no error of a float's
 
 
-def encode(pieces: Pieces, fraction: float) -> Coded:
-    """Only the first `fraction` of the pieces serve as sources."""
+def encode(pieces: Pieces, sources: int, low: int) -> tuple[DSequences, bool]:
+    """`low` is where their window starts, from which a piece's start can be told cheaply.
+
+    Also returns whether sources are best counted backwards from their users.
+    """
+    count, edits = pieces.table.size, pieces.edits.size
+    size = ops.MOST_OP_BYTES * (edits + count) + pieces.text.size + pieces.toggles.nbytes
+    out = DSequences.with_room(0, count, size, edits + count)
+    starters = _Starters(np.full(_CELLS, _NONE, np.int32), np.empty(count, np.int32))
     found = index_edits(pieces)
-    edits, count, letters = pieces.edits.size, pieces.table.size, pieces.text.size
-    numbers = (np.empty(edits, np.int64) for _ in DSequences._fields[1:])
-    out = _Output(
-        DSequences(np.empty(edits + count, np.uint8), *numbers),
-        np.zeros(letters // 4 + 1, np.uint8),
-        np.empty(letters + edits, np.uint8),
-    )
-    sources = -(-round(fraction * 10**6) * count // 10**6)  # rounded up, with no error of a float's
-    *sizes, packed, raw = _code(_Input(pieces, found, sources, np.empty(ops.RECENT, np.int64)), out)
-    columns: list[np.ndarray] = [*out.sequences]
-    sequences = DSequences._make(column[:size] for column, size in zip(columns, sizes, strict=True))
-    turns = int(found.turn_at[-1])
-    return Coded(sequences, out.packed[: (packed + 3) // 4], out.raw[:raw], packed, turns)
+    found = found._replace(latest_first=found.latest_first and sources == count)
+    _code(_Input(pieces, found, starters, sources, low, np.empty(ops.RECENT, np.int64)), out)
+    return out, found.latest_first
+
+
+class _Starters(NamedTuple):
+    """The sources that start in each cell, the latest first."""
+
+    latest: Ints32
+    earlier: Ints32
 
 
 class _Input(NamedTuple):
     pieces: Pieces
     found: Occurrences
+    starters: _Starters
     sources: int  # how many of the pieces may be copied from
+    low: int
     recent: Ints  # scratch: the sources that the piece in hand used last
-
-
-class _Output(NamedTuple):
-    sequences: DSequences
-    packed: Bytes
-    raw: Bytes
 
 
 @state
@@ -73,6 +77,9 @@ class _Coder:
     place: int  # of the next edit to code
     stop: int  # ... and of the piece's end
     known: int  # how many recent sources there are
+    naming: int  # the bits that it takes to name another
+    tries: int  # how hard to search; it falls while that finds nothing good
+    saved: int  # bits, by the piece's copies so far
 
 
 @state
@@ -84,69 +91,140 @@ class _Copy:
 
 
 @kernel
-def _code(group: _Input, out: _Output) -> tuple[int, int, int, int, int, int, int, int, int]:
-    """Returns how much it wrote to each column, in the order of `ColumnPlaces`."""
-    at = ColumnPlaces()
+def _code(group: _Input, out: DSequences) -> None:
+    at, coder = Bookmark(), _Coder()
     for number in range(group.pieces.table.size):
-        _code_piece(group, number, out, at)
+        piece = group.pieces.table[number]
+        coder.piece, coder.naming = number, bit_length(min(number, group.sources))
+        _code_piece(group, coder, True, out, at)
+        if 0 < _LEAST_SAVING * coder.saved < piece.edits:
+            _code_piece(group, coder, False, out, at)
+        ops.end_piece(out, number, at)
         turns = group.found.turn_at[number + 1] - group.found.turn_at[number]
         if number < group.sources and turns <= ops.MAX_TURNS:
-            add_source(group.found, group.pieces.table[number])
-    return at.op, at.gap, at.size, at.jump, at.source, at.count, at.shift, at.packed, at.raw
+            add_source(group.found, piece)
+            cell = _cell(piece.start)
+            group.starters.earlier[number] = group.starters.latest[cell]
+            group.starters.latest[cell] = number
 
 
 @inline
-def _code_piece(group: _Input, number: int, out: _Output, at: ColumnPlaces) -> None:
+def _cell(start: int) -> int:
+    return (start >> _CELL_BITS) & (_CELLS - 1)
+
+
+@helper
+def _code_piece(
+    group: _Input, coder: _Coder, may_copy: bool, out: DSequences, at: Bookmark
+) -> None:
     """Write one piece as copies where they save bits, and as new edits elsewhere."""
-    piece, edits = group.pieces.table[number], group.pieces.edits
-    coder, trail = _Coder(), Trail()
-    coder.piece, coder.place, coder.stop = number, piece.edit_at, piece.edit_at + piece.edits
+    pieces, piece, trail = group.pieces, group.pieces.table[coder.piece], Trail()
+    coder.place, coder.stop = piece.edit_at, piece.edit_at + piece.edits
+    coder.known, coder.tries, coder.saved = 0, _MOST_TRIES, 0
     trail.cursor = trail.home = piece.start
+    ops.seek(out, coder.piece, at)
+    anchor = _choose_anchor(group, coder, piece, trail) if may_copy else _NONE
+    writing.write_heading(pieces, coder.piece, anchor, out, at)
+    group.recent[0], coder.known = anchor, anchor != _NONE
     if piece.edits == 0:
-        out.sequences.ops[at.op] = ops.NOTHING
-        at.op += 1
+        ops.put_byte(out, at, 2 * ops.NOTHING + ops.LAST)
+
     while coder.place < coder.stop:
-        copy = _Copy()
-        _find_copy(group, coder, trail, copy)
-        if copy.length and _bits_saved(group, coder, trail, copy) > 0:
-            op = _write_copy(group, coder, copy, out.sequences, at)
+        copy, op_at = _Copy(), at.byte
+        at.byte += 1
+        if may_copy:
+            _find_copy(group, coder, trail, copy)
+        saved = _bits_saved(group, coder, trail, copy)
+        if saved > 0:
+            op = _write_copy(group, coder, copy, out, at)
             coder.place += copy.length
+            coder.saved += saved + _EDITS_WEIGHED * max(copy.length - _EDITS_WEIGHED, 0)
         else:
-            op = _write_edit(edits[coder.place], group.pieces.text[piece.text_at :], trail, out, at)
+            edit, text = pieces.edits[coder.place], pieces.text[piece.text_at :]
+            op = writing.write_edit(edit, text, trail, out, at)
             coder.place += 1
-        out.sequences.ops[at.op] = op
-        at.op += 1
-        ops.advance(trail, edits[coder.place - 1])
-    out.sequences.ops[at.op - 1] += ops.LAST
+        out.stream[op_at] = 2 * op + ops.LAST * (coder.place == coder.stop)
+        ops.advance(trail, pieces.edits[coder.place - 1])
 
 
 @inline
+def _choose_anchor(group: _Input, coder: _Coder, piece: TableRow, trail: Trail) -> int:
+    """The source from whose start this piece's is best told, or _NONE.
+
+    Assemblies break at the same places, so one that starts alike often has the same edits too.
+    """
+    table, best, least = group.pieces.table, _NONE, bit_length(abs(piece.start - group.low))
+    if not least:
+        return _NONE
+    first = _Copy()
+    if piece.edits:
+        _find_copy(group, coder, trail, first)
+    wanted = first.length if _bits_saved(group, coder, trail, first) > 0 else 0
+    if wanted:
+        owner = wide(group.found.owners[first.start])
+        if _move_bits(piece.start - table[owner].start) < least:
+            best, least = owner, _move_bits(piece.start - table[owner].start)
+
+    other = wide(group.starters.latest[_cell(piece.start)])
+    for _ in range(_ANCHORS_TRIED):
+        if other == _NONE or not least:
+            break
+        cost = _move_bits(piece.start - table[other].start)
+        if cost < least:
+            own = _Copy()
+            if wanted:
+                _try_source(group, coder, other, trail, own)
+            # Unless it serves for the first copy too, it takes one more naming.
+            cost += coder.naming * (not wanted or own.length + (own.length >> 2) < wanted)
+            if cost < least:
+                best, least = other, cost
+        other = wide(group.starters.earlier[other])
+    return best
+
+
+@inline
+def _move_bits(move: int) -> int:
+    return _CLASS_BITS + bit_length(abs(move)) if move else 0
+
+
+@helper
 def _find_copy(group: _Input, coder: _Coder, trail: Trail, best: _Copy) -> None:
     """Try the recent sources, which are cheap to name; then all, for a copy a quarter longer."""
     found = group.found
     if not found.seen[found.numbers[coder.place]]:
         return
     for slot in range(coder.known):
-        landed, end = _land(group, group.recent[slot], trail.cursor)
-        start, farthest = landed, min(end, landed + _MAX_SHIFT)
-        while start < farthest and found.numbers[start] != found.numbers[coder.place]:
-            start += 1
-        length = common_edits(found, coder.place, start, min(coder.stop - coder.place, end - start))
-        if length > best.length:
-            best.start, best.length, best.shift, best.slot = start, length, start - landed, slot
+        if _try_source(group, coder, group.recent[slot], trail, best):
+            best.slot = slot
 
     to_beat = best.length + (best.length >> 2)
-    start = longer_copy(found, group.pieces.table, coder.place, coder.stop, to_beat)
+    start = longer_copy(found, group.pieces.table, coder.place, coder.stop, to_beat, coder.tries)
     if start >= 0:
         landed, end = _land(group, wide(found.owners[start]), trail.cursor)
         length = common_edits(found, coder.place, start, min(coder.stop - coder.place, end - start))
         best.start, best.length, best.shift, best.slot = start, length, start - landed, ops.RECENT
+    coder.tries = _MOST_TRIES if best.length >= _GOOD_COPY else max(coder.tries - 4, _LEAST_TRIES)
+
+
+@inline
+def _try_source(group: _Input, coder: _Coder, source: int, trail: Trail, best: _Copy) -> bool:
+    """Make `best` the copy from near where a source lands, if that is longer."""
+    found = group.found
+    landed, end = _land(group, source, trail.cursor)
+    start, farthest = landed, min(end, landed + _MAX_SHIFT)
+    while start < farthest and found.numbers[start] != found.numbers[coder.place]:
+        start += 1
+    length = common_edits(found, coder.place, start, min(coder.stop - coder.place, end - start))
+    if length <= best.length:
+        return False
+    best.start, best.length, best.shift = start, length, start - landed
+    return True
 
 
 @inline
 def _land(group: _Input, number: int, cursor: int) -> tuple[int, int]:
     """Where a copy from a source would land, and where the source ends."""
-    source, listed = group.pieces.table[number], EditList(group.pieces.edits, group.found.numbers)
+    source, listed = group.pieces.table[number], EditList(group.found.distinct, group.found.numbers)
     start, end = wide(source.edit_at), source.edit_at + source.edits
     turns = group.found.turns[group.found.turn_at[number] : group.found.turn_at[number + 1]]
     return ops.landing(listed, start, end, turns, cursor), end
@@ -157,7 +235,8 @@ def _bits_saved(group: _Input, coder: _Coder, trail: Trail, copy: _Copy) -> int:
     """A rough count. A short copy may cost more than its edits do."""
     cost = _COPY_BITS + (1 + 2 * bit_length(abs(copy.shift)) if copy.shift else 0)
     if copy.slot == ops.RECENT:
-        cost += bit_length(min(coder.piece, group.sources))
+        distance = coder.piece - group.found.owners[copy.start]
+        cost += _CLASS_BITS + bit_length(distance) if group.found.latest_first else coder.naming
     saved, cursor = 0, trail.cursor
     for edit in group.pieces.edits[coder.place : coder.place + min(copy.length, _EDITS_WEIGHED)]:
         saved += _EDIT_BITS + bit_length(edit.leave - cursor)
@@ -169,79 +248,18 @@ def _bits_saved(group: _Input, coder: _Coder, trail: Trail, copy: _Copy) -> int:
 
 
 @inline
-def _write_copy(
-    group: _Input, coder: _Coder, copy: _Copy, out: DSequences, at: ColumnPlaces
-) -> int:
+def _write_copy(group: _Input, coder: _Coder, copy: _Copy, out: DSequences, at: Bookmark) -> int:
     """Write a copy's numbers, and return its op."""
     number, op = wide(group.found.owners[copy.start]), ops.copy_op(copy.slot)
     if copy.slot == ops.RECENT:
-        out.sources[at.source] = number
-        at.source += 1
+        ops.put_source(out, at, number)
         coder.known = min(coder.known + 1, ops.RECENT)
     ops.remember(group.recent, copy.slot, number)
     if copy.shift:
         op += ops.SHIFTED
-        out.shifts[at.shift] = ops.unsigned(copy.shift) - 1
-        at.shift += 1
+        ops.put_number(out, at, ops.unsigned(copy.shift) - 1)
     source = group.pieces.table[number]
     if copy.start + copy.length == source.edit_at + source.edits:
         return op + ops.TO_END
-    out.counts[at.count] = copy.length - 1
-    at.count += 1
+    ops.put_number(out, at, copy.length - 1)
     return op
-
-
-@inline
-def _write_edit(edit: TableRow, text: Bytes, trail: Trail, out: _Output, at: ColumnPlaces) -> int:
-    """Write a new edit's numbers and letters, and return its op."""
-    out.sequences.gaps[at.gap] = edit.leave - trail.cursor
-    at.gap += 1
-    if RUN < edit.text < 0:  # a substitution, which is its own op
-        return -edit.text
-    return ops.edit_op(_write_letters(edit, text, out, at), _write_resume(edit, trail, out, at))
-
-
-@inline
-def _write_letters(edit: TableRow, text: Bytes, out: _Output, at: ColumnPlaces) -> int:
-    """Returns how they are stored."""
-    if edit.count == 0:
-        return ops.NO_LETTERS
-    out.sequences.sizes[at.size] = edit.count - 1
-    at.size += 1
-    if edit.text < 0:
-        out.raw[at.raw] = RUN - edit.text
-        at.raw += 1
-        return ops.REPEATED
-    letters = text[edit.text : edit.text + edit.count]
-    if _can_pack(letters):
-        for letter in letters:
-            out.packed[at.packed >> 2] |= code_of(letter) << (2 * (at.packed & 3))
-            at.packed += 1
-        return ops.PACKED
-    for letter in letters:
-        out.raw[at.raw] = letter
-        at.raw += 1
-    return ops.RAW
-
-
-@helper
-def _can_pack(letters: Bytes) -> bool:
-    for letter in letters:  # noqa: SIM110 (numba has no generator expressions)
-        if letter != letter_of(code_of(letter)):
-            return False
-    return True
-
-
-@inline
-def _write_resume(edit: TableRow, trail: Trail, out: _Output, at: ColumnPlaces) -> int:
-    """Returns how it is stored."""
-    jump, resumes = edit.resume - edit.leave - edit.count, ops.JUMP
-    if edit.resume == edit.leave:
-        return ops.AT_LEAVE
-    if jump == 0:
-        return ops.AFTER_LETTERS
-    if 4 * abs(edit.resume - trail.home) + _HOME_MARGIN < abs(jump):
-        jump, resumes = edit.resume - trail.home, ops.JUMP_FROM_HOME
-    out.sequences.jumps[at.jump] = ops.unsigned(jump)
-    at.jump += 1
-    return resumes

@@ -2,52 +2,123 @@
 
 from typing import NamedTuple
 
-from gdcfs.codec.arrays import Bytes, Ints, Ints32, TableRow
+import numpy as np
+
+from gdcfs.codec.arrays import SLACK, Bytes, Ints, Ints32, TableRow, wide
 from gdcfs.codec.kernel.declare import inline, state
 from gdcfs.codec.kernel.search import bisect
+from gdcfs.codec.kernel.simd import bit_length, load_word, shift_right, store_word
 from gdcfs.codec.level1.pieces import Edits
 
 MAX_TURNS = 2048  # in a piece that is copied from; each costs a step in `landing`
 
-# An op is one of these, plus LAST if it ends its piece.
+# An op is one of these. It is stored doubled, plus LAST if it ends its piece.
 NOTHING = 0  # 1 to 3 are substitutions: the letter's code XOR the base's
 EDIT_OP = 4  # + 4 * (how its letters are stored) + (how it resumes)
-COPY_OP = 20  # + 4 * (which recent source, or RECENT for a new one) + SHIFTED + TO_END
-END_OF_OPS = 40
-LAST = 64
+COPY_OP = 24  # + 4 * (which recent source, or RECENT for a new one) + SHIFTED + TO_END
+END_OF_OPS = 44
+LAST = 1
 
-NO_LETTERS, PACKED, RAW, REPEATED = range(4)
+NO_LETTERS, PACKED, RAW, REPEATED, UNKNOWN = range(5)  # the last is a run of N
 AT_LEAVE, AFTER_LETTERS, JUMP, JUMP_FROM_HOME = range(4)
 SHIFTED, TO_END = 2, 1
 RECENT = 4
 _FAR = 1024  # an edit that moves this far makes its `leave` the piece's home
 
+# A piece's heading is its style, plus these.
+STYLE_MASK = 15
+TOGGLED = 16  # it has toggles
+ANCHORED = 32  # its start counts from that of the first source that it names
+
+MOST_OP_BYTES = 32  # in the stream, for an op or a heading, apart from letters and toggles
+
 
 class DSequences(NamedTuple):
-    """The D-sequences of a group, as columns. docs/format.md says how the ops read them."""
+    """Consecutive pieces of a group, with their numbers plain but compact: see `put_number`.
 
-    ops: Bytes
-    gaps: Ints  # one for each new edit, so a place here is an edit's number
-    sizes: Ints
-    jumps: Ints
-    sources: Ints  # counted from the group's first piece
-    counts: Ints
-    shifts: Ints
+    In `stream` a piece is its heading, its start, any toggles and then its ops, each followed by
+    its numbers and letters. All that is in the order of docs/format.md, a letter is a byte, and the
+    sources that are named lie apart. Only our own kernels write it, so its framing is trusted.
+    """
+
+    first: int  # the first one's place in the group
+    stream: Bytes  # with SLACK
+    piece_at: Ints32  # where each begins in it, then the end
+    sources: Ints32  # places in the group
+    source_at: Ints32  # ... and where each piece's begin among them
+
+    @classmethod
+    def with_room(cls, first: int, pieces: int, size: int, sources: int) -> "DSequences":
+        piece_at, source_at = np.zeros((2, pieces + 1), np.int32)
+        stream = np.empty(size + SLACK, np.uint8)
+        return cls(first, stream, piece_at, np.empty(sources, np.int32), source_at)
+
+    def trimmed(self) -> "DSequences":
+        """Without the room that was not used."""
+        stream = self.stream[: self.piece_at[-1] + SLACK].copy()
+        return self._replace(stream=stream, sources=self.sources[: self.source_at[-1]].copy())
+
+    @property
+    def nbytes(self) -> int:
+        return self.stream.size + self.sources.nbytes + 2 * self.piece_at.nbytes
 
 
 @state
-class ColumnPlaces:
-    """A place in each column of `DSequences`, and in the letters of new edits."""
+class Bookmark:
+    """A place in `DSequences`."""
 
-    op: int
-    gap: int
-    size: int
-    jump: int
+    byte: int
     source: int
-    count: int
-    shift: int
-    packed: int
-    raw: int
+
+
+@inline
+def seek(coded: DSequences, index: int, at: Bookmark) -> None:
+    at.byte, at.source = coded.piece_at[index], coded.source_at[index]
+
+
+@inline
+def end_piece(coded: DSequences, index: int, at: Bookmark) -> None:
+    coded.piece_at[index + 1], coded.source_at[index + 1] = at.byte, at.source
+
+
+@inline
+def put_byte(coded: DSequences, at: Bookmark, byte: int) -> None:
+    coded.stream[np.uint64(at.byte)] = byte
+    at.byte += 1
+
+
+@inline
+def take_byte(coded: DSequences, at: Bookmark) -> int:
+    at.byte += 1
+    return wide(coded.stream[np.uint64(at.byte - 1)])
+
+
+@inline
+def put_number(coded: DSequences, at: Bookmark, value: int) -> None:
+    """From 0 to 2**60 - 1, in 1 to 8 bytes. The lowest 3 bits say how many follow the first."""
+    more = (bit_length(value) + 2) >> 3
+    store_word(coded.stream, at.byte, (value << 3) | more)
+    at.byte += more + 1
+
+
+@inline
+def take_number(coded: DSequences, at: Bookmark) -> int:
+    word = load_word(coded.stream, at.byte)
+    more = word & 7
+    at.byte += more + 1
+    return (word & shift_right(-1, 56 - 8 * more)) >> 3
+
+
+@inline
+def put_source(coded: DSequences, at: Bookmark, source: int) -> None:
+    coded.sources[at.source] = source
+    at.source += 1
+
+
+@inline
+def take_source(coded: DSequences, at: Bookmark) -> int:
+    at.source += 1
+    return wide(coded.sources[at.source - 1])
 
 
 @state
@@ -64,16 +135,6 @@ def advance(trail: Trail, edit: TableRow) -> None:
     trail.cursor = edit.resume
     if abs(edit.resume - edit.leave) >= _FAR:
         trail.home = edit.leave
-
-
-@inline
-def pass_letters(stored: int, count: int, at: ColumnPlaces) -> None:
-    """Move past the size and the letters of a new edit that has some."""
-    at.size += 1
-    if stored == PACKED:
-        at.packed += count
-    else:
-        at.raw += count if stored == RAW else 1
 
 
 @inline

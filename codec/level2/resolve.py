@@ -1,249 +1,260 @@
-"""Level 2, decoding: D-sequences to L-sequences, for the pieces that are wanted and no others."""
+"""Level 2, decoding: D-sequences to L-sequences, for the pieces that are wanted and no others.
 
-from typing import Annotated, NamedTuple
+Sources come before their users. So one sweep down a group's blocks flags all that some pieces need,
+and one sweep up resolves them.
+"""
 
-import numpy as np
+from typing import NamedTuple
 
-from gdcfs.codec.arrays import SLACK, Bytes, Ints, Ints32, Table, TableRow, wide
+from gdcfs.codec.arrays import Bytes, Ints, Ints32, TableRow, wide
 from gdcfs.codec.kernel.declare import helper, inline, kernel, state
-from gdcfs.codec.kernel.search import first_at_least
-from gdcfs.codec.kernel.simd import copy, equal32, store_release, trailing_zeros
-from gdcfs.codec.level1.pieces import RUN, LSequences
+from gdcfs.codec.kernel.simd import bit_length, copy, equal32, store_release, trailing_zeros
+from gdcfs.codec.level1.pieces import MAX_PIECE, RUN, LSequences
 from gdcfs.codec.level2 import ops
-from gdcfs.codec.level2.ops import ColumnPlaces, DSequences, EditList, Trail
-from gdcfs.codec.level2.survey import PlaceTable, copy_places
+from gdcfs.codec.level2.ops import Bookmark, DSequences, EditList, Trail
 
-TOO_MANY, CORRUPT = -1, -2
+NONE = -1
+# Resolving ends with one of the first two, or else with the array that lacks room.
+DONE, CORRUPT = -1, -2
+TABLE, ORDER, EDITS, TEXT, TOGGLES, TURNS = range(6)
 _FARTHEST = 1 << 48  # in the base, so that no sum of positions can overflow
-
-_RANGE = np.dtype([("start", np.int32), ("stop", np.int32)])
-_FILLED = np.dtype([("order", np.int64), ("turns", np.int64)])
+_N = ord("N")
 
 
 class Resolver(NamedTuple):
-    """A group's two forms, and what it takes to get from one to the other."""
+    """The L-sequences of a group so far, and room for more."""
 
-    coded: DSequences
-    places: PlaceTable
     resolved: LSequences
     turns: Ints32  # the places in `resolved.order` where `leave` falls
-    own_turns: Annotated[Table, _RANGE]  # which of those each resolved piece has
-    filled: Annotated[Table, _FILLED]  # one row: how much of `order` and of `turns` is in use
-    wanted: Bytes  # scratch: a flag for each piece, all clear between calls
+    turn_at: Ints32  # where each row's begin among those, and then where the last row's end
+    filled: Ints  # how much is in use of each array, from TABLE to TURNS
     recent: Ints  # scratch: the sources that the piece in hand used last
 
 
-def make_resolver(
-    coded: DSequences, places: PlaceTable, resolved: LSequences, turns: int
-) -> Resolver:
-    count = resolved.table.size
-    return Resolver(
-        coded,
-        places,
-        resolved,
-        turns=np.empty(turns, np.int32),
-        own_turns=np.zeros(count, _RANGE),
-        filled=np.zeros(1, _FILLED),
-        wanted=np.zeros(count + SLACK, np.uint8),
-        recent=np.empty(ops.RECENT, np.int64),
-    )
+@kernel
+def want(slots: Ints32, places: Ints32, wanted: Bytes) -> int:
+    """Flag those of some pieces that are not resolved. Returns the highest, or NONE."""
+    highest = NONE
+    for place in places:
+        if not slots[place]:
+            wanted[place] = True
+            highest = max(highest, place)
+    return highest
 
 
 @kernel
-def resolve(group: Resolver, first_id: int, stop_id: int, limit: int) -> int:
-    """Resolve the pieces with ids in a range, and the sources that they need.
+def want_sources(slots: Ints32, block: DSequences, place: int, wanted: Bytes) -> tuple[int, int]:
+    """Flag what a block's flagged pieces lack, from `place` down.
 
-    Returns how many that took; or TOO_MANY, having done nothing, if over `limit`; or CORRUPT.
-    Sources come before their users, so one sweep down finds them and one up resolves them.
+    Returns the highest flag before the block or NONE, and the bytes of the block's flagged pieces.
     """
-    ids = group.resolved.table["id"]
-    stop = first_at_least(ids, stop_id)
-    lowest, count = _mark_wanted(group, first_at_least(ids, first_id), stop)
-    if count > limit:
-        count = TOO_MANY
-    number = _next_wanted(group.wanted, lowest, stop)
-    while number < stop:
-        if count >= 0 and not _resolve_piece(group, number):
-            count = CORRUPT
-        group.wanted[number] = False
-        number = _next_wanted(group.wanted, number + 1, stop)
-    return count
+    size = 0
+    while place >= block.first:
+        index = place - block.first
+        size += block.piece_at[index + 1] - block.piece_at[index]
+        for source in block.sources[block.source_at[index] : block.source_at[index + 1]]:
+            if not slots[source]:
+                wanted[source] = True
+        place = _flag_before(wanted, place)
+    return place, size
 
 
 @inline
-def _next_wanted(wanted: Bytes, number: int, stop: int) -> int:
-    """The first flag from `number` on. Sources are few and far between, so look at 32 at a time."""
-    while number < stop:
-        flags = equal32(wanted, number, 1)
+def _flag_before(wanted: Bytes, place: int) -> int:
+    """Sources are few and far between, so look at 32 at a time."""
+    while place > 0:
+        start = max(place - 32, 0)
+        flags = equal32(wanted, start, 1) & ((1 << (place - start)) - 1)
         if flags:
-            return number + trailing_zeros(flags)
-        number += 32
-    return stop
+            return start + bit_length(flags) - 1
+        place = start
+    return NONE
 
 
-@inline
-def _mark_wanted(group: Resolver, first: int, stop: int) -> tuple[int, int]:
-    """Flag what must be resolved for a range of pieces. Returns a lower bound, and the count."""
-    table, wanted = group.resolved.table, group.wanted
-    number, lowest, count = stop, first, 0
-    while number > lowest:
-        if 32 <= number <= first and not equal32(wanted, number - 32, 1):
-            number -= 32
-            continue
-        number -= 1
-        if wanted[number] or (number >= first and table[number].edit_at < 0):
-            wanted[number] = True
-            count += 1
-            for place in range(group.places[number].source, group.places[number + 1].source):
-                source = group.coded.sources[place]
-                if table[source].edit_at < 0:
-                    wanted[source] = True
-                    lowest = min(lowest, source)
-    return number, count
+@kernel
+def resolve(group: Resolver, block: DSequences, wanted: Bytes) -> int:
+    """Resolve a block's flagged pieces, and clear their flags. Earlier blocks must be done."""
+    stop = block.first + block.piece_at.size - 1
+    for start in range(block.first, stop, 32):
+        flags = equal32(wanted, start, 1) & ((1 << min(stop - start, 32)) - 1)
+        while flags:
+            place = start + trailing_zeros(flags)
+            status = _resolve_piece(group, block, place)
+            if status != DONE:
+                return status
+            wanted[place] = False
+            flags &= flags - 1
+    return DONE
 
 
 @state
 class _Growing:
-    """The L-sequence that is being made, at the end of what `order` and `turns` hold."""
+    """The L-sequence that is being made. It lies beyond what `filled` counts until it is whole."""
 
     start: int  # in `order`
-    stop: int
-    turn_stop: int
+    order: int  # where it ends in each array
+    edits: int
+    text: int
+    toggles: int
+    turns: int
 
 
 @helper
-def _resolve_piece(group: Resolver, number: int) -> bool:
-    """Its sources must be resolved. Returns False for damage."""
-    resolved, filled = group.resolved, group.filled[0]
-    at, trail, made = ColumnPlaces(), Trail(), _Growing()
-    copy_places(group.places[number], at)
-    trail.cursor = trail.home = resolved.table[number].start
-    made.start = made.stop = filled.order
-    made.turn_stop = filled.turns
+def _resolve_piece(group: Resolver, block: DSequences, place: int) -> int:
+    resolved, filled = group.resolved, group.filled
+    if filled[TABLE] == resolved.table.size:
+        return TABLE
+    piece, at, trail, made = resolved.table[filled[TABLE]], Bookmark(), Trail(), _Growing()
+    made.start = made.order = filled[ORDER]
+    made.edits, made.text = filled[EDITS], filled[TEXT]
+    made.toggles, made.turns = filled[TOGGLES], filled[TURNS]
+    ops.seek(block, place - block.first, at)
+    status = _read_heading(group, block, at, piece, made)
+    trail.cursor = trail.home = piece.start
 
-    for byte in group.coded.ops[at.op : group.places[number + 1].op]:
-        op = wide(byte) & ~ops.LAST
-        if op == ops.NOTHING:
-            continue
+    end = block.piece_at[place - block.first + 1]
+    while status == DONE and at.byte < end:
+        op = ops.take_byte(block, at) >> 1
         if op >= ops.COPY_OP:
-            sound = _add_copy(group, op, trail, at, made)
-        else:
-            sound = _add_edit(group, op, trail, at, made)
-        if not sound:
-            return False
-        ops.advance(trail, resolved.edits[resolved.order[made.stop - 1]])
-
-    group.own_turns[number].start, group.own_turns[number].stop = filled.turns, made.turn_stop
-    filled.order, filled.turns = made.stop, made.turn_stop
-    resolved.table[number].edits = made.stop - made.start
-    store_release(resolved.table["edit_at"], number, made.start)  # others may now render it
-    return True
+            status = _add_copy(group, block, op, trail, at, made)
+        elif op != ops.NOTHING:
+            status = _add_edit(group, block, op, trail, at, made)
+    if status == DONE:
+        _publish(group, place, piece, made)
+    return status
 
 
 @inline
-def _add_copy(group: Resolver, op: int, trail: Trail, at: ColumnPlaces, made: _Growing) -> bool:
-    coded, resolved = group.coded, group.resolved
-    number = _take_source(group, ops.slot_of(op), at)
-    source, own = resolved.table[number], group.own_turns[number]
+def _publish(group: Resolver, place: int, piece: TableRow, made: _Growing) -> None:
+    filled = group.filled
+    piece.id, piece.edit_at, piece.edits = place, made.start, made.order - made.start
+    piece.text_at = piece.texts = piece.length = 0
+    filled[ORDER], filled[EDITS], filled[TEXT] = made.order, made.edits, made.text
+    filled[TOGGLES], filled[TURNS] = made.toggles, made.turns
+    filled[TABLE] += 1
+    group.turn_at[filled[TABLE]] = made.turns
+    store_release(group.resolved.slots, place, filled[TABLE])  # others may now render it
+
+
+@inline
+def _read_heading(
+    group: Resolver, block: DSequences, at: Bookmark, piece: TableRow, made: _Growing
+) -> int:
+    resolved, heading = group.resolved, ops.take_byte(block, at)
+    piece.style, piece.start = heading & ops.STYLE_MASK, ops.signed(ops.take_number(block, at))
+    if heading & ops.ANCHORED:
+        group.recent[0] = ops.take_source(block, at)
+        piece.start += resolved.table[resolved.slots[group.recent[0]] - 1].start
+    count = ops.take_number(block, at) + 1 if heading & ops.TOGGLED else 0
+    if count > resolved.toggles.size - made.toggles:
+        return TOGGLES
+    piece.toggle_at, piece.toggles = made.toggles, count
+    toggle = 0
+    for _ in range(count):
+        step = ops.take_number(block, at)
+        if step > MAX_PIECE:
+            return CORRUPT
+        toggle += step
+        resolved.toggles[made.toggles] = toggle
+        made.toggles += 1
+    return DONE if abs(piece.start) <= 1 << 56 else CORRUPT
+
+
+@inline
+def _add_copy(
+    group: Resolver, block: DSequences, op: int, trail: Trail, at: Bookmark, made: _Growing
+) -> int:
+    resolved, slot = group.resolved, ops.slot_of(op)
+    place = ops.take_source(block, at) if slot == ops.RECENT else group.recent[slot]
+    ops.remember(group.recent, slot, place)
+    row = resolved.slots[place] - 1
+    source, turns = resolved.table[row], group.turns[group.turn_at[row] : group.turn_at[row + 1]]
     low, high = wide(source.edit_at), source.edit_at + source.edits
-    turns = group.turns[own.start : own.stop]
     if turns.size > ops.MAX_TURNS:
-        return False
+        return CORRUPT
 
     start = ops.landing(EditList(resolved.edits, resolved.order), low, high, turns, trail.cursor)
     if op & ops.SHIFTED:
-        start += ops.signed(coded.shifts[at.shift] + 1)
-        at.shift += 1
-    count = high - start
-    if not op & ops.TO_END:
-        count = coded.counts[at.count] + 1
-        at.count += 1
-    if start < low or not 0 < count <= min(high - start, resolved.order.size - made.stop):
-        return False
+        start += ops.signed(ops.take_number(block, at) + 1)
+    count = high - start if op & ops.TO_END else ops.take_number(block, at) + 1
+    if start < low or not 0 < count <= high - start:
+        return CORRUPT
+    if count > resolved.order.size - made.order:
+        return ORDER
+    if turns.size >= group.turns.size - made.turns:
+        return TURNS
 
-    copy(resolved.order, made.stop, resolved.order, start, count)
-    sound = _note_join(group, made)
+    copy(resolved.order, made.order, resolved.order, start, count)
+    _note_join(group, made)
     for turn in turns:  # `leave` also falls wherever it fell in what was copied
         if start < turn < start + count:
-            sound &= _note_turn(group, made.stop + turn - start, made)
-    made.stop += count
-    return sound
+            group.turns[made.turns] = made.order + turn - start
+            made.turns += 1
+    made.order += count
+    ops.advance(trail, resolved.edits[resolved.order[made.order - 1]])
+    return DONE
 
 
 @inline
-def _take_source(group: Resolver, slot: int, at: ColumnPlaces) -> int:
-    if slot == ops.RECENT:
-        number = group.coded.sources[at.source]
-        at.source += 1
-    else:
-        number = group.recent[slot]
-    ops.remember(group.recent, slot, number)
-    return number
-
-
-@inline
-def _add_edit(group: Resolver, op: int, trail: Trail, at: ColumnPlaces, made: _Growing) -> bool:
-    coded, resolved = group.coded, group.resolved
-    if made.stop == resolved.order.size:
-        return False
-    resolved.order[made.stop] = at.gap
-    edit = resolved.edits[at.gap]
-    edit.leave = trail.cursor + coded.gaps[at.gap]
-    at.gap += 1
+def _add_edit(
+    group: Resolver, block: DSequences, op: int, trail: Trail, at: Bookmark, made: _Growing
+) -> int:
+    resolved = group.resolved
+    if made.order == resolved.order.size:
+        return ORDER
+    if made.edits == resolved.edits.size:
+        return EDITS
+    if made.turns == group.turns.size:
+        return TURNS
+    edit = resolved.edits[made.edits]
+    edit.leave = trail.cursor + ops.take_number(block, at)
     if op < ops.EDIT_OP:  # a substitution
         edit.count, edit.text, edit.resume = 1, -op, edit.leave + 1
+    elif _read_letters(block, ops.stored_of(op), at, edit, resolved.text, made):
+        _read_resume(block, ops.resumes_of(op), trail, edit, at)
     else:
-        _read_letters(coded, resolved.text, ops.stored_of(op), edit, at)
-        _read_resume(coded, ops.resumes_of(op), trail, edit, at)
-    sound = max(abs(edit.leave), abs(edit.resume)) <= _FARTHEST and _note_join(group, made)
-    made.stop += 1
-    return sound
+        return TEXT
+    resolved.order[made.order] = made.edits
+    _note_join(group, made)
+    made.order += 1
+    made.edits += 1
+    ops.advance(trail, edit)
+    return DONE if max(abs(edit.leave), abs(edit.resume)) <= _FARTHEST else CORRUPT
 
 
 @inline
 def _read_letters(
-    coded: DSequences, text: Bytes, stored: int, edit: TableRow, at: ColumnPlaces
-) -> None:
-    edit.count = edit.text = 0
-    if stored == ops.NO_LETTERS:
-        return
-    count = coded.sizes[at.size] + 1
-    edit.count = count
-    if stored == ops.REPEATED:
-        edit.text = RUN - wide(text[at.raw])
-    else:
-        edit.text = at.packed if stored == ops.PACKED else at.raw
-    ops.pass_letters(stored, count, at)
+    block: DSequences, stored: int, at: Bookmark, edit: TableRow, text: Bytes, made: _Growing
+) -> bool:
+    """Returns False if `text` lacks the room."""
+    count = 0 if stored == ops.NO_LETTERS else ops.take_number(block, at) + 1
+    edit.count, edit.text = count, 0
+    if stored >= ops.REPEATED:
+        edit.text = RUN - (_N if stored == ops.UNKNOWN else ops.take_byte(block, at))
+    elif count:
+        if count > text.size - made.text:
+            return False
+        copy(text, made.text, block.stream, at.byte, count)
+        edit.text = made.text
+        made.text += count
+        at.byte += count
+    return True
 
 
 @inline
 def _read_resume(
-    coded: DSequences, resumes: int, trail: Trail, edit: TableRow, at: ColumnPlaces
+    block: DSequences, resumes: int, trail: Trail, edit: TableRow, at: Bookmark
 ) -> None:
     edit.resume = edit.leave if resumes == ops.AT_LEAVE else edit.leave + edit.count
     if resumes >= ops.JUMP:
         origin = trail.home if resumes == ops.JUMP_FROM_HOME else edit.resume
-        edit.resume = origin + ops.signed(coded.jumps[at.jump])
-        at.jump += 1
+        edit.resume = origin + ops.signed(ops.take_number(block, at))
 
 
 @inline
-def _note_join(group: Resolver, made: _Growing) -> bool:
-    """Note a turn if `leave` falls where an op's edits have just been put, at `made.stop`."""
-    edits, order = group.resolved.edits, group.resolved.order
-    if (
-        made.stop == made.start
-        or edits[order[made.stop]].leave >= edits[order[made.stop - 1]].leave
-    ):
-        return True
-    return _note_turn(group, made.stop, made)
-
-
-@inline
-def _note_turn(group: Resolver, place: int, made: _Growing) -> bool:
-    """Returns False if the group has more turns than it states."""
-    if made.turn_stop == group.turns.size:
-        return False
-    group.turns[made.turn_stop] = place
-    made.turn_stop += 1
-    return True
+def _note_join(group: Resolver, made: _Growing) -> None:
+    """Note a turn if `leave` falls where an op's edits have just been put, at `made.order`."""
+    edits, order, place = group.resolved.edits, group.resolved.order, made.order
+    if place > made.start and edits[order[place]].leave < edits[order[place - 1]].leave:
+        group.turns[made.turns] = place
+        made.turns += 1

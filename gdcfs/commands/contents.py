@@ -10,12 +10,11 @@ from isal.isal_zlib import crc32, crc32_combine
 
 from gdcfs.codec.arrays import Bytes
 from gdcfs.errors import CorruptArchive
-from gdcfs.pool import Pool, cores
+from gdcfs.pool import Pool, decoders
 from gdcfs.store import Store
 
 _BATCH_BYTES = 4 << 20
 _BATCH_SLICES = 1024
-_MOST_THREADS = 8  # more would only queue for the GIL and the writer
 
 
 @dataclass(slots=True)
@@ -38,7 +37,7 @@ class Contents:
 
     def __init__(self, store: Store, numbers: Sequence[int]) -> None:
         self._store, self._numbers = store, numbers
-        self._pool = Pool(min(cores(), _MOST_THREADS))
+        self._pool = Pool(decoders())
         self._turn = 0  # earlier members are no longer wanted
 
     def __enter__(self) -> Self:

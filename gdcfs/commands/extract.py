@@ -3,41 +3,87 @@
 import errno
 import logging
 import os
+import resource
 import stat
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import ExitStack, closing, contextmanager, suppress
+from typing import NamedTuple
 
-from gdcfs.commands.contents import Contents
 from gdcfs.console import printable
 from gdcfs.errors import GdcfsError
 from gdcfs.interrupts import Interrupts
+from gdcfs.pool import Pool, decoders
 from gdcfs.store import Member, Store
+from gdcfs.sweep import sweep
 
 log = logging.getLogger("gdcfs")
+
+# Members are written in waves, each of which may unpack the whole archive once more. That takes a
+# few percent of the time if a wave has this many times the archive's bytes.
+_WAVE_RATIO = 256
+_LEAST_WAVE = 256 << 20
+_MOST_FILES = 1024
+_SPARE_DESCRIPTORS = 64
+_IN_THE_WAY = "something different is there already; move it away"
 
 
 def extract(store: Store, numbers: list[int], directory: str) -> None:
     """Write every member that can be written, then raise if any could not."""
     _refuse_a_member_as_directory(store, directory)
     os.makedirs(directory, exist_ok=True)
-    failed = 0
-    with (
-        Interrupts() as interrupts,
-        _opened(directory) as root,
-        Contents(store, numbers) as contents,
-    ):
-        for number, chunks in contents:
-            member = store.member(number)
-            path = os.path.join(directory, member.name)
-            try:
-                _extract_one(root, member, chunks, interrupts)
-            except GdcfsError as error:
-                log.error("%s", printable(f"{path}: not written: {error}"))
+    numbers, failed = sorted(set(numbers)), 0
+    with Interrupts() as interrupts, _opened(directory) as root, closing(Pool(decoders())) as pool:
+        place = _Place(directory, root, interrupts)
+        for wave in _waves(store, numbers):
+            for number, fault in sorted(_extract_wave(store, pool, wave, place).items()):
+                path = os.path.join(directory, store.name(number))
+                log.error("%s", printable(f"{path}: not written: {fault}"))
                 failed += 1
-            except OSError as error:  # such as a full disk, which the next member would meet too
-                raise OSError(error.errno, error.strerror, path) from error
     if failed:
         raise GdcfsError(f"{directory}: {failed:,} of {len(numbers):,} members were not written")
+
+
+class _Place(NamedTuple):
+    directory: str
+    descriptor: int
+    interrupts: Interrupts
+
+
+def _waves(store: Store, numbers: list[int]) -> Iterator[list[int]]:
+    most_bytes = max(_WAVE_RATIO * sum(store.info()["parts"].values()), _LEAST_WAVE)
+    descriptors, _ = resource.getrlimit(resource.RLIMIT_NOFILE)
+    most_files = min(max((descriptors - _SPARE_DESCRIPTORS) // 2, 1), _MOST_FILES)
+    wave: list[int] = []
+    size = 0
+    for number in numbers:
+        wave.append(number)
+        size += store.member_starts[number + 1] - store.member_starts[number]
+        if size >= most_bytes or len(wave) == most_files or number == numbers[-1]:
+            yield wave
+            wave, size = [], 0
+
+
+def _extract_wave(store: Store, pool: Pool, wave: list[int], place: _Place) -> dict[int, str]:
+    """Returns why each member that was not written was not."""
+    targets, faults = dict[int, _Target](), dict[int, str]()
+    with ExitStack() as stack:
+        for number in wave:
+            try:
+                targets[number] = _Target(store.member(number), place, stack)
+            except GdcfsError as error:
+                faults[number] = str(error)
+        try:
+            hit = sweep(store, pool, list(targets), lambda n, at, data: targets[n].take(at, data))
+        except BaseException:
+            pool.close()  # before the descriptors, which its threads write to
+            raise
+        faults |= {number: f"{store.path}: {fault}" for number, fault in hit.items()}
+        for number in sorted(targets.keys() - hit.keys()):
+            try:
+                targets[number].finish()
+            except GdcfsError as error:
+                faults[number] = str(error)
+    return faults
 
 
 def _refuse_a_member_as_directory(store: Store, directory: str) -> None:
@@ -59,57 +105,94 @@ def _opened(name: str, parent: int | None = None) -> Iterator[int]:
         os.close(descriptor)
 
 
-def _extract_one(
-    parent: int, member: Member, chunks: Iterator[memoryview], interrupts: Interrupts
-) -> None:
-    *steps, name = member.name.split("/")
-    if {"", ".", ".."} & {*steps, name}:
-        raise GdcfsError("its name is not a plain relative path; use `gdcfs cat`")
+def _open_folder(root: int, steps: list[str]) -> int:
+    """A new descriptor. Folders are made as needed."""
     with ExitStack() as stack:
         for step in steps:
             with suppress(FileExistsError):
-                os.mkdir(step, dir_fd=parent)
+                os.mkdir(step, dir_fd=root)
             try:
-                parent = stack.enter_context(_opened(step, parent))
+                root = stack.enter_context(_opened(step, root))
             except OSError as error:
                 if error.errno not in (errno.ENOTDIR, errno.ELOOP):
                     raise
                 raise GdcfsError(f"{step} is a file or a symlink; move it away") from error
-        try:
-            found = os.lstat(name, dir_fd=parent)
-        except FileNotFoundError:
-            _write(parent, name, member, chunks, interrupts)
+        return os.dup(root)
+
+
+class _Target:
+    """Where a member's bytes go, in any order. The file gets its name only when whole and checked.
+
+    If a file has that name already, they are compared with it instead.
+    """
+
+    def __init__(self, member: Member, place: _Place, stack: ExitStack) -> None:
+        """`stack` gets what there is to clean up."""
+        *steps, self._name = member.name.split("/")
+        if {"", ".", ".."} & {*steps, self._name}:
+            raise GdcfsError("its name is not a plain relative path; use `gdcfs cat`")
+        self._member, self._path = member, os.path.join(place.directory, member.name)
+        self._draft, self._differs, self._file = "", False, -1
+        with self._named():
+            self._folder = _open_folder(place.descriptor, steps)
+            stack.callback(os.close, self._folder)
+            try:
+                found = os.lstat(self._name, dir_fd=self._folder)
+            except FileNotFoundError:
+                self._draft = f".gdcfs-{os.urandom(8).hex()}.part"
+                self._file = stack.enter_context(
+                    place.interrupts.temporary(self._make, self._remove)
+                )
+            else:
+                if not (stat.S_ISREG(found.st_mode) and found.st_size == member.size):
+                    raise GdcfsError(_IN_THE_WAY)
+                self._file = os.open(self._name, os.O_RDONLY | os.O_NOFOLLOW, dir_fd=self._folder)
+        stack.callback(self._close)
+
+    def take(self, offset: int, data: memoryview) -> None:
+        with self._named():
+            if not self._draft:
+                if os.pread(self._file, len(data), offset) != data.tobytes():
+                    self._differs = True
+                return
+            while data:
+                done = os.pwrite(self._file, data, offset)
+                data, offset = data[done:], offset + done
+
+    def finish(self) -> None:
+        if self._differs:
+            raise GdcfsError(_IN_THE_WAY)
+        if not self._draft:
             return
-        alike = stat.S_ISREG(found.st_mode) and found.st_size == member.size
-        if not (alike and _holds(parent, name, chunks)):
-            raise GdcfsError("something different is there already; move it away")
+        folder, time = self._folder, self._member.mtime_ns
+        with self._named():
+            self._close()  # which is when some filesystems find that they are full
+            os.utime(self._draft, ns=(time, time), dir_fd=folder)
+            try:
+                os.link(self._draft, self._name, src_dir_fd=folder, dst_dir_fd=folder)
+            except FileExistsError:  # where renaming would have replaced it
+                raise GdcfsError("another program made it meanwhile; move it away") from None
+            except OSError:  # a filesystem without hard links
+                os.rename(self._draft, self._name, src_dir_fd=folder, dst_dir_fd=folder)
 
+    def _make(self) -> int:
+        return os.open(
+            self._draft, os.O_WRONLY | os.O_CREAT | os.O_EXCL, 0o666, dir_fd=self._folder
+        )
 
-def _holds(parent: int, name: str, chunks: Iterator[memoryview]) -> bool:
-    with open(os.open(name, os.O_RDONLY | os.O_NOFOLLOW, dir_fd=parent), "rb") as file:
-        return all(file.read(len(chunk)) == bytes(chunk) for chunk in chunks)
-
-
-def _write(
-    parent: int, name: str, member: Member, chunks: Iterator[memoryview], interrupts: Interrupts
-) -> None:
-    """The file gets its name only when it is whole and checked."""
-    temporary = f".gdcfs-{os.urandom(8).hex()}.part"
-
-    def make() -> int:
-        return os.open(temporary, os.O_WRONLY | os.O_CREAT | os.O_EXCL, 0o666, dir_fd=parent)
-
-    def remove() -> None:
+    def _remove(self) -> None:
         with suppress(FileNotFoundError):
-            os.unlink(temporary, dir_fd=parent)
+            os.unlink(self._draft, dir_fd=self._folder)
 
-    with interrupts.temporary(make, remove) as descriptor:
-        with open(descriptor, "wb") as file:
-            file.writelines(chunks)
-        os.utime(temporary, ns=(member.mtime_ns, member.mtime_ns), dir_fd=parent)
+    def _close(self) -> None:
+        file, self._file = self._file, -1
+        if file >= 0:
+            os.close(file)
+
+    @contextmanager
+    def _named(self) -> Iterator[None]:
+        """An error such as a full disk ends the command, as the next member would meet it too."""
         try:
-            os.link(temporary, name, src_dir_fd=parent, dst_dir_fd=parent)  # never replaces
-        except FileExistsError:
-            raise GdcfsError("another program made it meanwhile; move it away") from None
-        except OSError:  # a filesystem without hard links
-            os.rename(temporary, name, src_dir_fd=parent, dst_dir_fd=parent)
+            yield
+        except OSError as error:
+            raise OSError(error.errno, error.strerror, self._path) from error

@@ -6,6 +6,7 @@ import os
 from gdcfs.commands.stdout import binary_stdout
 from gdcfs.console import printable
 from gdcfs.fasta.coordinates import WIDTH, read_bases, wrapped
+from gdcfs.fasta.record_finder import RecordFinder
 from gdcfs.fasta.regions import parse_region
 from gdcfs.store import Store
 
@@ -14,7 +15,7 @@ _CHUNK = WIDTH << 14  # whole lines
 
 
 def get(store: Store, number: int, texts: list[str]) -> None:
-    records = store.records(number)
+    records = RecordFinder(store, number)
     regions = [parse_region(text, records, f"{store.path}: {store.name(number)}") for text in texts]
     with binary_stdout() as out:
         for text, (record, start, stop, clipped) in zip(texts, regions, strict=True):

@@ -2,24 +2,25 @@
 
 from contextlib import closing
 
-from gdcfs.audit import damaged_members, false_statements
+from gdcfs.audit import false_indexes, false_reach, false_settings
 from gdcfs.console import printable
 from gdcfs.errors import CorruptArchive
 from gdcfs.native.store import NativeStore
-from gdcfs.pool import Pool, cores
+from gdcfs.pool import Pool, decoders
 from gdcfs.store import Store
-
-_MOST_THREADS = 8  # more would only queue for the GIL
+from gdcfs.sweep import sweep
 
 
 def verify(store: Store) -> None:
     """Print each fault and each member hit, then raise `CorruptArchive` if there was any."""
     count, faults = len(store.names), list(store.damage())
-    crcs = store.root.member_crcs.tolist() if isinstance(store, NativeStore) else None
-    with closing(Pool(min(cores(), _MOST_THREADS))) as pool:
-        hit = damaged_members(store, pool, crcs)
+    with closing(Pool(decoders())) as pool:
+        hit = sweep(store, pool, range(count))
     if isinstance(store, NativeStore):
-        faults += false_statements(store, (n for n in range(count) if n not in hit))
+        if not (faults or hit):
+            faults += false_reach(store, range(len(store.groups)))
+        faults += false_indexes(store, (n for n in range(count) if n not in hit))
+        faults += false_settings(store)
     for fault in faults:
         print(printable(f"fault: {fault}"))
     for number, cause in hit.items():
@@ -29,7 +30,7 @@ def verify(store: Store) -> None:
             f"{store.path}: damaged, and {len(hit):,} of {count:,} members are hit; restore it "
             "from a copy, or save the others with `gdcfs extract`"
         )
-    verdict = "ok" if crcs else "ok, as far as a format without checksums can tell"
+    verdict = "ok" + ", as far as a format without checksums can tell" * (store.crc(0) is None)
     print(
         printable(f"{store.path}: {count:,} members, {store.member_starts[-1]:,} bytes: {verdict}")
     )

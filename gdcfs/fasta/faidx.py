@@ -3,18 +3,21 @@
 import hashlib
 from collections.abc import Iterable, Iterator
 from itertools import compress
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, TypeVar
 
 import numpy as np
 
+from gdcfs.codec.arrays import Ints
 from gdcfs.codec.fasta.index import fai_text, index_records, measure_listed
 from gdcfs.codec.fasta.lines import letter_range
-from gdcfs.codec.fasta.records import RecordReader, RowRange
+from gdcfs.codec.fasta.records import PROBLEMS, RecordReader, RowRange
+from gdcfs.codec.fasta.sizes import measure_whole
 from gdcfs.fasta.record_list import each_record
 
 if TYPE_CHECKING:
     from gdcfs.store import Store
 
+N = TypeVar("N", int, Ints)
 _DICT_HEAD = b"@HD\tVN:1.0\tSO:unsorted\n"
 _HIDDEN = bytes([*range(33), *range(127, 256)])
 _UPPER = bytes(range(256)).upper()
@@ -29,6 +32,10 @@ def _dict_line(name: bytes, bases: bytes, md5: bytes) -> bytes:
 _DICT_LINE_SIZE = len(_dict_line(b"", b"", bytes(32)))  # without the name and the length
 
 
+def _dict_size(lines: N, shared: N) -> N:
+    return len(_DICT_HEAD) + lines * _DICT_LINE_SIZE + shared
+
+
 class IndexSizer:
     """For any number of members, on one thread at a time."""
 
@@ -41,7 +48,55 @@ class IndexSizer:
         if problem:
             return 0, 0, problem
         fai_size, lines, shared = measure_listed(index, 0, index.listed.size)
-        return fai_size, len(_DICT_HEAD) + lines * _DICT_LINE_SIZE + shared, ""
+        return fai_size, _dict_size(lines, shared), ""
+
+
+def index_sizes(starts: Ints, row_ranges: Iterator[RowRange]) -> tuple[Ints, Ints, Ints]:
+    """The same for all the members between `starts`, with each problem as a place in `PROBLEMS`.
+
+    `row_ranges` is the layout of all their bytes.
+    """
+    found = np.empty((3, starts.size - 1), np.int64)
+    member, pages, sizer = 0, _Cursor(row_ranges), IndexSizer()
+    while member < starts.size - 1:
+        size = int(starts[member + 1] - starts[member])
+        if size and pages.left() >= size:  # all that end in this page, at once
+            borders = starts[member : starts.searchsorted(starts[member] + pages.left(), "right")]
+            ((layout, start, _, _),) = pages.take(int(borders[-1] - borders[0]))
+            own = measure_whole(layout, borders - borders[0] + start)
+            sizes = np.array([own["fai"], _dict_size(own["lines"], own["shared"])])
+            found[:, member : member + own.size] = *(sizes * (own["problem"] == 0)), own["problem"]
+            member += own.size
+        else:
+            fai_size, dict_size, problem = sizer.measure(pages.take(size))
+            found[:, member] = fai_size, dict_size, PROBLEMS.index(problem)
+            member += 1
+    return found[0], found[1], found[2]
+
+
+class _Cursor:
+    """Deals out row ranges by their bytes."""
+
+    _range: RowRange
+
+    def __init__(self, row_ranges: Iterator[RowRange]) -> None:
+        self._row_ranges, self._left = row_ranges, 0
+
+    def left(self) -> int:
+        """The bytes of the range in hand, or else of the next."""
+        if not self._left:
+            self._range = layout, start, stop, _ = next(self._row_ranges)
+            self._left = min(stop, layout.size) - start
+        return self._left
+
+    def take(self, size: int) -> Iterator[RowRange]:
+        while size:
+            count = min(size, self.left())
+            start = self._range.start
+            part = self._range._replace(stop=start + count)
+            self._range = self._range._replace(start=start + count)
+            size, self._left = size - count, self._left - count
+            yield part
 
 
 def fai_lines(store: "Store", number: int) -> Iterator[bytes]:

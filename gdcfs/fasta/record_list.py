@@ -14,6 +14,11 @@ _NUMBERED = re.compile(rb"~([1-9]\d{0,17})\Z")
 _ROWS_AT_ONCE = 256
 
 
+def may_be_label(name: bytes) -> bool:
+    """Whether `Records.label` could have made it up."""
+    return bool(_NUMBERED.search(name))
+
+
 def _stored(reader: RecordReader, number: int) -> StoredRecord:
     table: Any = reader.table
     extents: Any = reader.extents

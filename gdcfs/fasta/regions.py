@@ -5,7 +5,7 @@ import re
 from typing import NamedTuple
 
 from gdcfs.errors import NotFound
-from gdcfs.fasta.record_list import Records
+from gdcfs.fasta.record_finder import RecordFinder
 from gdcfs.fasta.records import StoredRecord
 
 # As in 1,000 or 1e3 or 1.5k. Without digits it is no number.
@@ -21,7 +21,7 @@ class Region(NamedTuple):
     clipped: bool  # the text asked for more than the record has
 
 
-def parse_region(text: str, records: Records, where: str) -> Region:
+def parse_region(text: str, records: RecordFinder, where: str) -> Region:
     """Raises `NotFound`, with a message that starts with `where`."""
 
     def find(name: str) -> StoredRecord | None:
@@ -45,7 +45,8 @@ def parse_region(text: str, records: Records, where: str) -> Region:
             name, span = text, ""
     record = find(name)
     if record is None:
-        example = f"; the first is {os.fsdecode(records[0].name)!r}" if len(records) else ""
+        sample = records.first()
+        example = f"; the first is {os.fsdecode(sample.name)!r}" if sample else ""
         raise refuse(f"no record is named {name!r}{example}")
 
     found = _RANGE.fullmatch(span)

@@ -9,7 +9,7 @@ from isal.isal_zlib import crc32
 from gdcfs.errors import CorruptArchive, GdcfsError
 
 MAGIC = b"\x89GDCFS\r\n"
-VERSION = 1
+VERSION = 2
 HEAD_SIZE = TAIL_SIZE = 16
 MAX_SECTION = 1 << 30
 
@@ -45,7 +45,8 @@ class Container:
     def damaged(self, what: str, fault: object) -> CorruptArchive:
         return CorruptArchive(f"{self.path}: {what} is damaged: {fault}; restore it from a copy")
 
-    def root(self) -> bytes:
+    def version(self) -> int:
+        """One that this gdcfs reads."""
         first = os.pread(self._file.fileno(), HEAD_SIZE, 0)
         if not first.startswith(MAGIC):
             raise CorruptArchive(
@@ -55,13 +56,16 @@ class Container:
         if first != _sealed(first[:12]):
             raise self.damaged("its head", "the checksum differs")
         (version,) = struct.unpack_from("<I", first, len(MAGIC))
-        if version != VERSION:
+        if not 1 <= version <= VERSION:
             raise GdcfsError(
                 f"{self.path}: has format version {version}, newer than this gdcfs reads "
                 f"({VERSION}); upgrade gdcfs"
                 if version > VERSION
                 else f"{self.path}: has unknown format version {version}; restore it from a copy"
             )
+        return int(version)
+
+    def root(self) -> bytes:
         last = os.pread(self._file.fileno(), TAIL_SIZE, max(self.size - TAIL_SIZE, HEAD_SIZE))
         if last != _sealed(last[:12]) or len(last) < TAIL_SIZE:
             raise CorruptArchive(

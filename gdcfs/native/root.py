@@ -8,20 +8,22 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from gdcfs.codec.arrays import Bytes, Ints, unzigzag, zigzag
+from gdcfs.codec.arrays import Bytes, Ints, offsets, unzigzag, zigzag
 from gdcfs.codec.errors import require
 from gdcfs.codec.fasta.records import PROBLEMS
+from gdcfs.codec.format import opaque
 from gdcfs.codec.format.names import NameTable
 from gdcfs.codec.format.schema import Fields, Schema
 from gdcfs.codec.format.templates import join_numbers, split_numbers
 from gdcfs.codec.level1 import base
+from gdcfs.codec.level2.resolved import MAX_PIECES
 from gdcfs.native.container import MAX_SECTION
 
 MAX_BYTES = 1 << 54
 MAX_SECONDS = 1 << 33  # either side of 1970
-_MAX_ITEMS = 1 << 30
-_ID_BITS = 40
-_WINDOW_BITS = 63 - _ID_BITS
+MAX_ITEMS = 1 << 30
+PIECE_BITS = 40
+WINDOW_BITS = 63 - PIECE_BITS
 _NUMBER = re.compile(r"[1-9][0-9]{0,14}")
 
 
@@ -32,10 +34,10 @@ class Settings(NamedTuple):
     reference_size: int  # how much of the base came from the reference, which is member 0
 
 
-class _Columns(NamedTuple):
+class Columns(NamedTuple):
     """In the order and with the names of docs/format.md.
 
-    The sections are the pages, then the groups, then the base's pages.
+    The sections are the pages, then the groups' heads, then the base's pages.
     """
 
     settings: Settings
@@ -47,17 +49,19 @@ class _Columns(NamedTuple):
     member_crcs: Ints
     page_sizes: Ints
     page_letters: Ints
-    page_pieces: Ints
     group_windows: Ints
-    group_first_ids: Ints
+    group_pieces: Ints
+    group_pages: Ints
+    group_sizes: Ints
     section_sizes: Ints
     section_crcs: Ints
     name_fields: Fields
     problems: Bytes  # places in PROBLEMS
+    page_kinds: Bytes
     name_template: Bytes
 
 
-_SCHEMA = Schema(_Columns, _MAX_ITEMS, last_differenced="name_fields")
+_SCHEMA = Schema(Columns, MAX_ITEMS, last_differenced="name_fields")
 MEMBER_COLUMNS = (
     "sizes",
     "seconds",
@@ -67,10 +71,10 @@ MEMBER_COLUMNS = (
     "member_crcs",
     "problems",
 )
-PAGE_COLUMNS = "page_sizes", "page_letters", "page_pieces"
+PAGE_COLUMNS = "page_sizes", "page_letters", "page_kinds"
 
 
-class Root(_Columns):
+class Root(Columns):
     """The columns, with `seconds` as signed numbers."""
 
     @classmethod
@@ -81,18 +85,15 @@ class Root(_Columns):
         }
         fields, template = split_numbers(os.fsencode("\0".join([*names, ""])), b"\0")
         columns.update(settings=settings, name_fields=fields, name_template=template)
-        columns.update(problems=columns["problems"].astype(np.uint8))
+        columns.update(
+            {name: columns[name].astype(np.uint8) for name in ("problems", "page_kinds")}
+        )
         return cls(**columns)
 
     @functools.cached_property
     def names(self) -> NameTable:
         """Raises `CorruptData` unless they are valid."""
-        return NameTable(join_numbers(self.name_fields, self.name_template, b"\0"))
-
-
-def group_keys(windows: Ints, ids: Ints) -> Ints:
-    """Groups are stored in the order of these keys."""
-    return windows << _ID_BITS | ids
+        return NameTable(join_numbers(self.name_fields, self.name_template, b"\0").tobytes())
 
 
 def pack_root(root: Root) -> bytes:
@@ -101,7 +102,32 @@ def pack_root(root: Root) -> bytes:
 
 
 def unpack_root(data: bytes) -> Root:
-    stored = _SCHEMA.unpack(data)
+    root = checked_root(_SCHEMA.unpack(data), base.PAGE_BITS)
+    counts, kinds = root.group_pieces, root.page_kinds
+    require(((counts > 0) & (counts <= MAX_PIECES)).all(), "a group has no valid count of pieces")
+    require(root.group_pages.max(initial=0) <= root.page_sizes.size, "a group has no valid page")
+    require(kinds.max(initial=0) < opaque.KINDS, "a page has no valid kind")
+    require(_total(root.group_sizes) >= 0, "a group is too large")
+    if kinds.any():
+        _check_opaque_pages(root)
+    return root
+
+
+def _check_opaque_pages(root: Root) -> None:
+    """Each lies in one member, and goes back through others like it to that member's start."""
+    kinds, starts, members = root.page_kinds, offsets(root.page_sizes), offsets(root.sizes)
+    pages = np.flatnonzero(kinds)
+    owners = members.searchsorted(starts[pages], "right") - 1
+    begins = starts[pages] == members[owners]
+    sound = (begins == (kinds[pages] == opaque.FIRST)) & (begins | (kinds[pages - 1] > 0))
+    sound &= (starts[pages + 1] <= members[owners + 1]) & (
+        root.page_sizes[pages] <= opaque.MAX_SIZE
+    )
+    require(sound.all(), "an opaque page is out of place")
+
+
+def checked_root(stored: Columns, base_page_bits: int) -> Root:
+    """Under the rules that all versions share."""
     require(len(stored.settings) == len(Settings._fields), "its settings are not four numbers")
     settings = Settings(*map(int, stored.settings))
     root = Root(*stored._replace(settings=settings, seconds=unzigzag(stored.seconds)))
@@ -113,22 +139,20 @@ def unpack_root(data: bytes) -> Root:
     require(times, "a time is not valid")
     require(settings.width > 0 and settings.fraction <= 10**6, "a setting is out of range")
     require(settings.reference_size <= settings.base_size <= base.MAX_SIZE, "the base is too large")
-    require(settings.base_size // settings.width < 1 << _WINDOW_BITS - 1, "it has too many windows")
+    require(settings.base_size // settings.width < 1 << WINDOW_BITS - 1, "it has too many windows")
 
     pages, groups = root.page_sizes.size, root.group_windows.size
-    sections = pages + groups + base.page_count(settings.base_size)
-    require(pages == root.page_letters.size == root.page_pieces.size, "its page columns differ")
-    require(groups == root.group_first_ids.size, "its group columns differ")
+    sections = pages + groups + base.page_count(settings.base_size, base_page_bits)
+    require(pages == root.page_letters.size == root.page_kinds.size, "its page columns differ")
+    sizes = {groups, root.group_pieces.size, root.group_pages.size, root.group_sizes.size}
+    require(len(sizes) == 1, "its group columns differ")
     require(sections == root.section_sizes.size == root.section_crcs.size, "it lacks sections")
     require(root.section_sizes.max(initial=0) <= MAX_SECTION, "a section is too large")
     require(root.section_sizes.all(), "a section is empty")
     require(_total(root.sizes) == _total(root.page_sizes), "its members and pages differ in size")
     require(root.page_sizes.all() and _total(root.page_letters) >= 0, "a page is empty")
-    require(_total(root.page_pieces) < 1 << _ID_BITS, "it has too many pieces")
-    require(not (root.group_windows >> _WINDOW_BITS).any(), "a group has no valid window")
-    require(not (root.group_first_ids >> _ID_BITS).any(), "a group has no valid first piece")
-    keys = group_keys(root.group_windows, root.group_first_ids)
-    require((np.diff(keys) > 0).all(), "its groups are out of order")
+    require(not (root.group_windows >> WINDOW_BITS).any(), "a group has no valid window")
+    require((np.diff(root.group_windows) >= 0).all(), "its groups are out of order")
     return root
 
 
@@ -136,7 +160,7 @@ def names_fit(names: list[str]) -> bool:
     """Whether a root can list these members. Each number in a name is an item of 8 bytes."""
     text = "\0".join(names)
     size = len(os.fsencode(text)) + 8 * _NUMBER.subn("", text)[1] + 50 * len(names)
-    return size <= _MAX_ITEMS * 0.9  # the rest is for the sections
+    return size <= MAX_ITEMS * 0.9  # the rest is for the sections
 
 
 def name_clash(names: list[str]) -> tuple[int, int] | None:

@@ -4,73 +4,64 @@ import functools
 import os
 from bisect import bisect_left, bisect_right
 from collections.abc import Callable, Iterator
-from pathlib import Path
-from typing import Any, NamedTuple, TypeVar
+from typing import Any
 
 import numpy as np
 
-from gdcfs.cache import Cache, Cold, before_slow_work, this_thread
-from gdcfs.codec.arrays import Bytes, Ints, Ints32, offsets
-from gdcfs.codec.errors import CorruptData, require
+from gdcfs.cache import Cache, before_slow_work
+from gdcfs.codec.arrays import SLACK, Bytes, Ints, Ints32, offsets
+from gdcfs.codec.errors import require
 from gdcfs.codec.fasta import lines
 from gdcfs.codec.fasta.layout import Layout
 from gdcfs.codec.fasta.records import PROBLEMS
+from gdcfs.codec.format import opaque
 from gdcfs.codec.format.base_page import load_base_page
-from gdcfs.codec.format.group import unpack_group
-from gdcfs.codec.format.page import unpack_page
+from gdcfs.codec.format.page import Page, unpack_page
 from gdcfs.codec.level1 import base, render
-from gdcfs.codec.level1.pieces import LSequences, Pieces
 from gdcfs.codec.level1.render import Outcome, PieceList, Share
-from gdcfs.codec.level2.group import Group
 from gdcfs.codec.read import read
-from gdcfs.errors import CorruptArchive, GdcfsError
-from gdcfs.native import container
-from gdcfs.native.root import group_keys, unpack_root
+from gdcfs.errors import CorruptArchive
+from gdcfs.native.container import VERSION, Container
+from gdcfs.native.groups import Groups
+from gdcfs.native.pages import HeldPage, ScannedPage, check_borders
+from gdcfs.native.root import Root, unpack_root
+from gdcfs.native.sections import Sections
 from gdcfs.store import Member, Store
-
-T = TypeVar("T")
-_QUICK_PIECES = 256  # a thread that may not wait resolves at most this many at once
-
-
-class _LoadedPage(NamedTuple):
-    layout: Layout
-    pieces: PieceList
-    # Views that Python's own bisect and indexing are quick on:
-    start_list: memoryview
-    group_list: memoryview
-    first_bytes: memoryview  # where each piece's first letter is among the page's bytes
-    last_bytes: memoryview
-    nbytes: int
 
 
 class NativeStore(Store):
-    def __init__(self, path: Path, cache: Cache) -> None:
-        super().__init__(path, cache)
-        self._container = container.Container(path)
-        try:
-            data = self._container.root()
-            self.root = root = self._decoded("the root", unpack_root, data)
-            self._root_size = len(data) + container.HEAD_SIZE + container.TAIL_SIZE
-            self._section_starts = container.HEAD_SIZE + offsets(root.section_sizes)
-            if root.section_sizes.sum() + self._root_size != self._container.size:
-                raise self._container.damaged("the file", "its sections do not add up to its size")
-        except BaseException:
-            self.close()
-            raise
+    """An archive of today's format. `formats.open_native` opens one of any version."""
+
+    version = VERSION
+    _base_page_bits = base.PAGE_BITS
+
+    def __init__(self, container: Container, cache: Cache) -> None:
+        super().__init__(container.path, cache)
+        self.sections = Sections(container, self._unpack_root)
+        self.root = root = self.sections.root
+        self.groups = self._open_groups()
         self.reference = 0
         self.member_starts = offsets(root.sizes).data
         self.page_starts = offsets(root.page_sizes).tolist()
         self.page_letters = offsets(root.page_letters).tolist()
         self.base_size = root.settings.base_size
-        self._page_ids: list[int] = offsets(root.page_pieces).tolist()
-        self._group_keys = group_keys(root.group_windows, root.group_first_ids)
-        self.first_group = root.page_sizes.size  # places among the sections
-        self.first_base_page = self.first_group + root.group_windows.size
+        self._kinds = root.page_kinds.tobytes()
         self._last_member = 0, self._member(0)
-        self._base = base.empty_base(self.base_size, base.ABSENT)
+        self._base = base.empty_base(self.base_size, base.ABSENT, self._base_page_bits)
+
+    # Another version of the format differs in these three.
+
+    def _unpack_root(self, data: bytes) -> Root:
+        return unpack_root(data)
+
+    def _open_groups(self) -> Groups:
+        return Groups(self.sections, self.cache)
+
+    def _unpack_page(self, data: bytes) -> Page:
+        return unpack_page(data)
 
     def close(self) -> None:
-        self._container.close()
+        self.sections.container.close()
 
     @functools.cached_property
     def names(self) -> list[str]:
@@ -78,6 +69,9 @@ class NativeStore(Store):
 
     def name(self, number: int) -> str:
         return os.fsdecode(self.root.names[number])
+
+    def crc(self, number: int) -> int:
+        return self.root.member_crcs.item(number)
 
     def number_of(self, name: str) -> int | None:
         try:
@@ -106,215 +100,161 @@ class NativeStore(Store):
         )
 
     def layout(self, page: int) -> Layout:
-        return self._page(page).layout
+        return self._scanned(page).layout if self._kinds[page] else self._page(page).layout
 
     def letters(self, start: int, out: Bytes) -> None:
         done = 0
         while done < out.size:
             number = bisect_right(self.page_letters, start + done) - 1
             stop = min(self.page_letters[number + 1] - start, out.size)
-            page, origin = self._page(number), start + done - self.page_letters[number]
-            group = page.group_list[bisect_right(page.start_list, origin) - 1]
-            self._take_turns(group, render.render, page.pieces, origin, out[done:stop])
+            origin, part = start + done - self.page_letters[number], out[done:stop]
+            if self._kinds[number]:
+                part[:] = self._scanned(number).letters[origin : origin + part.size]
+            else:
+                page = self._page(number)
+                group = page.group_list[bisect_right(page.start_list, origin) - 1]
+                self._take_turns(group, render.render, number, page.pieces, origin, part)
             done = stop
 
     def _fill_page(self, number: int, start: int, out: Bytes) -> None:
+        if self._kinds[number]:
+            out[:] = self._opaque(number)[start : start + out.size]
+            return
         page = self._page(number)
         rows, text = page.layout.rows, page.layout.text
         piece = bisect_left(page.last_bytes, start)
         if piece < len(page.first_bytes) and page.first_bytes[piece] < start + out.size:
-            self._take_turns(page.group_list[piece], read, page.pieces, rows, text, start, out)
+            group = page.group_list[piece]
+            self._take_turns(group, read, number, page.pieces, rows, text, start, out)
         else:
             lines.wrap(rows, text, start, 0, out)
 
-    def _take_turns(self, first: int, kernel: Callable[..., Outcome], *arguments: Any) -> None:
+    def _take_turns(
+        self, first: int, kernel: Callable[..., Outcome], page: int, pieces: PieceList, *rest: Any
+    ) -> None:
         """Call a rendering kernel for each group that it asks for, and fetch what it lacks.
 
         A warm read within one group makes one call.
         """
-        number, group = first, self.group(first)
+        groups = self.groups
+        number, held = first, groups.held(first)
         while True:
-            share = Share(group.sequences, number, first)
-            status, detail, stop = kernel(self._base, share, *arguments)
+            share = Share(held.sequences, number, first)
+            status, detail, stop = kernel(self._base, share, pieces, *rest)
             if status == render.DONE:
                 return
             if status == render.NEXT_GROUP:
-                number, group = detail, self.group(detail)
+                number, held = detail, groups.held(detail)
             elif status == render.UNRESOLVED:
-                self.resolve(number, group, detail, stop)
+                which = detail + (pieces.groups[detail:stop] == number).nonzero()[0]
+                held = groups.resolve(number, held, groups.places(number, page, pieces, which))
             elif status == render.NO_BASE_PAGE:
                 before_slow_work()
                 self.load_base_page(self._base, detail)
             else:
-                raise self._container.damaged(f"group {number}", "a piece is missing or not valid")
+                raise self.sections.damaged(f"group {number}", "a piece is not valid")
 
-    def group(self, number: int) -> Group:
-        return self.cached(("group", number), self._load_group, number)
+    def page_pieces(self, page: int) -> PieceList | None:
+        """None for an opaque page."""
+        return None if self._kinds[page] else self._page(page).pieces
 
-    def group_pieces(self, number: int) -> Pieces:
-        """A whole group, checked so that it is safe to code again."""
-        return self._decoded(f"group {number}", self.group(number).pieces)
+    def extents(self, group: int) -> tuple[Ints, Ints]:
+        """Where each of a group's pieces starts in the letter stream, and its length."""
+        left, _ = self.groups.totals(group)
+        starts, lengths = np.zeros((2, left), np.int64)
+        for page in range(self.root.group_pages.item(group), len(self._kinds)):
+            if left > 0 and (pieces := self.page_pieces(page)):
+                which = np.flatnonzero(pieces.groups == group)
+                places = self.groups.places(group, page, pieces, which)
+                starts[places] = self.page_letters[page] + pieces.starts[which]
+                lengths[places] = pieces.starts[which + 1] - pieces.starts[which]
+                left -= which.size
+        if not lengths.all():
+            raise self.sections.damaged(f"group {group}", "it has a piece that is in no page")
+        return starts, lengths
 
-    def l_sequences(self, number: int, first_id: int = 0, stop_id: int = 1 << 62) -> LSequences:
-        """The pieces of a group that have ids in a range, all resolved."""
-        group = self.group(number)
-        self.resolve(number, group, first_id, stop_id)
-        return group.between(first_id, stop_id)
-
-    def resolve(self, number: int, group: Group, first_id: int, stop_id: int) -> None:
-        """Resolve the pieces of `self.group(number)` that have ids in a range."""
-        if not group.lock.acquire(blocking=this_thread.may_wait):
-            raise Cold
-        try:
-            limit = len(group) if this_thread.may_wait else _QUICK_PIECES
-            count = group.resolve(first_id, stop_id, limit)
-        except CorruptData as error:
-            raise self._container.damaged(f"group {number}", error) from error
-        finally:
-            group.lock.release()
-        if count < 0:
-            raise Cold
-        self.cache.count("pieces_resolved", count)
-
-    def groups_over(self, low: int, high: int) -> range:
-        """The groups of the windows that cover base positions `low` to `high - 1`."""
-        width = self.root.settings.width
-        return range(
-            *self.root.group_windows.searchsorted([low // width + 1, (high - 1) // width + 2])
-        )
-
-    def piece(self, piece_id: int) -> tuple[int, int]:
-        """Where a piece starts in the letter stream, and its length."""
-        if not 0 <= piece_id < self._page_ids[-1]:
-            raise self._container.damaged("a group", f"it has the unknown piece {piece_id}")
-        number = bisect_right(self._page_ids, piece_id) - 1
-        index = piece_id - self._page_ids[number]
-        start, stop = self._page(number).start_list[index : index + 2]
-        return self.page_letters[number] + start, stop - start
-
-    def pieces_over(self, start: int, stop: int) -> Iterator[tuple[int, int]]:
-        """The id and group of each piece that holds part of a range of the letter stream."""
+    def pieces_over(self, start: int, stop: int) -> Iterator[tuple[int, Ints32, int, int]]:
+        """Each piece that holds part of a range of letters: its group, place, start and length."""
         while start < stop:
-            number = bisect_right(self.page_letters, start) - 1
-            page, origin = self._page(number), self.page_letters[number]
-            first = bisect_right(page.start_list, start - origin) - 1
-            for index in range(
-                first, bisect_left(page.start_list, stop - origin, first, len(page.group_list))
-            ):
-                yield self._page_ids[number] + index, page.group_list[index]
-            start = self.page_letters[number + 1]
+            page = bisect_right(self.page_letters, start) - 1
+            origin = self.page_letters[page]
+            if pieces := self.page_pieces(page):
+                first = pieces.starts.searchsorted(start - origin, "right") - 1
+                for index in range(first, pieces.starts[:-1].searchsorted(stop - origin)):
+                    group, (low, high) = (
+                        pieces.groups.item(index),
+                        pieces.starts[index:][:2].tolist(),
+                    )
+                    place = self.groups.places(group, page, pieces, np.array([index]))
+                    yield group, place, origin + low, high - low
+            start = self.page_letters[page + 1]
 
     def load_base_page(self, into: base.Base, page: int) -> None:
-        self._load(self.first_base_page + page, functools.partial(load_base_page, into, page))
-
-    def page_pieces(self, page: int) -> tuple[Ints, Ints32]:
-        """The borders of a page's pieces in its letters, and the group of each."""
-        loaded = self._page(page)
-        return loaded.pieces.starts, loaded.pieces.groups
-
-    def page_bytes(self, page: int) -> bytes:
-        """As stored, like the next two."""
-        return self.section(page)
-
-    def group_bytes(self, group: int) -> bytes:
-        return self.section(self.first_group + group)
-
-    def base_page_bytes(self, page: int) -> bytes:
-        return self.section(self.first_base_page + page)
-
-    def section(self, number: int) -> bytes:
-        """A section's bytes, checked."""
-        size, crc = self.root.section_sizes.item(number), self.root.section_crcs.item(number)
-        return self._container.section(
-            self._title(number), self._section_starts.item(number), size, crc
+        self.sections.load(
+            self.sections.first_base_page + page, functools.partial(load_base_page, into, page)
         )
 
     def damage(self) -> Iterator[str]:
-        for number in range(self.root.section_sizes.size):
+        sections = self.sections
+        for number in range(len(sections)):
+            if sections.first_group <= number < sections.first_base_page:
+                yield from self.groups.damage(number - sections.first_group)
+                continue
             try:
-                self.section(number)
+                sections.read(number)
             except CorruptArchive as error:
                 yield str(error)
 
     def info(self) -> dict[str, Any]:
-        settings = self.root.settings
-        parts = np.split(self.root.section_sizes, [self.first_group, self.first_base_page])
-        pages, groups, base_pages = (int(part.sum()) for part in parts)
+        settings, sections = self.root.settings, self.sections
+        borders = sections.starts[[0, sections.first_group, sections.first_base_page, -1]]
+        pages, groups, base_pages = np.diff(borders).tolist()
+        others = int(self.root.section_sizes[np.flatnonzero(self.root.page_kinds)].sum())
         return {
             "format": "gdcfs",
-            "version": container.VERSION,
+            "version": self.version,
             "fraction": settings.fraction / 10**6,
             "window_width": min(settings.width, settings.base_size),
             "base_letters": settings.base_size,
             "novel_letters": settings.base_size - settings.reference_size,
-            "pieces": self._page_ids[-1],
-            "groups": self._group_keys.size,
+            "pieces": self.groups.piece_count,
+            "groups": len(self.groups),
             "parts": {
                 "base": base_pages,
                 "edits": groups,
-                "layout": pages,
-                "index": self._root_size,
+                "layout": pages - others,
+                "index": sections.root_size,
+                **({"opaque": others} if others else {}),
             },
         }
 
-    def _page(self, number: int) -> _LoadedPage:
-        return self.cached(("page", number), self._load_page, number)
+    def _page(self, number: int) -> HeldPage:
+        return self.cached(("page", number), self.sections.load, number, self._held_page, number)
 
-    def _load_page(self, number: int) -> _LoadedPage:
-        return self._load(number, functools.partial(self._unpack_page, number))
+    def _held_page(self, data: bytes, number: int) -> HeldPage:
+        page = self._unpack_page(data)
+        self._check_layout(number, page.layout)
+        return HeldPage.of(page.layout, self.groups.locate(number, page))
 
-    def _unpack_page(self, number: int, data: bytes) -> _LoadedPage:
-        layout, starts, windows = unpack_page(data)
-        root = self.root
-        stated = root.page_sizes[number], root.page_letters[number], root.page_pieces[number]
-        require((layout.size, layout.letters, windows.size) == stated, "it and the root disagree")
-        origin, members = self.page_starts[number], self.member_starts
-        inside = members[bisect_right(members, origin) : bisect_left(members, origin + layout.size)]
-        borders, row_starts = np.array(inside, np.int64) - origin, layout.rows["byte_at"]
-        require(
-            (row_starts[row_starts.searchsorted(borders)] == borders).all(), "a row spans members"
-        )
-        ids = np.arange(self._page_ids[number], self._page_ids[number + 1])
-        groups = (
-            self._group_keys.searchsorted(group_keys(windows, ids), "right").astype(np.int32) - 1
-        )
-        known = (groups >= 0).all() and (root.group_windows[groups] == windows).all()
-        require(known, "a piece is in no group")
-        first_bytes, last_bytes = np.empty((2, groups.size), np.int64)
-        lines.find_letters(layout.rows, starts[:-1], first_bytes)
-        lines.find_letters(layout.rows, starts[1:] - 1, last_bytes)
-        arrays = starts, groups, first_bytes, last_bytes
-        nbytes = layout.nbytes + sum(array.nbytes for array in arrays)
-        pieces = PieceList(starts, groups, self._page_ids[number])
-        return _LoadedPage(
-            layout, pieces, starts.data, groups.data, first_bytes.data, last_bytes.data, nbytes
-        )
+    def _check_layout(self, number: int, layout: Layout) -> None:
+        stated = self.root.page_sizes[number], self.root.page_letters[number]
+        require((layout.size, layout.letters) == stated, "it and the root disagree")
+        check_borders(layout, self.page_starts[number], self.member_starts)
 
-    def _load_group(self, number: int) -> Group:
-        return self._load(self.first_group + number, functools.partial(self._unpack_group, number))
+    def _opaque(self, number: int) -> Bytes:
+        """A page's bytes, with SLACK."""
+        return self.cached(("opaque", number), self._load_opaque, number)
 
-    def _unpack_group(self, number: int, data: bytes) -> Group:
-        group = unpack_group(data)
-        ids, first_id = group.sequences.table["id"], self.root.group_first_ids[number]
-        require(ids[0] == first_id and ids[-1] < self._page_ids[-1], "it and the root disagree")
-        return group
+    def _load_opaque(self, number: int) -> Bytes:
+        first = self._kinds.rindex(opaque.FIRST, 0, number + 1)
+        dictionary = self._opaque(first)[:-SLACK] if first < number else None
+        size = self.root.page_sizes.item(number)
+        return self.sections.load(number, opaque.unpack_opaque, size, dictionary)
 
-    def _load(self, section: int, decode: Callable[[bytes], T]) -> T:
-        return self._decoded(self._title(section), decode, self.section(section))
+    def _scanned(self, number: int) -> ScannedPage:
+        def scan() -> ScannedPage:
+            page = ScannedPage(*opaque.scan_opaque(self._opaque(number), self._kinds[number]))
+            self._check_layout(number, page.layout)
+            return page
 
-    def _decoded(self, what: str, decode: Callable[..., T], *arguments: Any) -> T:
-        try:
-            return decode(*arguments)
-        except CorruptData as error:
-            raise self._container.damaged(what, error) from error
-        except MemoryError:
-            raise GdcfsError(
-                f"{self.path}: {what} does not fit in memory; try with more, or a good copy"
-            ) from None
-
-    def _title(self, section: int) -> str:
-        if section >= self.first_base_page:
-            return f"base page {section - self.first_base_page}"
-        if section >= self.first_group:
-            return f"group {section - self.first_group}"
-        return f"page {section}"
+        return self.cached(("scanned", number), self.sections.decoded, f"page {number}", scan)

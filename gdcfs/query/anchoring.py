@@ -6,7 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gdcfs.codec.arrays import join_tables
+from gdcfs.codec.arrays import Ints32, join_tables
+from gdcfs.codec.level1.reach import CELL_BITS
 from gdcfs.codec.query.anchors import (
     ANCHOR,
     EXTENT,
@@ -40,8 +41,10 @@ def anchors_of(
     segments = _segments(store, record, low, high)
     if not segments.size:
         return _joined([]), []
-    groups = store.groups_over(segments[0]["base"], segments[-1]["base"] + segments[-1]["length"])
-    anchors = _joined([_anchors(store, group, segments) for group in groups])
+    groups = _groups_using(
+        store, segments, (low <= segments["target"]) & (segments["target"] < high)
+    )
+    anchors = _joined([_group_anchors(store, group, segments) for group in groups])
     pieces, piece_of = np.unique(anchors["owner"], return_inverse=True)
     numbers: dict[Owner | None, int] = {}
     owners = [
@@ -58,7 +61,7 @@ def _segments(store: NativeStore, record: StoredRecord, low: int, high: int) -> 
     while True:  # an N run has no place in the base, so the flank is what lies beyond it
         begin, end = max(low - reach, 0), min(high + reach, record.letters)
         pieces = store.pieces_over(origin + begin, origin + end)
-        own = _joined([_anchors(store, group, whole_base, at, at + 1) for at, group in pieces])
+        own = _joined([_piece_anchors(store, *piece, whole_base) for piece in pieces])
         reverse = own["at"] < 0
         starts = np.where(reverse, -own["at"] - own["length"], own["at"]) - origin
         stops = starts + own["length"]
@@ -78,14 +81,32 @@ def _segments(store: NativeStore, record: StoredRecord, low: int, high: int) -> 
     return np.sort(segments[cut_starts < cut_stops], order="base")
 
 
-def _anchors(store: NativeStore, group: int, segments: Segments, *ids: int) -> Anchors:
-    """The anchors of a group's pieces: all of them, or those in a range of `ids`."""
-    sequences = store.l_sequences(group, *ids)
+def _groups_using(store: NativeStore, segments: Segments, inside: np.ndarray) -> Iterator[int]:
+    """Those whose window has some of the segments, or whose reach has some that are `inside`."""
+    starts, stops = segments["base"], segments["base"] + segments["length"]
+    firsts, lasts = starts[inside] >> CELL_BITS, (stops[inside] - 1) >> CELL_BITS
+    for group in range(len(store.groups)):
+        low, high = store.groups.window(group)
+        wanted = low < stops[-1] and starts[0] < high
+        if not wanted and (reach := store.groups.reach(group)) is not None:
+            wanted = (reach.searchsorted(firsts) < reach.searchsorted(lasts, "right")).any()
+        if wanted:
+            yield group
 
+
+def _group_anchors(store: NativeStore, group: int, segments: Segments) -> Anchors:
     def extents() -> Extents:
-        return np.array(list(map(store.piece, sequences.table["id"].tolist())), EXTENT)
+        return np.stack(store.extents(group), axis=1).view(EXTENT).ravel()
 
-    return find_anchors(sequences, store.cached(("extents", group, ids), extents), segments)
+    sequences = store.groups.l_sequences(group)
+    return find_anchors(sequences, store.cached(("extents", group), extents), segments)
+
+
+def _piece_anchors(
+    store: NativeStore, group: int, place: Ints32, start: int, length: int, segments: Segments
+) -> Anchors:
+    sequences = store.groups.l_sequences(group, place)
+    return find_anchors(sequences, np.array([(start, length)], EXTENT), segments)
 
 
 def _joined(parts: list[Anchors]) -> Anchors:

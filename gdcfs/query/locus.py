@@ -9,6 +9,7 @@ import numpy as np
 
 from gdcfs.errors import GdcfsError, NotFound
 from gdcfs.fasta.coordinates import base_at, letter_at, read_bases, wrapped
+from gdcfs.fasta.record_finder import RecordFinder
 from gdcfs.fasta.records import StoredRecord
 from gdcfs.fasta.regions import parse_region
 from gdcfs.native.store import NativeStore
@@ -46,7 +47,7 @@ def find_locus(store: Store, region: str) -> Iterator[Hit]:
             f"`gdcfs-build -o new.gdc {store.path}`"
         )
     where = f"{store.path}: {store.names[store.reference]}"
-    record, start, stop, _ = parse_region(region, store.records(store.reference), where)
+    record, start, stop, _ = parse_region(region, RecordFinder(store, store.reference), where)
     if start == stop:
         raise NotFound(f"{where}: {region!r} is empty; the record is 1-{record.bases}")
     if stop - start > LONGEST:

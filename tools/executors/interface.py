@@ -4,6 +4,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Iterator
 from typing import NamedTuple
 
+from gdcfs.codec.format.group import StoredGroup, Window
 from gdcfs.tools.inputs.batches import Batch, Span
 from gdcfs.tools.inputs.sources import Source
 from gdcfs.tools.native.parallel_steps import Context, Filing, Report, Summary, Work
@@ -12,7 +13,8 @@ from gdcfs.tools.native.parallel_steps import Context, Filing, Report, Summary, 
 class GroupTask(NamedTuple):
     group: int
     weight: int
-    reopened: Callable[[], bytes] | None
+    window: Window
+    reopened: Callable[[], StoredGroup] | None
 
 
 class Executor(ABC):
@@ -39,7 +41,7 @@ class Executor(ABC):
         """Run `settle` on all the work, have each summary filed, and `distribute` the pieces."""
 
     @abstractmethod
-    def code(self, fraction: float, tasks: list[GroupTask]) -> Iterator[bytes]:
+    def code(self, fraction: float, tasks: list[GroupTask]) -> Iterator[StoredGroup]:
         """Run `code_group` for each group."""
 
     @abstractmethod

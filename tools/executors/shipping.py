@@ -21,7 +21,7 @@ class Shipment:
     state: tuple[int, int, bool, int]  # for `GrowingBase.assume`
     parts: tuple[Any, ...]
     landmarks: Any
-    width: int | None
+    width: int
 
     def unpack(self) -> Context:
         """The context as it was when shipped, even if this process has since seen a later one."""

@@ -8,9 +8,9 @@ import os
 import sys
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import closing, contextmanager
-from dataclasses import replace
 from typing import Any, NamedTuple
 
+from gdcfs.codec.format.group import StoredGroup
 from gdcfs.codec.level1.pieces import Pieces
 from gdcfs.console import describe
 from gdcfs.errors import GdcfsError
@@ -77,7 +77,7 @@ class Spark(Executor):
     def parse(
         self, context: Context, batches: Iterable[Batch], tick: Callable[[int], None]
     ) -> Iterator[Report]:
-        empty = [[replace(span, data=None) for span in batch] for batch in batches]
+        empty = [[span.bare() for span in batch] for batch in batches]
         parse = functools.partial(_parse, self._shipper.ship(context))
         parsed = self._spread(empty).mapPartitions(parse).persist(StorageLevel.DISK_ONLY)
         self._rounds.append((parsed.keys(), len(empty)))
@@ -93,19 +93,19 @@ class Spark(Executor):
             distribute = functools.partial(_distribute, self._spark.broadcast(filings))
             self._shares.append(settled.keys().mapPartitionsWithIndex(distribute))
 
-    def code(self, fraction: float, tasks: list[GroupTask]) -> Iterator[bytes]:
+    def code(self, fraction: float, tasks: list[GroupTask]) -> Iterator[StoredGroup]:
         if not tasks:
             return
         wanted = max(self._slices(), sum(task.weight for task in tasks) // _EDITS_PER_SLICE)
         slices = min(wanted, len(tasks))
         ranks = self._spark.broadcast({task.group: rank for rank, task in enumerate(tasks)})
         reopened = [(task.group, task.reopened()) for task in tasks if task.reopened]
-        count = len(tasks)
+        windows, count = self._spark.broadcast([task.window for task in tasks]), len(tasks)
         coded = (
             self._spark.union([*self._shares, self._spread(reopened)])
             .map(lambda share: (ranks.value[share[0]], share[1]))
             .groupByKey(slices, lambda rank: rank * slices // count)
-            .mapPartitions(functools.partial(_code, fraction))
+            .mapPartitions(functools.partial(_code, fraction, windows))
             .persist(StorageLevel.DISK_ONLY)
         )
         with self._explained():
@@ -199,7 +199,7 @@ def _survey(sources: Iterable[Source]) -> Iterator[Span | GdcfsError]:
         opener = Opener()
         for source in sources:
             for span in spans_of(source, opener):
-                yield replace(span, data=None)
+                yield span.bare()
     except (GdcfsError, OSError) as error:
         yield GdcfsError(describe(error))
 
@@ -227,11 +227,11 @@ def _distribute(filings: Any, part: int, settled: Iterable[Pieces]) -> Iterator[
 
 
 def _code(
-    fraction: float, groups: Iterable[tuple[int, Iterable[Pieces | bytes]]]
-) -> Iterator[bytes]:
+    fraction: float, windows: Any, groups: Iterable[tuple[int, Iterable[Pieces | StoredGroup]]]
+) -> Iterator[StoredGroup]:
     coded = {}
     for rank, parts in groups:
-        reopened = next((part for part in parts if isinstance(part, bytes)), None)
+        reopened = next((part for part in parts if isinstance(part, StoredGroup)), None)
         shares = [part for part in parts if isinstance(part, Pieces)]
-        coded[rank] = parallel_steps.code_group(fraction, reopened, shares)
+        coded[rank] = parallel_steps.code_group(fraction, windows.value[rank], reopened, shares)
     return (coded[rank] for rank in sorted(coded))

@@ -6,6 +6,7 @@ from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 
+from gdcfs.codec.format.group import StoredGroup
 from gdcfs.codec.level1.pieces import Pieces
 from gdcfs.pool import Pool
 from gdcfs.tools.executors.backlog import Backlog
@@ -66,10 +67,11 @@ class Threads(Executor):
             for group, share in parallel_steps.distribute(pieces, file(summary)):
                 self._shares[group].append(self._backlog.put(share))
 
-    def code(self, fraction: float, tasks: list[GroupTask]) -> Iterator[bytes]:
-        def code(task: GroupTask) -> bytes:
+    def code(self, fraction: float, tasks: list[GroupTask]) -> Iterator[StoredGroup]:
+        def code(task: GroupTask) -> StoredGroup:
             shares = list(map(self._backlog.take, self._shares.pop(task.group)))
-            return parallel_steps.code_group(fraction, task.reopened and task.reopened(), shares)
+            reopened = task.reopened() if task.reopened else None
+            return parallel_steps.code_group(fraction, task.window, reopened, shares)
 
         return self._pool.ordered(
             code, tasks, lambda task: max(task.weight / self._budget.coding_edits, 1 / 256)

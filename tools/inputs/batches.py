@@ -17,6 +17,7 @@ from numpy.lib.stride_tricks import as_strided
 from gdcfs.codec.arrays import SLACK, Bytes
 from gdcfs.codec.errors import OverLimit
 from gdcfs.codec.fasta.scan import FILE_START, LINE_START, MID_LINE, Scanner, find_last
+from gdcfs.codec.format.opaque import is_opaque
 from gdcfs.errors import GdcfsError
 from gdcfs.fasta.records import name_of
 from gdcfs.tools.inputs.sniffing import SNIFF, refuse_unless_text, starts_with_header
@@ -39,6 +40,12 @@ class Span:
     record_offset: int = 0  # and where that record's letters begin in the member
     data: Bytes | None = None  # with SLACK; None if the worker is to read it
     trailing: int = 0  # in a member's last span: bytes after its gzip stream, which are left out
+    dictionary_size: int = 0  # in an opaque member's later spans: the size of its first,
+    dictionary: Bytes | None = None  # and its bytes, where `data` is given
+
+    def bare(self) -> "Span":
+        """Without bytes, to be sent to another process. `SpanReader` puts them back."""
+        return replace(self, data=None, dictionary=None)
 
 
 Batch = list[Span]
@@ -68,6 +75,8 @@ def spans_of(source: Source, opener: Opener) -> Iterator[Span]:
             size, where = _cut(data)
             span, carried = replace(span, size=size), data[size:SPAN]
             yield replace(span, data=data)
+            if not span.offset and is_opaque(data, size):
+                span = replace(span, dictionary_size=size, dictionary=data[:size])
             span = _following(span, data, where)
 
 
@@ -149,6 +158,12 @@ def with_data(span: Span) -> Span:
     return replace(span, data=_map(span.source, span.offset, span.size))
 
 
+def is_opaque_span(span: Span) -> bool:
+    """Whether a span, with its bytes, is of a member that is not DNA."""
+    assert span.data is not None
+    return span.dictionary is not None if span.offset else is_opaque(span.data, span.size)
+
+
 class SpanReader:
     """Fetches the bytes of spans that were sent without them. Quickest if they come in order."""
 
@@ -157,12 +172,22 @@ class SpanReader:
         self._source: Source | None = None
         self._stream: io.RawIOBase | None = None
         self._at = 0
+        self._dictionary: tuple[Source, Bytes] | None = None  # the one last used
 
     def close(self) -> None:
         if self._stream:
             self._stream.close()
 
     def fill(self, span: Span) -> Span:
+        if size := span.dictionary_size:
+            if not self._dictionary or self._dictionary[0] != span.source:
+                data = self._with_data(Span(span.source, 0, size)).data
+                assert data is not None
+                self._dictionary = span.source, data[:size]
+            span = replace(span, dictionary=self._dictionary[1])
+        return self._with_data(span)
+
+    def _with_data(self, span: Span) -> Span:
         source = span.source
         if source.plain:
             return with_data(span)

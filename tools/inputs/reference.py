@@ -34,6 +34,11 @@ def choose_reference(named: str | None, sources: list[Source], opener: Opener) -
     )
 
 
+def keep_reference(sources: list[Source], opener: Opener) -> Choice:
+    """The first is the reference, and all stay in their order."""
+    return Choice(sources, _is_collection(_start(sources[0], opener)), "")
+
+
 def _named(path: str, sources: list[Source]) -> Source:
     if is_archive(path):
         raise GdcfsError(f"{path}: is an archive; make it an INPUT, and give -r a member's name")

@@ -1,10 +1,11 @@
 """Gathering the layout and piece lists of batches into pages of bounded size."""
 
+from collections import Counter
 from collections.abc import Iterator
 
 import numpy as np
 
-from gdcfs.codec.arrays import Ints, offsets
+from gdcfs.codec.arrays import Ints, distinct, offsets
 from gdcfs.codec.fasta.layout import Layout
 from gdcfs.codec.format.page import Page
 
@@ -12,7 +13,9 @@ _FULL = 1 << 19  # about the bytes that a reader holds for a page
 
 
 class Pager:
-    def __init__(self) -> None:
+    def __init__(self, counts: Counter[int]) -> None:
+        """`counts` are the pieces that each window has already."""
+        self._counts = counts
         self._parts: list[tuple[Layout, Ints, Ints]] = []
         self._load = 0
 
@@ -24,7 +27,16 @@ class Pager:
         while self._load >= _FULL:
             yield self._take()
 
+    def reopen(self, page: Page) -> bool:
+        """Begin with an archive's last page, unless that is full."""
+        layout, starts, windows, _ = page
+        if _load(len(layout), layout.text.size, windows.size) >= _FULL:
+            return False
+        self._counts.subtract(windows.tolist())
+        return not list(self.add(layout, np.diff(starts), windows))
+
     def finish(self) -> Iterator[Page]:
+        """The pages of all that it holds. It may then be given more."""
         while self._parts:
             yield self._take()
 
@@ -43,7 +55,10 @@ class Pager:
         self._load = int(loads[-1] - loads[rows])
         rest = layout.part(rows, len(layout)), lengths[count:], windows[count:]
         self._parts = [rest] if rows < len(layout) else []
-        return Page(layout.part(0, rows), starts[: count + 1], windows[:count])
+        windows = windows[:count]
+        firsts = np.array([self._counts[window] for window in distinct(windows).tolist()], np.int64)
+        self._counts.update(windows.tolist())
+        return Page(layout.part(0, rows), starts[: count + 1], windows, firsts)
 
 
 def _load(rows: Ints | int, text: Ints | int, pieces: Ints | int) -> Ints:

@@ -1,7 +1,8 @@
 """The steps of a native build that run side by side, as pure functions for any executor."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from itertools import groupby
 from typing import NamedTuple
 
 import numpy as np
@@ -10,8 +11,8 @@ from isal.isal_zlib import crc32
 from gdcfs.codec.arrays import SLACK, Bytes, Ints, offsets
 from gdcfs.codec.fasta.layout import Layout
 from gdcfs.codec.fasta.scan import Scanner
-from gdcfs.codec.format.group import pack_group, unpack_group
-from gdcfs.codec.level1.cut import WHOLE_BASE
+from gdcfs.codec.format import opaque
+from gdcfs.codec.format.group import StoredGroup, Window, pack_group, unpack_group
 from gdcfs.codec.level1.growth import GrowingBase
 from gdcfs.codec.level1.parse import (
     Parsed,
@@ -23,11 +24,19 @@ from gdcfs.codec.level1.parse import (
 )
 from gdcfs.codec.level1.pieces import Pieces
 from gdcfs.fasta.records import name_of
-from gdcfs.tools.inputs.batches import Batch, doubt_about, scan_span, with_data
+from gdcfs.tools.inputs.batches import (
+    Batch,
+    Span,
+    doubt_about,
+    is_opaque_span,
+    scan_span,
+    with_data,
+)
 from gdcfs.tools.native.landmarks import Landmarks
 
 FRAGMENT_ROWS = 2048  # a page can end only between fragments, so these are bounded
 MOST_FRAGMENTS = 1 << 14  # parsed at once; each takes about 1 KB on the way
+_NO_FRAGMENTS = np.zeros(1, np.int64)  # as borders
 
 
 @dataclass(frozen=True)
@@ -36,7 +45,7 @@ class Context:
 
     base: GrowingBase
     landmarks: Landmarks
-    width: int | None  # of a window; None until the first members have shown what suits them
+    width: int  # of a window; 0 until the reference has been read
 
 
 class SpanFacts(NamedTuple):
@@ -44,6 +53,11 @@ class SpanFacts(NamedTuple):
     size: int
     crc: int
     doubt: str  # a warning for the user, or ""
+
+
+class OpaquePage(NamedTuple):
+    kind: int
+    frame: bytes
 
 
 @dataclass(frozen=True)
@@ -56,10 +70,12 @@ class Work:
     guesses: Ints  # for each fragment
     unsettled: Ints  # fragments to parse again once the base is complete
     is_reference: bool = False
+    opaque: OpaquePage | None = None  # in place of any pieces
 
     @property
     def nbytes(self) -> int:
-        return self.layout.nbytes + self.parsed.pieces.nbytes + 32 * self.parsed.lengths.size + 4096
+        pieces = self.parsed.pieces.nbytes + 32 * self.parsed.lengths.size
+        return self.layout.nbytes + pieces + (len(self.opaque.frame) if self.opaque else 0) + 4096
 
 
 class Report(NamedTuple):
@@ -68,7 +84,6 @@ class Report(NamedTuple):
     size: int
     novel_letters: Bytes
     novel_lengths: Ints
-    breaks: int  # fragments and far jumps
 
     @property
     def nbytes(self) -> int:
@@ -84,10 +99,12 @@ class Summary(NamedTuple):
     windows: Ints
     weights: Ints
     indexed: bool
+    opaque: OpaquePage | None
 
     @property
     def nbytes(self) -> int:
-        return self.layout.nbytes + 3 * self.lengths.nbytes + 64 * len(self.spans)
+        frame = len(self.opaque.frame) if self.opaque else 0
+        return self.layout.nbytes + 3 * self.lengths.nbytes + 64 * len(self.spans) + frame
 
 
 class Filing(NamedTuple):
@@ -106,11 +123,27 @@ class _Scanned(NamedTuple):
 
 
 def parse_batch(context: Context, batch: Batch) -> Iterator[tuple[Work, Report]]:
-    """Phase 1: level 1 against the base as it stands. Only many short records give more parts."""
-    scanned = _scan(batch)
-    for start, part in _parts(scanned):
-        guesses = _guess(context.landmarks, batch, scanned.layout, start, part)
-        yield _parse_part(context, part, guesses)
+    """Phase 1: level 1 against the base as it stands.
+
+    Only opaque members, and many short records, give more than one part.
+    """
+    for is_opaque, run in groupby(map(with_data, batch), is_opaque_span):
+        spans = list(run)
+        if is_opaque:
+            yield from (_pack_opaque(context, span) for span in spans)
+            continue
+        scanned = _scan(spans)
+        for start, part in _parts(scanned):
+            guesses = _guess(context.landmarks, spans, scanned.layout, start, part)
+            yield _parse_part(context, part, guesses)
+
+
+def _pack_opaque(context: Context, span: Span) -> tuple[Work, Report]:
+    assert span.data is not None
+    scanned = _scan([span])
+    work, report = _parse_part(context, scanned._replace(borders=_NO_FRAGMENTS), _NO_FRAGMENTS[1:])
+    frame = opaque.pack_opaque(span.data[: span.size], span.dictionary)
+    return replace(work, opaque=OpaquePage(opaque.FIRST + span.where, frame)), report
 
 
 def _parts(whole: _Scanned) -> Iterator[tuple[int, _Scanned]]:
@@ -134,15 +167,10 @@ def _parts(whole: _Scanned) -> Iterator[tuple[int, _Scanned]]:
 
 
 def _parse_part(context: Context, scanned: _Scanned, guesses: Ints) -> tuple[Work, Report]:
-    parsed = parse(
-        context.base, scanned.letters, scanned.borders, guesses, context.width or WHOLE_BASE
-    )
+    parsed = parse(context.base, scanned.letters, scanned.borders, guesses, context.width)
     letters, lengths, unsettled = leftovers(parsed)
-    breaks = 0
-    if context.width is None:
-        unsettled, breaks = np.arange(guesses.size), parsed.breaks()
     work = Work(scanned.spans, scanned.layout, parsed, guesses, unsettled)
-    return work, Report(scanned.layout.size, letters, lengths, breaks)
+    return work, Report(scanned.layout.size, letters, lengths)
 
 
 def parse_reference_batch(context: Context, batch: Batch, start: int) -> tuple[Work, int]:
@@ -167,9 +195,8 @@ def note_landmarks(context: Context, batch: Batch, start: int) -> int:
 
 
 def settle(context: Context, work: Work) -> tuple[Pieces, Summary]:
-    """Phase 2: parse again what the complete base, or the chosen width, may change."""
+    """Phase 2: parse again the reference, and what the complete base may change."""
     parsed, base, width = work.parsed, context.base, context.width
-    assert width is not None
     if work.unsettled.size:
         again = np.isin(parsed.fragments, work.unsettled, kind="table")
         letters, borders = unparse(base, parsed.take(np.flatnonzero(again)))
@@ -183,7 +210,13 @@ def settle(context: Context, work: Work) -> tuple[Pieces, Summary]:
         parsed = both.take(kept[np.argsort(both.fragments[kept], kind="stable")])
     weights = parsed.pieces.weights()
     summary = Summary(
-        work.spans, work.layout, parsed.lengths, parsed.windows, weights, parsed.indexed
+        work.spans,
+        work.layout,
+        parsed.lengths,
+        parsed.windows,
+        weights,
+        parsed.indexed,
+        work.opaque,
     )
     return parsed.pieces, summary
 
@@ -198,12 +231,18 @@ def distribute(pieces: Pieces, filing: Filing) -> list[tuple[int, Pieces]]:
     return list(zip(groups[borders[:-1]].tolist(), pieces.split(borders), strict=True))
 
 
-def code_group(fraction: float, reopened: bytes | None, shares: list[Pieces]) -> bytes:
+def code_group(
+    fraction: float, window: Window, reopened: StoredGroup | None, shares: list[Pieces]
+) -> StoredGroup:
     """Phase 3: level 2. `reopened` is the group as an archive that is appended to had it."""
     shares.sort(key=lambda share: share.table["id"][0])
-    pieces = Pieces.join([unpack_group(reopened).pieces(), *shares] if reopened else shares)
+    reach = np.empty(0, np.int64)
+    if reopened:
+        old, reach = unpack_group(reopened, window)
+        shares.insert(0, old)
+    pieces = Pieces.join(shares)
     shares.clear()
-    return pack_group(pieces, fraction)
+    return pack_group(pieces, window, fraction, reach)
 
 
 def _scan(batch: Batch) -> _Scanned:

@@ -8,16 +8,24 @@ from typing import BinaryIO, NamedTuple
 
 from gdcfs.codec.format.base_page import pack_base_page
 from gdcfs.codec.level1.base import MAX_SIZE, PAGE, page_count
-from gdcfs.codec.level1.cut import stride_of
 from gdcfs.codec.level1.growth import GrowingBase
 from gdcfs.codec.level1.parse import choose_width
+from gdcfs.codec.level1.pieces import MAX_PIECE
 from gdcfs.console import printable
 from gdcfs.errors import GdcfsError
 from gdcfs.native.root import Settings
 from gdcfs.native.store import NativeStore
 from gdcfs.pool import Pool
 from gdcfs.tools.executors.interface import Executor
-from gdcfs.tools.inputs.batches import SPAN, Span, batches_of, spans_of, split_first_record
+from gdcfs.tools.inputs.batches import (
+    SPAN,
+    Span,
+    batches_of,
+    is_opaque_span,
+    spans_of,
+    split_first_record,
+    with_data,
+)
 from gdcfs.tools.inputs.sources import Opener, Source, member_source
 from gdcfs.tools.native.budget import Budget
 from gdcfs.tools.native.groups import GroupPlan
@@ -58,15 +66,20 @@ class Build:
         self._file, self._executor, self._budget, self._tick = file, executor, budget, tick
         self._pool, self._opener = pool, opener
         self._base = GrowingBase(min(budget.base_letters, MAX_SIZE), budget.index)
-        self._context = Context(self._base, Landmarks(), None)
+        self._context = Context(self._base, Landmarks(), 0)
         self._base_is_full = False
 
     def create(self, sources: list[Source], first_record_only: bool, fraction: float) -> Outcome:
         """The first source is the reference."""
         spans, rest = spans_of(sources[0], self._opener), iter(list[Span]())
-        if first_record_only:
+        first = with_data(next(spans))
+        spans = itertools.chain([first], spans)
+        if is_opaque_span(first):
+            spans, rest = rest, spans
+        elif first_record_only:
             spans, rest = split_first_record(spans)
-        letters = fragments = start = 0
+        del first
+        start = 0
         batches = batches_of(spans)
         for batch in batches:
             size = batch[-1].offset + batch[-1].size
@@ -77,8 +90,10 @@ class Build:
             work, start = parse_reference_batch(self._context, batch, start)
             self._executor.keep(work)
             self._tick(work.layout.size)
-            letters, fragments = letters + work.layout.letters, fragments + work.unsettled.size
-        self._parse(itertools.chain(rest, self._executor.spans(sources[1:])), letters, fragments)
+        self._parse(
+            itertools.chain(rest, self._executor.spans(sources[1:])),
+            choose_width(self._base.reference_size),
+        )
         return self._write(sources, None, fraction)
 
     def append(self, old: NativeStore, sources: list[Source]) -> Outcome:
@@ -93,8 +108,7 @@ class Build:
 
         self._find_landmarks(member_source(old, 0, str(old.path)))
         self._opener.release()  # lets go of that second copy of the base
-        self._context = dataclasses.replace(self._context, width=settings.width)
-        self._parse(self._executor.spans(sources), 0, 0)
+        self._parse(self._executor.spans(sources), settings.width)
         return self._write(sources, old, settings.fraction / 10**6)
 
     def _find_landmarks(self, reference: Source) -> None:
@@ -112,36 +126,25 @@ class Build:
             )
         self._budget.require(size, reference.label)
 
-    def _parse(self, spans: Iterator[Span], letters: int, breaks: int) -> None:
-        """Rounds of batches, doubling in size; between them the base takes in what was left over.
-
-        `letters` and `breaks` describe the reference, for choosing a width if there is no more.
-        """
+    def _parse(self, spans: Iterator[Span], width: int) -> None:
+        """Rounds of batches, doubling in size; between them the base takes in what was left."""
+        self._context = dataclasses.replace(self._context, width=width)
         batches, count = batches_of(spans), 1
         while first := next(batches, None):
             this_round = itertools.chain([first], itertools.islice(batches, count - 1))
             for report in self._executor.parse(self._context, this_round, self._tick):
-                if report.size:
-                    letters, breaks = report.size, report.breaks
                 if self._base.size + report.novel_letters.size > self._base.capacity:
                     if not self._base_is_full:
                         log.warning("the base is full; more --memory would give a smaller archive")
                     self._base_is_full = True
                 elif report.novel_letters.size:
                     self._base.add_novel(report.novel_letters, report.novel_lengths)
-            self._choose_width(letters, breaks)
             count = min(2 * count, self._budget.round_bytes // SPAN)
-        self._choose_width(letters, breaks)
-
-    def _choose_width(self, letters: int, breaks: int) -> None:
-        width = self._context.width or choose_width(self._base.reference_size, letters, breaks)
-        self._context = dataclasses.replace(self._context, width=width)
 
     def _write(self, sources: list[Source], old: NativeStore | None, fraction: float) -> Outcome:
         base, width = self._base, self._context.width
-        assert width is not None
-        writer = Writer(self._file, old, stride_of(width))
-        plan = GroupPlan(self._budget.group_edits, old)
+        writer = Writer(self._file, old, min(width, MAX_PIECE))
+        plan = GroupPlan(self._budget.group_edits, width, old)
         indexed, doubts = False, list[str]()
 
         def file(summary: Summary) -> Filing:
@@ -156,11 +159,11 @@ class Build:
 
         def base_page(page: int) -> bytes:
             if old and (page + 1) * PAGE <= old.base_size:
-                return old.base_page_bytes(page)
+                return old.sections.read(old.sections.first_base_page + page)
             return pack_base_page(base.view, page)
 
         # Both of these begin at once, and run beside the serial steps that follow them.
-        base_pages = self._pool.ordered(base_page, range(page_count(base.size)), lambda _: 1 / 64)
+        base_pages = self._pool.ordered(base_page, range(page_count(base.size)), lambda _: 1 / 256)
         self._executor.settle(self._context, file)
         _warn(doubts)
         groups = plan.in_order()
@@ -170,9 +173,9 @@ class Build:
 
         for group, task in groups:
             if old and group.old_number is not None and not task:
-                writer.add_group(group.window, group.first_id, old.group_bytes(group.old_number))
+                writer.add_group(group, old.groups.stored(group.old_number))
             else:
-                writer.add_group(group.window, group.first_id, next(coded))
+                writer.add_group(group, next(coded))
         for data in base_pages:
             writer.add_section(data)
         settings = Settings(width, round(fraction * 10**6), base.size, base.reference_size)

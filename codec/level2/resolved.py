@@ -1,0 +1,129 @@
+"""The L-sequences that a reader holds of one group, in arrays that grow as more are wanted."""
+
+import threading
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import DTypeLike
+
+from gdcfs.codec.arrays import SLACK, Bytes, Ints32, offsets, spread
+from gdcfs.codec.errors import require
+from gdcfs.codec.level1.pieces import EDIT, PIECE, LSequences, Pieces, lay_out
+from gdcfs.codec.level2 import ops, resolve
+from gdcfs.codec.level2.ops import DSequences
+from gdcfs.codec.level2.resolve import Resolver
+
+MAX_PIECES = 1 << 16
+MAX_EDITS = 1 << 24
+_MAX_ITEMS = 1 << 28  # letters, or toggles, of a group's pieces
+_MAX_LETTERS = 1 << 27  # in all of a group's edits, copies included
+_SMALL = 1 << 16  # bytes; a smaller array grows fourfold, and a larger one by half
+_FAULT = "a copy or an edit is out of range"
+
+# The arrays that `resolve` numbers from TABLE to TURNS: their dtypes, and their first sizes.
+_DTYPES: tuple[DTypeLike, ...] = PIECE, np.int32, EDIT, np.uint8, np.int64, np.int32
+_FIRST_SIZES = 32, 4096, 512, 512, 8, 64
+
+
+class Plan(NamedTuple):
+    """What it takes to resolve some pieces."""
+
+    blocks: list[DSequences]  # the last first
+    wanted: Bytes  # a flag for each piece
+    size: int  # of their D-sequences
+
+
+class Resolved:
+    """Threads may read `sequences` while one that holds `lock` resolves more.
+
+    An array is never changed below what is in use. One that grows is replaced, and `sequences` with
+    it; the old `sequences` stays valid, but learns of no more pieces.
+    """
+
+    def __init__(self, pieces: int, edits: int) -> None:
+        """For a group that states these counts."""
+        self.lock = threading.Lock()
+        turns = edits + ops.MAX_TURNS + 1  # a copy asks for room for all of its source's
+        self._limits = pieces, edits, edits, _MAX_ITEMS, _MAX_ITEMS, turns
+        self._arrays: list[np.ndarray] = [
+            np.empty(min(size, limit), dtype)
+            for dtype, size, limit in zip(_DTYPES, _FIRST_SIZES, self._limits, strict=True)
+        ]
+        self._filled = np.zeros(len(_DTYPES), np.int64)
+        self._recent = np.empty(ops.RECENT, np.int64)
+        self._turn_at = np.zeros(self._arrays[resolve.TABLE].size + 1, np.int32)
+        self._bundle(np.zeros(pieces, np.int32))
+
+    def _bundle(self, slots: Ints32) -> None:
+        *arrays, turns = self._arrays
+        self.sequences = LSequences(slots, *arrays)
+        self._resolver = Resolver(self.sequences, turns, self._turn_at, self._filled, self._recent)
+        self.nbytes = sum(array.nbytes for array in (slots, self._turn_at, *self._arrays))
+
+    def __len__(self) -> int:
+        """How many pieces are resolved."""
+        return self._filled.item(resolve.TABLE)
+
+    def plan(self, places: Ints32, block_of: Callable[[int], DSequences]) -> Plan:
+        """Hold `lock` from here to the end of `carry_out`. `block_of` takes a piece's place."""
+        slots = self.sequences.slots
+        wanted, blocks, total = np.zeros(slots.size + SLACK, np.uint8), [], 0
+        place = resolve.want(slots, places, wanted)
+        while place != resolve.NONE:
+            blocks.append(block_of(place))
+            place, size = resolve.want_sources(slots, blocks[-1], place, wanted)
+            total += size
+        return Plan(blocks, wanted, total)
+
+    def carry_out(self, plan: Plan, most_bytes: int | None = None) -> bool:
+        """Returns False if it stopped because it would have to grow, and is over `most_bytes`."""
+        for block in reversed(plan.blocks):
+            while (status := resolve.resolve(self._resolver, block, plan.wanted)) != resolve.DONE:
+                require(status != resolve.CORRUPT, _FAULT)
+                if most_bytes is not None and self.nbytes > most_bytes:
+                    return False
+                self._grow(status)
+        return True
+
+    def _grow(self, which: int) -> None:
+        old, limit = self._arrays[which], self._limits[which]
+        require(old.size < limit, "it has more edits or letters than it may")
+        size = min(4 * old.size if old.nbytes < _SMALL else 3 * old.size // 2, limit)
+        self._arrays[which] = _longer(old, size, self._filled.item(which))
+        if which == resolve.TABLE:
+            self._turn_at = _longer(self._turn_at, size + 1, self._turn_at.size)
+        self._bundle(self.sequences.slots.copy())
+
+    def of(self, places: Ints32) -> LSequences:
+        """With a row in its table for each of some resolved pieces, and no slots."""
+        sequences = self.sequences
+        table = sequences.table.take(sequences.slots[places] - 1)
+        return sequences._replace(slots=places[:0], table=table)
+
+
+def _longer(array: np.ndarray, size: int, used: int) -> np.ndarray:
+    longer = np.empty(size, array.dtype)
+    longer[:used].view(np.uint8)[:] = array[:used].view(np.uint8)
+    return longer
+
+
+def as_pieces(sequences: LSequences) -> Pieces:
+    """The rows of its table as the builder holds them, checked so that they can be coded again."""
+    _, table, order, distinct, text, toggles = sequences
+    edits = distinct.take(order[spread(table["edit_at"], table["edits"])])
+    # Rendering would catch these as it went. The encoder takes them on trust.
+    cursors, edited = np.roll(edits["resume"], 1), table["edits"] > 0
+    cursors[offsets(table["edits"])[:-1][edited]] = table["start"][edited]
+    require((edits["leave"] >= cursors).all(), "a piece goes backwards in the base")
+    sizes = np.where(edits["text"] >= 0, edits["count"], 0)
+    require(sizes.sum() <= _MAX_LETTERS, "its edits have too many letters")
+
+    text, table = text[spread(edits["text"], sizes)], table.copy()
+    text_at = offsets(sizes)
+    borders = text_at[offsets(table["edits"])]
+    table["texts"] = np.diff(borders)
+    own = text_at[:-1] - np.repeat(borders[:-1], table["edits"])
+    edits["text"] = np.where(sizes > 0, own, edits["text"])
+    toggles = toggles[spread(table["toggle_at"], table["toggles"])]
+    return Pieces(lay_out(table), edits, text, toggles)

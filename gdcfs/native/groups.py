@@ -1,0 +1,153 @@
+"""An archive's groups: their heads, their blocks and their L-sequences, each kept in the cache."""
+
+from collections.abc import Callable, Iterator
+
+import numpy as np
+
+from gdcfs.cache import Cache, Cold, this_thread
+from gdcfs.codec.arrays import Ints, Ints32, offsets
+from gdcfs.codec.format.group import Head, StoredGroup, Window
+from gdcfs.codec.format.page import Page
+from gdcfs.codec.format.places import GroupList, locate
+from gdcfs.codec.level1.pieces import LSequences
+from gdcfs.codec.level1.render import PieceList
+from gdcfs.codec.level2.ops import DSequences
+from gdcfs.codec.level2.resolved import Resolved
+from gdcfs.errors import CorruptArchive
+from gdcfs.native.sections import Sections
+
+# A thread that may not wait resolves at most so many bytes of D-sequences at once, and copies at
+# most so many of L-sequences to make room for more.
+_QUICK_WORK, _QUICK_GROWTH = 1 << 15, 1 << 20
+_CACHE_SHARE = 8  # a group's L-sequences start afresh rather than grow beyond so much of the cache
+
+
+class Groups:
+    def __init__(self, sections: Sections, cache: Cache) -> None:
+        self._sections, self._cache, self._root = sections, cache, sections.root
+        self._token = object()  # keeps our entries apart in a shared cache
+        self._list = GroupList(self._root.group_windows, offsets(self._root.group_pieces))
+        self.piece_count: int = self._list.starts.item(-1)  # of all groups
+
+    def __len__(self) -> int:
+        return self._root.group_windows.size
+
+    def window(self, number: int) -> Window:
+        return Window.numbered(self._root.group_windows.item(number), self._root.settings.width)
+
+    def totals(self, number: int) -> tuple[int, int]:
+        """Its pieces, and their edits."""
+        return self._root.group_pieces.item(number), self._head(number).edits
+
+    def reach(self, number: int) -> Ints | None:
+        """The cells of the base that it uses outside its window; None if it does not say."""
+        return self._head(number).reach
+
+    def footprint(self, number: int) -> int:
+        """About how much of the cache it takes when all its pieces have been read."""
+        pieces, edits = self.totals(number)
+        stored = np.diff(self._sections.starts[self._sections.first_group + number :][:2]).item()
+        return int(80 * pieces + 5 * edits + 20 * stored)
+
+    def locate(self, number: int, page: Page) -> PieceList:
+        """The group and the place of each piece of page `number`."""
+        return locate(page, self._list)
+
+    def places(self, number: int, page: int, pieces: PieceList, which: Ints) -> Ints32:
+        """Of some of a page's pieces, which are all in one group."""
+        return pieces.places[which]
+
+    def held(self, number: int) -> Resolved:
+        """Its L-sequences, as far as they are in the cache."""
+        return self._cache.get((self._token, number), self._unresolved, number)
+
+    def _unresolved(self, number: int) -> Resolved:
+        return Resolved(*self.totals(number))
+
+    def resolve(self, number: int, held: Resolved, places: Ints32) -> Resolved:
+        """L-sequences that include some pieces: `held`, or else those that take its place."""
+        if not held.lock.acquire(blocking=this_thread.may_wait):
+            raise Cold
+        try:
+            return self._sections.decoded(f"group {number}", self._resolve, number, held, places)
+        finally:
+            held.lock.release()
+
+    def _resolve(self, number: int, held: Resolved, places: Ints32) -> Resolved:
+        block_of, count, size = self._block_finder(number), len(held), held.nbytes
+        plan, most = held.plan(places, block_of), self._cache.size // _CACHE_SHARE
+        if not this_thread.may_wait:
+            if plan.size > _QUICK_WORK:
+                raise Cold
+            most = min(most, _QUICK_GROWTH)
+        try:
+            done = held.carry_out(plan, most if count or not this_thread.may_wait else None)
+        finally:
+            self._cache.count("pieces_resolved", len(held) - count)
+            if held.nbytes != size:
+                self._cache.put((self._token, number), held)
+        if done:
+            return held
+        if not this_thread.may_wait:
+            raise Cold
+        fresh = self._resolve(number, self._unresolved(number), places)
+        self._cache.put((self._token, number), fresh)
+        return fresh
+
+    def l_sequences(self, number: int, places: Ints32 | None = None) -> LSequences:
+        """With a row for each of some pieces, or else for all, in order."""
+        held = self.held(number)
+        if places is None:
+            places = np.arange(held.sequences.slots.size, dtype=np.int32)
+        return self.resolve(number, held, places).of(places)
+
+    def stored(self, number: int) -> StoredGroup:
+        """Its bytes, checked."""
+        head = self._head(number)
+        blocks = b"".join(self._read_block(number, head, block) for block in range(len(head.crcs)))
+        data = self._sections.read(self._sections.first_group + number)
+        return StoredGroup(data, blocks, head.piece_starts[-1])
+
+    def damage(self, number: int) -> Iterator[str]:
+        """Describe each of its parts that does not match its checksum."""
+        try:
+            head = self._load_head(number)
+        except CorruptArchive as error:
+            yield str(error)
+            return
+        for block in range(len(head.crcs)):
+            try:
+                self._read_block(number, head, block)
+            except CorruptArchive as error:
+                yield str(error)
+
+    def _head(self, number: int) -> Head:
+        return self._cache.get((self._token, number, "head"), self._load_head, number)
+
+    def _load_head(self, number: int) -> Head:
+        stated = self._root.group_pieces.item(number), self._root.group_sizes.item(number)
+        section = self._sections.first_group + number
+        return self._sections.load(section, Head, self.window(number), *stated)
+
+    def _block_finder(self, number: int) -> Callable[[int], DSequences]:
+        """From a piece's place to its block."""
+        head = self._head(number)
+
+        def block_of(place: int) -> DSequences:
+            block = head.block_with(place)
+            return self._cache.get((self._token, number, block), load, block)
+
+        def load(block: int) -> DSequences:
+            data = self._read_block(number, head, block)
+            return self._sections.decoded(_title(number, block), head.unpack, block, data)
+
+        return block_of
+
+    def _read_block(self, number: int, head: Head, block: int) -> bytes:
+        start, stop = head.block_starts[block : block + 2]
+        section, what = self._sections.first_group + number, _title(number, block)
+        return self._sections.read_after(section, what, start, stop - start, head.crcs[block])
+
+
+def _title(group: int, block: int) -> str:
+    return f"block {block} of group {group}"

@@ -1,0 +1,65 @@
+"""The sections that an archive's root locates, and naming the one that is at fault."""
+
+from collections.abc import Callable
+from typing import Any, TypeVar
+
+from gdcfs.codec.arrays import offsets
+from gdcfs.codec.errors import CorruptData
+from gdcfs.errors import GdcfsError
+from gdcfs.native.container import HEAD_SIZE, TAIL_SIZE, Container
+from gdcfs.native.root import Root
+
+T = TypeVar("T")
+
+
+class Sections:
+    """They are numbered through the file: the pages, the groups' heads, and the base's pages."""
+
+    def __init__(self, container: Container, unpack_root: Callable[[bytes], Root]) -> None:
+        self.container, self.damaged = container, container.damaged
+        data = container.root()
+        self.root = root = self.decoded("the root", unpack_root, data)
+        self.first_group = root.page_sizes.size
+        self.first_base_page = self.first_group + root.group_windows.size
+        self.root_size = len(data) + HEAD_SIZE + TAIL_SIZE
+        spans = root.section_sizes.copy()  # a group's blocks follow its head
+        spans[self.first_group : self.first_base_page] += root.group_sizes
+        self.starts = HEAD_SIZE + offsets(spans)
+        if self.starts[-1] - HEAD_SIZE + self.root_size != container.size:
+            raise self.damaged("the file", "its sections do not add up to its size")
+
+    def __len__(self) -> int:
+        return self.root.section_sizes.size
+
+    def read(self, number: int) -> bytes:
+        """A section's bytes, checked."""
+        size, crc = self.root.section_sizes.item(number), self.root.section_crcs.item(number)
+        return self.container.section(self.title(number), self.starts.item(number), size, crc)
+
+    def read_after(self, number: int, what: str, offset: int, size: int, crc: int) -> bytes:
+        """Bytes that lie `offset` beyond the end of a section."""
+        end = self.starts.item(number) + self.root.section_sizes.item(number)
+        return self.container.section(what, end + offset, size, crc)
+
+    def load(self, number: int, decode: Callable[..., T], *arguments: Any) -> T:
+        """`decode(the section's bytes, *arguments)`."""
+        return self.decoded(self.title(number), decode, self.read(number), *arguments)
+
+    def decoded(self, what: str, decode: Callable[..., T], *arguments: Any) -> T:
+        """`decode(*arguments)`, whose faults are laid at the door of `what`."""
+        try:
+            return decode(*arguments)
+        except CorruptData as error:
+            raise self.damaged(what, error) from error
+        except MemoryError:
+            raise GdcfsError(
+                f"{self.container.path}: {what} does not fit in memory; "
+                "try with more, or a good copy"
+            ) from None
+
+    def title(self, number: int) -> str:
+        if number >= self.first_base_page:
+            return f"base page {number - self.first_base_page}"
+        if number >= self.first_group:
+            return f"group {number - self.first_group}"
+        return f"page {number}"
