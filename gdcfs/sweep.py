@@ -6,10 +6,10 @@ which a CRC allows: that of a member is the XOR of those of its parts, each move
 """
 
 from bisect import bisect_right
-from collections import Counter, defaultdict
+from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import suppress
-from itertools import groupby
+from itertools import chain, groupby
 from typing import NamedTuple
 
 import numpy as np
@@ -46,8 +46,8 @@ def sweep(
     members: Sequence[int],
     sink: Sink | None = None,
     crc_of: Callable[[int], int | None] | None = None,
-) -> dict[int, str]:
-    """Decode some members, given in rising order. Says what is wrong with any.
+) -> Iterator[tuple[int, str]]:
+    """Decode some members, given in rising order. Yields each when done, with its fault or "".
 
     `crc_of` gives what each must come to, in place of the archive's own word.
     """
@@ -55,21 +55,28 @@ def sweep(
     ranges: Iterable[_Range] = [(starts[run.start], starts[run.stop]) for run in runs_of(members)]
     if isinstance(store, NativeStore):
         ranges = _by_group(store, ranges)
-    sizes, crcs, faults = Counter[int](), defaultdict[int, int](int), dict[int, str]()
-    for parts in pool.ordered(lambda task: _decode(store, task, sink), _tasks(ranges)):
-        for member, size, crc, fault in parts:
-            sizes[member] += size
-            crcs[member] ^= crc
-            if fault:
-                faults.setdefault(member, fault)
-    for member in members:
-        assert sizes[member] == starts[member + 1] - starts[member]
-        if member not in faults and (stored := crc_of(member)) not in (None, crcs[member]):
-            faults[member] = (
-                f"{store.name(member)} decodes to CRC {crcs[member]:08x}, not the stored "
-                f"{stored:08x}; restore the archive from a copy"
+    empty = [_Part(member, 0, 0) for member in members if starts[member] == starts[member + 1]]
+    decoded = pool.ordered(lambda task: _decode(store, task, sink), _tasks(ranges))
+    begun, left = dict[int, _Part](), len(members)
+    for member, size, crc, fault in chain(empty, chain.from_iterable(decoded)):
+        if before := begun.pop(member, None):
+            size, crc, fault = before.size + size, before.crc ^ crc, before.fault or fault
+        if size < starts[member + 1] - starts[member]:
+            begun[member] = _Part(member, size, crc, fault)
+            continue
+        if not fault and (stored := crc_of(member)) not in (None, crc):
+            fault = (
+                f"{store.name(member)} decodes to CRC {crc:08x}, not the stored {stored:08x}; "
+                "restore the archive from a copy"
             )
-    return dict(sorted(faults.items()))
+        left -= 1
+        yield member, fault
+    assert not left
+
+
+def faults_among(outcomes: Iterable[tuple[int, str]]) -> dict[int, str]:
+    """From a `sweep`: the members that are not whole, in order."""
+    return dict(sorted(outcome for outcome in outcomes if outcome[1]))
 
 
 def runs_of(numbers: Iterable[int]) -> Iterator[range]:

@@ -10,9 +10,11 @@ from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 from Bio import SeqIO
-from support import build, fasta, genome, mutate
+from support import build, fasta, genome, mutate, write_files
 
 import gdcfs
+from gdcfs.fasta.record_finder import RecordFinder
+from gdcfs.formats import open_store
 from gdcfs.store import Store
 
 rng = random.Random(1)
@@ -134,3 +136,16 @@ def test_records_that_outgrow_the_cache_are_listed_once(tmp_path, monkeypatch):
         for other in "\udcc3\udca9.fa", "\ud800":  # the same bytes, and none at all
             with pytest.raises(gdcfs.NotFound):
                 archive.records(other)
+
+
+def test_a_record_is_the_same_whether_searched_for_or_listed(tmp_path, build_here, small_parts):
+    """The first few are found from the headers alone, where a member has several pages."""
+    rng = random.Random(0)
+    names = [b"r1", b"r10", b"r1 again", b" r2", b"", b"r3\tx", b"r1~3", b"r4\0x"]
+    records = [(rng.choice(names), genome(rng, rng.choice([0, 0, 70]))) for _ in range(200)]
+    files = {"a.fa": b">a\nACGT\n", "b.fa": fasta(records)}
+    build_here("-o", tmp_path / "a.gdc", *(write_files(tmp_path, files) / name for name in files))
+    for name in b"r1", b"r10", b"r2", b"", b"r3", b"r1~3", b"r4", b"r", b"again", b"r1 again":
+        with open_store(tmp_path / "a.gdc") as store:
+            found, searched = RecordFinder(store, 1).find(name), store.record_searches[1]
+            assert searched and found == store.records(1).find(name), name

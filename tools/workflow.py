@@ -11,6 +11,7 @@ from pathlib import Path
 
 from gdcfs.allocator import return_free_memory
 from gdcfs.cache import Cache
+from gdcfs.codec.fasta.glance import SNIFF
 from gdcfs.console import printable
 from gdcfs.errors import GdcfsError
 from gdcfs.formats import is_archive, open_store
@@ -24,7 +25,7 @@ from gdcfs.tools.executors.threads import Threads
 from gdcfs.tools.inputs.finding import Inputs, collect
 from gdcfs.tools.inputs.names import check_names
 from gdcfs.tools.inputs.reference import Choice, choose_reference, keep_reference
-from gdcfs.tools.inputs.sniffing import SNIFF, looks_like_fasta
+from gdcfs.tools.inputs.sniffing import looks_like_fasta
 from gdcfs.tools.inputs.sources import Opener, Source, file_source, member_source, same_input
 from gdcfs.tools.inputs.unpacking import WindowLimit
 from gdcfs.tools.native import read_back

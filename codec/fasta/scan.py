@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gdcfs.codec.arrays import Bytes, ReadOnlyBytes, Table, TableRow, join_tables, read_only
+from gdcfs.codec.arrays import Bytes, Ints, ReadOnlyBytes, Table, TableRow, join_tables, read_only
 from gdcfs.codec.errors import OverLimit
 from gdcfs.codec.fasta.layout import (
     CR,
@@ -37,26 +37,29 @@ class Scanner:
     """
 
     def __init__(self, letters: Bytes) -> None:
-        self.rows = 0
+        self.stretch = 0  # the one in hand, among those last fed
         self._letters, self._written = letters, 0
         self._tables: list[Table] = [np.empty(0, ROW)]
         self._texts: list[bytes] = []
 
     def feed(self, data: Bytes, size: int, where: int) -> None:
         """Scan `data[:size]`, which needs `SLACK`. It begins as `where` says, never in a header."""
-        data, at = read_only(data), 0
-        while at < size:
-            rows = np.empty(min(_ROWS_AT_ONCE, size - at), ROW)
-            text = np.empty(min(size - at, 2 * MAX_HEADER) + 1, np.uint8)
+        self.feed_all(data, np.array([0, size]), np.array([where]))
+
+    def feed_all(self, data: Bytes, borders: Ints, wheres: Ints) -> None:
+        """As `feed`, for each of the stretches between some borders. No row spans two of them."""
+        source, at, end = _ScanInput(read_only(data), borders, wheres), borders.item(0), borders[-1]
+        self.stretch = 0
+        while at < end:
+            rows = np.empty(min(_ROWS_AT_ONCE, end - at), ROW)
+            text = np.empty(min(end - at + wheres.size, 2 * MAX_HEADER + 1), np.uint8)
             out = _ScanOutput(self._letters[self._written :], rows, text)
-            at, letters, count, text_size = _scan(data, at, size, where, out)
+            self.stretch, at, letters, count, text_size = _scan(source, self.stretch, at, out)
             self._written += letters
             if count == _HEADER_TOO_LONG:
                 raise OverLimit(f"a header is longer than the limit of {MAX_HEADER:,} bytes")
             self._tables.append(join_tables([rows[:count]]))
             self._texts.append(text[:text_size].tobytes())
-            self.rows += count
-            where = LINE_START
 
     def layout(self) -> Layout:
         return Layout.of(join_tables(self._tables), b"".join(self._texts))
@@ -74,6 +77,12 @@ def _find_last(data: ReadOnlyBytes, byte: int, start: int, stop: int) -> int:
     while stop > start and data[stop - 1] != byte:
         stop -= 1
     return stop - 1 if stop > start else -1
+
+
+class _ScanInput(NamedTuple):
+    data: ReadOnlyBytes
+    borders: Ints
+    wheres: Ints
 
 
 class _ScanOutput(NamedTuple):
@@ -99,21 +108,36 @@ class _Line(NamedTuple):
 
 @kernel
 def _scan(
-    data: ReadOnlyBytes, start: int, size: int, where: int, out: _ScanOutput
-) -> tuple[int, int, int, int]:
-    """Scan until the data ends or `out` is full. Returns the place reached in each array.
+    source: _ScanInput, first: int, start: int, out: _ScanOutput
+) -> tuple[int, int, int, int, int]:
+    """Scan from `start`, in stretch `first`, until the last one ends or `out` is full.
 
-    The count of rows may be `_HEADER_TOO_LONG`.
+    Returns the stretch and the place reached in each array. Rows may be `_HEADER_TOO_LONG`.
     """
-    done = _Progress()
-    done.at, done.width = start, 1
+    done, stretch = _Progress(), first
+    done.at = start
+    for stretch in range(first, source.wheres.size):
+        size = source.borders[stretch + 1]
+        where = source.wheres[stretch] if done.at == source.borders[stretch] else LINE_START
+        _scan_stretch(source.data, size, where, out, done)
+        if done.at < size:
+            break
+    return stretch, done.at, done.letters, done.rows, done.text
+
+
+@inline
+def _scan_stretch(
+    data: ReadOnlyBytes, size: int, where: int, out: _ScanOutput, done: _Progress
+) -> None:
+    first_row, done.width = done.rows, 1
     while done.at < size:
         line = _copy_line(data, size, out.letters, done)
         is_header = _is_header(data, done.at, line, where)
         where = LINE_START
         if is_header and line.length > MAX_HEADER:
-            return done.at, done.letters, _HEADER_TOO_LONG, 0
-        if is_header or done.rows == 0 or not _extends(out.rows[done.rows - 1], line, done):
+            done.rows = _HEADER_TOO_LONG
+            break
+        if is_header or done.rows == first_row or not _extends(out.rows[done.rows - 1], line, done):
             text_is_full = is_header and done.text + line.length >= out.text.size
             if done.rows == out.rows.size or text_is_full:
                 break
@@ -127,7 +151,6 @@ def _scan(
             _add_line(row, line, done)
             if line.length == row.width and line.end == LF and line.hidden == 0:
                 row.letters += _copy_regular_lines(data, size, line.length, out.letters, done)
-    return done.at, done.letters, done.rows, done.text
 
 
 @inline

@@ -7,10 +7,9 @@ seeing the page before, and any of them still takes only two to read.
 import numpy as np
 import zstandard
 
-from gdcfs.codec.arrays import SLACK, Bytes, ReadOnlyBytes, read_only
+from gdcfs.codec.arrays import SLACK, Bytes
 from gdcfs.codec.errors import CorruptData, OverLimit, require
-from gdcfs.codec.fasta.layout import CR_BYTE, HEADER_MARK, LF_BYTE, Layout
-from gdcfs.codec.kernel.declare import kernel
+from gdcfs.codec.fasta.layout import Layout
 
 MAX_SIZE = 1 << 22
 ROWS = 0  # the kind of any other page; that of an opaque one is 1 more than how `scan` begins it
@@ -21,37 +20,6 @@ _WINDOW_BITS = 23  # a page and its dictionary
 # zstd's level and least match. The second mostly wins by 4 to 10%, at 10 to 30 MB/s; the first
 # keeps the promise not to do worse.
 _TRIALS = (9, 0), (12, 7)
-
-_GLANCE = 1024  # letters; DNA that begins as such is not looked at further
-_FOREIGN_SHARE = 8  # proteins have one such letter in three, and annotation has more
-_IS_FOREIGN = np.ones(256, np.uint8)
-_IS_FOREIGN[list(b"ACGTUNRYKMSWBDHVXacgtunrykmswbdhvx-.?* \t")] = False
-_LEAST_LETTERS = 256  # fewer prove nothing, and would not pay for a page of their own
-_SKIPPED_LINES = HEADER_MARK, ord(";")  # by their first bytes
-_BOM_START, _BOM_SIZE = 0xEF, 3
-
-
-def is_opaque(data: Bytes, size: int) -> bool:
-    """Whether a member that begins with `data[:size]` has too many letters that DNA does not."""
-    return bool(_is_opaque(read_only(data), size))
-
-
-@kernel
-def _is_opaque(data: ReadOnlyBytes, size: int) -> bool:
-    letters = foreign = 0
-    at_line_start, skipping = True, False
-    for byte in data[_BOM_SIZE * (data[0] == _BOM_START) : size]:
-        if byte == LF_BYTE or byte == CR_BYTE:  # noqa: SIM109
-            at_line_start = True
-            continue
-        if at_line_start:
-            at_line_start, skipping = False, byte in _SKIPPED_LINES
-        if not skipping:
-            letters += 1
-            foreign += _IS_FOREIGN[byte]
-            if letters == _GLANCE and _FOREIGN_SHARE * foreign <= letters:
-                break
-    return letters >= _LEAST_LETTERS and _FOREIGN_SHARE * foreign > letters
 
 
 def pack_opaque(data: Bytes, first: Bytes | None) -> bytes:

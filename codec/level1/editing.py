@@ -34,7 +34,9 @@ def make_pieces(matched: Matched, cuts: Cuts) -> Pieces:
     table["id"], table["length"] = np.arange(cuts.size), cuts["length"]
     out = Pieces(table, np.empty(most_edits, EDIT), np.empty(unmatched, np.uint8), no_toggles)
     edits, text = _make_edits(matched, cuts, out)
-    return out._replace(edits=out.edits[:edits].copy(), text=out.text[:text].copy())
+    out.edits.resize(edits, refcheck=False)
+    out.text.resize(text, refcheck=False)
+    return out
 
 
 @state

@@ -4,7 +4,7 @@ from typing import Annotated
 
 import numpy as np
 
-from gdcfs.codec.arrays import Bytes, Ints, Table, TableRow
+from gdcfs.codec.arrays import Bytes, Table, TableRow
 from gdcfs.codec.kernel.declare import helper, inline, kernel
 from gdcfs.codec.kernel.simd import load_word, lower32, store_word
 from gdcfs.codec.level1.compare import Pair, match_length
@@ -38,7 +38,6 @@ ENDLESS = 1 << 60
 # a satellite match the whole array, poorly, and would hold the parse away from the reference.
 _NOVEL_MATCH_COST = 16
 _AT_ONCE = 28  # letters that fit in a word at any offset within a byte
-_STUB = 256  # letters too few to stay out of an inversion at an end of a stretch
 
 
 @kernel
@@ -170,28 +169,3 @@ def _append(letters: Bytes, at: int, length: int, base: Bytes, size: int) -> Non
         word = word_at(letters, at + done) & ((1 << (2 * min(length - done, _AT_ONCE))) - 1)
         to = size + done
         store_word(base, to >> 2, load_word(base, to >> 2) | (word << (2 * (to & 3))))
-
-
-@kernel
-def find_inversions(stretch_at: int, stop: int, matches: Matches, least: int, borders: Ints) -> int:
-    """Write the start and end of each part that runs backwards by a margin of `least` letters.
-
-    Returns how many numbers it wrote.
-    """
-    count = start = end = 0
-    lead = peak = 0  # how far the backward strand is ahead since `start`, and was at `end`
-    for number in range(matches.size + 1):
-        if number < matches.size:
-            found = matches[number]
-            if found.to < 0 and lead == 0:
-                start = found.at
-            lead = max(lead + (found.length if found.to < 0 else -found.length), 0)
-            if lead > peak:
-                peak, end = lead, found.at + found.length
-        if number == matches.size or lead == 0 or lead < peak - least:
-            if peak >= least:
-                borders[count] = stretch_at if start - stretch_at < _STUB and not count else start
-                borders[count + 1] = stop if stop - end < _STUB else end
-                count += 2
-            lead = peak = 0
-    return count

@@ -13,6 +13,7 @@ from gdcfs.codec.level1.case import STYLES, add_case
 from gdcfs.codec.level1.cut import cut
 from gdcfs.codec.level1.editing import Matched, make_pieces
 from gdcfs.codec.level1.growth import GrowingBase
+from gdcfs.codec.level1.inversions import split_at_inversions
 from gdcfs.codec.level1.letters import Query, flip_ranges, make_query, swap_t_and_u
 from gdcfs.codec.level1.pieces import FLIPPED, RNA, Pieces
 from gdcfs.codec.level1.render import render_all
@@ -22,7 +23,6 @@ SMALL_REFERENCE = 1 << 24
 """Up to this size, indexing is so quick that the first unmatched stretch asks for it."""
 
 _PROBE = 1024  # letters parsed to learn a record's strand
-_INVERSION = 4096  # a part that runs backwards for this long is flipped
 _RNA_SAMPLE = 256  # letters looked at to tell RNA from DNA
 
 
@@ -56,12 +56,16 @@ def parse(base: GrowingBase, letters: Bytes, borders: Ints, guesses: Ints, width
     """
     query, stretches, has_case = _prepare(letters, borders, guesses)
     matches = np.empty(3 * (int(borders[-1]) + stretches.size), matching.MATCH)
-    if base.reference_size > SMALL_REFERENCE:
+    target = base.target(False)
+    if base.reference_size <= SMALL_REFERENCE:
+        # Only what follows the reference from its guess is worth trying without the index.
+        target = target._replace(novel=target.reference)
+    else:
         # Put off indexing it: scan for what is lost, and allow some letters to stay unmatched.
         lengths = stretches["length"]
         stretches["patience"] = np.minimum(lengths // 2, 4096 + lengths // 256)
         stretches["radius"] = np.minimum(4 * lengths, 1 << 24)
-    count, _ = matching.match(query, stretches, base.target(False), matches, 0, False)
+    count, _ = matching.match(query, stretches, target, matches, 0, False)
 
     lost = stretches["patience"] < 0
     indexed = bool(lost.any())
@@ -168,36 +172,16 @@ def _match_indexed(
     _flip(query, stretches, probes["forward"] < 0)
     count, _ = matching.match(query, stretches, target, matches, count, False)
 
-    mixed = (stretches["backward"] >= _INVERSION) | (stretches["forward"] < 0)
-    if not mixed.any():
-        return stretches
-    parts, backward = zip(*(_split(stretch, matches) for stretch in stretches[mixed]), strict=True)
-    redone = join_tables(list(parts))
-    _flip(query, redone, np.concatenate(backward))
-    matching.match(query, redone, target, matches, count, False)
-    return join_tables([stretches[~mixed], redone])
+    forward, backward = split_at_inversions(stretches, matches)
+    _flip(query, backward, np.ones(backward.size, bool))
+    matching.match(query, backward, target, matches, count, False)
+    return join_tables([forward, backward])
 
 
 def _flip(query: Query, stretches: Table, which: np.ndarray) -> None:
     starts = stretches["at"][which]
     flip_ranges(query, starts, starts + stretches["length"][which])
     stretches["style"][which] ^= FLIPPED
-
-
-def _split(stretch: np.void, matches: Table) -> tuple[Table, np.ndarray]:
-    """The parts into which inversions cut a stretch, and which of them run backwards."""
-    start, stop = int(stretch["at"]), int(stretch["at"] + stretch["length"])
-    own = matches[stretch["match_at"] :][: stretch["matches"]]
-    ends = np.empty(2 * own.size, np.int64)
-    ends = ends[: matching.find_inversions(start, stop, own, _INVERSION, ends)]
-    if not ends.size and stretch["forward"] < 0:
-        ends = np.array([start, stop])
-    borders = np.concatenate([[start], ends, [stop]])
-    parts = np.full(borders.size - 1, stretch)
-    parts["at"], parts["length"] = borders[:-1], np.diff(borders)
-    parts["origin"] += stop - borders[1:] if stretch["style"] & FLIPPED else borders[:-1] - start
-    kept = np.flatnonzero(parts["length"])
-    return parts.take(kept), kept % 2 == 1
 
 
 def _finish(

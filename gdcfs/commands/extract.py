@@ -35,7 +35,7 @@ def extract(store: Store, numbers: list[int], directory: str) -> None:
     with Interrupts() as interrupts, _opened(directory) as root, closing(Pool(decoders())) as pool:
         place = _Place(directory, root, interrupts)
         for wave in _waves(store, numbers):
-            for number, fault in sorted(_extract_wave(store, pool, wave, place).items()):
+            for number, fault in sorted(_extract_wave(store, pool, wave, place)):
                 path = os.path.join(directory, store.name(number))
                 log.error("%s", printable(f"{path}: not written: {fault}"))
                 failed += 1
@@ -63,27 +63,25 @@ def _waves(store: Store, numbers: list[int]) -> Iterator[list[int]]:
             wave, size = [], 0
 
 
-def _extract_wave(store: Store, pool: Pool, wave: list[int], place: _Place) -> dict[int, str]:
-    """Returns why each member that was not written was not."""
-    targets, faults = dict[int, _Target](), dict[int, str]()
+def _extract_wave(
+    store: Store, pool: Pool, wave: list[int], place: _Place
+) -> Iterator[tuple[int, str]]:
+    """Yields each member that is not written, and why."""
+    targets = dict[int, _Target]()
     with ExitStack() as stack:
         for number in wave:
             try:
                 targets[number] = _Target(store.member(number), place, stack)
             except GdcfsError as error:
-                faults[number] = str(error)
+                yield number, str(error)
         try:
-            hit = sweep(store, pool, list(targets), lambda n, at, data: targets[n].take(at, data))
+            done = sweep(store, pool, list(targets), lambda n, at, data: targets[n].take(at, data))
+            for number, fault in done:
+                if fault := f"{store.path}: {fault}" if fault else targets[number].finish():
+                    yield number, fault
         except BaseException:
             pool.close()  # before the descriptors, which its threads write to
             raise
-        faults |= {number: f"{store.path}: {fault}" for number, fault in hit.items()}
-        for number in sorted(targets.keys() - hit.keys()):
-            try:
-                targets[number].finish()
-            except GdcfsError as error:
-                faults[number] = str(error)
-    return faults
 
 
 def _refuse_a_member_as_directory(store: Store, directory: str) -> None:
@@ -159,11 +157,10 @@ class _Target:
                 done = os.pwrite(self._file, data, offset)
                 data, offset = data[done:], offset + done
 
-    def finish(self) -> None:
-        if self._differs:
-            raise GdcfsError(_IN_THE_WAY)
+    def finish(self) -> str:
+        """Call this once it has had all the right bytes. Returns what went wrong, or ""."""
         if not self._draft:
-            return
+            return _IN_THE_WAY if self._differs else ""
         folder, time = self._folder, self._member.mtime_ns
         with self._named():
             self._close()  # which is when some filesystems find that they are full
@@ -171,9 +168,11 @@ class _Target:
             try:
                 os.link(self._draft, self._name, src_dir_fd=folder, dst_dir_fd=folder)
             except FileExistsError:  # where renaming would have replaced it
-                raise GdcfsError("another program made it meanwhile; move it away") from None
+                return "another program made it meanwhile; move it away"
             except OSError:  # a filesystem without hard links
                 os.rename(self._draft, self._name, src_dir_fd=folder, dst_dir_fd=folder)
+            self._remove()
+        return ""
 
     def _make(self) -> int:
         return os.open(

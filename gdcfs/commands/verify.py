@@ -8,14 +8,14 @@ from gdcfs.errors import CorruptArchive
 from gdcfs.native.store import NativeStore
 from gdcfs.pool import Pool, decoders
 from gdcfs.store import Store
-from gdcfs.sweep import sweep
+from gdcfs.sweep import faults_among, sweep
 
 
 def verify(store: Store) -> None:
     """Print each fault and each member hit, then raise `CorruptArchive` if there was any."""
     count, faults = len(store.names), list(store.damage())
     with closing(Pool(decoders())) as pool:
-        hit = sweep(store, pool, range(count))
+        hit = faults_among(sweep(store, pool, range(count)))
     if isinstance(store, NativeStore):
         if not (faults or hit):
             faults += false_reach(store, range(len(store.groups)))

@@ -11,13 +11,13 @@ from gdcfs.codec.errors import CorruptData, OverLimit
 from gdcfs.codec.fasta.layout import MAX_HEADER
 from gdcfs.codec.fasta.scan import FILE_START, Scanner
 from gdcfs.codec.format import columns, markov
-from gdcfs.codec.format.group import SCHEMA, pack_group, unpack_group
+from gdcfs.codec.format.group import Head, Window, pack_group, unpack_group
 from gdcfs.codec.format.templates import join_numbers, split_numbers
 from gdcfs.codec.level1 import parse
-from gdcfs.codec.level1.cut import WHOLE_BASE
 from gdcfs.codec.level1.growth import GrowingBase
 from gdcfs.codec.level1.pieces import FLIPPED, RUN
-from gdcfs.codec.level2.ops import MAX_TURNS
+from gdcfs.codec.level1.reach import reach_of
+from gdcfs.codec.level2.resolved import Resolved
 from gdcfs.store import fill_lines
 
 REFERENCE = genome(random.Random(1), 40_000)
@@ -34,7 +34,7 @@ def scanned(data):
     return scanner.layout(), letters
 
 
-def parsed(*records, reference=REFERENCE, width=WHOLE_BASE, base=None):
+def parsed(*records, reference=REFERENCE, width=1 << 18, base=None):
     if base is None:
         base = GrowingBase(1 << 22, 1 << 24)
         parse.parse_reference(base, padded(reference), np.array([0, len(reference)]), 0, None)
@@ -88,6 +88,14 @@ def test_more_records_than_the_scanner_takes_at_once():
     assert (len(layout), layout.letters) == (10_000, 40_000)
 
 
+def test_no_row_spans_two_stretches_that_are_fed_together():
+    data = b">a\nACGT\n" + b"" + b"ACGT\n>b\nAC" + b">c\n"
+    scanner = Scanner(padded(data))
+    scanner.feed_all(padded(data), np.array([0, 8, 8, 18, 21]), np.full(4, FILE_START))
+    rows = scanner.layout().rows[["byte_at", "header", "letters"]][:-1]
+    assert rows.tolist() == [(0, 2, 4), (8, 0, 4), (13, 2, 2), (18, 2, 0)]
+
+
 def test_a_header_over_the_limit_is_refused():
     assert scanned(b">" + b"h" * (MAX_HEADER - 1))[0].size == MAX_HEADER
     with pytest.raises(OverLimit):
@@ -111,7 +119,15 @@ def test_numbers_leave_headers_and_return():
     fields, template = split_numbers(text, b"\n")
     assert template.tobytes().startswith(b">s1 001 1%d\n")
     assert fields[0].tolist() == [10, 1, 10**15 - 1]
-    assert join_numbers(fields, template, b"\n") == text
+    assert join_numbers(fields, template, b"\n").tobytes() == text
+
+
+def test_a_records_length_in_its_header_is_not_stored_again():
+    text, lengths = b">NODE_7_length_5120_cov_2\n>NODE_8_length_8\n", np.array([5120, 8])
+    fields, template = split_numbers(text, b"\n", lengths)
+    assert template.tobytes() == b">NODE_1_length_2_cov_1\n>NODE_1_length_1\n"
+    assert [field.tolist() for field in fields[:3]] == [[7, 8], [8], [2]]
+    assert join_numbers(fields, template, b"\n", lengths).tobytes() == text
 
 
 @pytest.mark.parametrize("size", [4001, 4002, 4003, 4004])
@@ -199,36 +215,86 @@ def founders(count):
         yield bytes(letters)
 
 
-@pytest.mark.parametrize("fraction", [1, 0])
-def test_a_mosaic_costs_one_copy_for_each_part(fraction):
+WINDOW = Window(0, 1 << 18)
+
+
+def packed(pieces, fraction=1):
+    return pack_group(pieces, WINDOW, fraction, np.empty(0, np.int64))
+
+
+def resolved_for(stored, place):
+    """What a reader holds of a group once it has read one piece."""
+    head = Head(stored.head, WINDOW, stored.pieces, len(stored.blocks))
+
+    def block_of(place):
+        block = head.block_with(place)
+        return head.unpack(block, stored.blocks[slice(*head.block_starts[block : block + 2])])
+
+    held = Resolved(stored.pieces, head.edits)
+    held.carry_out(held.plan(np.array([place], np.int32), block_of))
+    return held
+
+
+def test_a_mosaic_costs_a_few_bytes_for_each_part():
     parents = list(founders(4))
     mosaic = b"".join(parent[n * 10_000 : (n + 1) * 10_000] for n, parent in enumerate(parents))
-    pieces = parsed(*parents, mosaic).pieces
-    op_column = SCHEMA.unpack(pack_group(pieces, fraction)).ops
-    assert op_column.size == 400 + (4 if fraction else pieces.table["edits"][-1])
+    without, pieces = len(packed(parsed(*parents).pieces).blocks), parsed(*parents, mosaic).pieces
+    assert len(packed(pieces).blocks) - without <= 4 * 4
+    assert len(packed(pieces, 0).blocks) - without > 100
 
 
 @pytest.mark.parametrize(("fraction", "touched"), [(0, 1), (0.1, 2), (1, 3)])
 def test_only_the_sources_that_a_piece_needs_are_resolved(fraction, touched):
     parents = list(founders(9))
     pieces = parsed(*parents, parents[0][:20_000] + parents[5][20_000:]).pieces
-    group = unpack_group(pack_group(pieces, fraction))
-    assert group.resolve(9, 10, 100) == touched
-    assert group.pieces().edits.tolist() == pieces.edits.tolist()
+    stored = packed(pieces, fraction)
+    assert len(resolved_for(stored, 9)) == touched
+    assert unpack_group(stored, WINDOW)[0].edits.tolist() == pieces.edits.tolist()
 
 
-def test_a_piece_that_jumps_back_too_often_is_no_source():
+def test_a_piece_does_not_depend_on_others_for_what_chance_gives():
+    rng = random.Random(8)
+    pieces = parsed(*(mutate(rng, REFERENCE, 0.05) for _ in range(40))).pieces
+    assert len(resolved_for(packed(pieces), 39)) == 1
+
+
+def test_a_contig_that_starts_where_an_earlier_one_does_is_told_from_that():
+    rng = random.Random(9)
+    starts = rng.sample(range(1000, 30_000), 50)
+    contigs = [mutate(rng, REFERENCE[at : at + 3000], 0.003) for at in starts]
+    once, twice = (packed(parsed(*contigs * times).pieces) for times in (1, 2))
+    assert len(twice.blocks) - len(once.blocks) < 50 * 2.5  # a start alone would take 2 bytes
+    found = unpack_group(twice, WINDOW)[0].table["start"]
+    assert found.tolist() == 2 * parsed(*contigs).pieces.table["start"].tolist()
+
+
+def test_no_piece_jumps_back_so_often_that_copying_from_it_is_slow():
     shuffled = random.Random(7).choices(range(0, 39_000, 100), k=6000)
     record = b"".join(REFERENCE[at : at + 40] for at in shuffled)
-    pieces = parsed(record, record).pieces
-    group = unpack_group(pack_group(pieces, 1))
-    assert (np.diff(pieces.edits["leave"]) < 0).sum() > 2 * MAX_TURNS
-    assert group.resolve(1, 2, 100) == 1
-    assert group.pieces().edits.tolist() == pieces.edits.tolist()
+    once, pieces = parsed(record).pieces, parsed(record, record).pieces
+    owners = np.repeat(np.arange(pieces.table.size), pieces.table["edits"])
+    turns = np.bincount(owners[1:][(np.diff(pieces.edits["leave"]) < 0) & (np.diff(owners) == 0)])
+    assert turns.sum() > 5000 and turns.max() <= 64
+    assert len(packed(pieces).blocks) < 1.02 * len(packed(once).blocks)
+
+
+def test_no_piece_has_so_many_edits_that_a_small_cache_cannot_hold_it():
+    reference = genome(random.Random(10), 250_000)
+    table = parsed(mutate(random.Random(11), reference, 0.05), reference=reference).pieces.table
+    assert table["edits"].sum() > 10_000 and table["edits"].max() <= 8192
+
+
+def test_reach_has_the_cells_that_are_copied_outside_the_window():
+    guests = REFERENCE[20_000:20_600], reverse_complement(REFERENCE[33_000:33_100])
+    record = (
+        REFERENCE[:5000] + guests[0] + REFERENCE[5000:9000] + guests[1] + REFERENCE[9000:12_000]
+    )
+    sequences = parsed(record, width=16_384).pieces.as_sequences()
+    assert reach_of(sequences, 0, 16_384).tolist() == [4, 5, 8]
 
 
 @pytest.mark.parametrize("template", [b"", b"1\n", b"1 1\n", b"1\n1\n1\n"])
 def test_numbers_that_do_not_fit_their_template_are_refused(template):
     fields, _ = split_numbers(b"5\n6\n", b"\n")
-    with pytest.raises(CorruptData, match="do not agree"):
+    with pytest.raises(CorruptData, match="text and numbers differ"):
         join_numbers(fields, np.frombuffer(template, np.uint8), b"\n")

@@ -178,6 +178,7 @@ def test_a_member_with_the_wrong_crc_is_not_handed_over(archive, tmp_path):
     with open_store(archive) as store:
         true, big = store.member, store.find("big.fa")
         store.member = lambda n: true(n)._replace(crc=true(n).crc ^ (n == big))
+        store.crc = lambda n: store.member(n).crc
         size = 0
         with (
             Contents(store, [big]) as contents,

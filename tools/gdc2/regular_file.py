@@ -5,15 +5,16 @@ from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
-from isal.isal_zlib import crc32
+from isal.isal_zlib import crc32_combine
 
 from gdcfs.codec.arrays import SLACK, Bytes
 from gdcfs.codec.fasta.layout import NO_END
 from gdcfs.codec.fasta.scan import Scanner
 from gdcfs.console import printable
 from gdcfs.errors import GdcfsError
-from gdcfs.tools.inputs.batches import doubt_about, scan_span, spans_of, with_data
+from gdcfs.tools.inputs.batches import spans_of
 from gdcfs.tools.inputs.sources import Opener, Source
+from gdcfs.tools.inputs.trays import trays_of
 
 log = logging.getLogger("gdcfs")
 
@@ -45,10 +46,11 @@ class RegularFile:
         )
 
     def letters(self, progress: Callable[[int], None]) -> Iterator[Bytes]:
-        for span in map(with_data, spans_of(self.source, self._opener)):
+        for span in spans_of(self.source, self._opener):
             letters = np.empty(span.size + SLACK, np.uint8)
             scanner = Scanner(letters)
-            scan_span(span, scanner)
+            (tray,) = trays_of([span])
+            (facts,) = tray.scan(scanner)
             layout = scanner.layout()
             text = layout.text.tobytes()
             for index in range(len(layout)):
@@ -56,10 +58,9 @@ class RegularFile:
             self.total += layout.letters
             if self.total > MAX_LETTERS:
                 raise self.refusal(f"it has over {MAX_LETTERS:,} letters")
-            assert span.data is not None
-            self.crc = crc32(span.data[: span.size].data, self.crc)
+            self.crc = crc32_combine(self.crc, facts.crc, span.size)
             if span.trailing:
-                log.warning("%s", printable(doubt_about(span)))
+                log.warning("%s", printable(facts.doubt))
             progress(span.size)
             yield letters[: layout.letters]
         if not self.headers:

@@ -24,7 +24,7 @@ from gdcfs.gdc2.catalog import FIELDS, LINE_ENDS, MAX_LAYOUT, MAX_MEMBERS
 from gdcfs.gdc2.spill import Spool
 from gdcfs.gdc2.store import Gdc2Store
 from gdcfs.pool import Pool
-from gdcfs.sweep import sweep
+from gdcfs.sweep import faults_among, sweep
 from gdcfs.tools.gdc2.regular_file import RegularFile
 from gdcfs.tools.inputs.sources import Opener, Source
 from gdcfs.tools.output import synced
@@ -95,7 +95,9 @@ def faults_of(draft: Path, crcs: list[int], pool: Pool) -> Iterator[str]:
             if len(store.names) != len(crcs):
                 yield "it has another number of members"
                 return
-            yield from sweep(store, pool, range(len(crcs)), crc_of=crcs.__getitem__).values()
+            yield from faults_among(
+                sweep(store, pool, range(len(crcs)), crc_of=crcs.__getitem__)
+            ).values()
             yield from store.damage()
     except CorruptArchive as fault:
         yield str(fault)

@@ -5,33 +5,24 @@ The cuts depend on a member's bytes alone, so every executor makes the same ones
 
 import io
 import itertools
-import mmap
-import os
 from collections.abc import Iterable, Iterator
-from contextlib import suppress
-from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
-from numpy.lib.stride_tricks import as_strided
 
 from gdcfs.codec.arrays import SLACK, Bytes
-from gdcfs.codec.errors import OverLimit
-from gdcfs.codec.fasta.scan import FILE_START, LINE_START, MID_LINE, Scanner, find_last
-from gdcfs.codec.format.opaque import is_opaque
-from gdcfs.errors import GdcfsError
+from gdcfs.codec.fasta.glance import is_dna
+from gdcfs.codec.fasta.scan import FILE_START, LINE_START, MID_LINE, find_last
 from gdcfs.fasta.records import name_of
-from gdcfs.tools.inputs.sniffing import SNIFF, refuse_unless_text, starts_with_header
+from gdcfs.tools.inputs.plain_files import changed, file_bytes
 from gdcfs.tools.inputs.sources import Opener, Source
 from gdcfs.tools.inputs.unpacking import PlainStream
 
 SPAN = 4 << 20  # over twice the longest header, so that no cut falls in one
 _BATCH_SPANS = 512
-_LEAST_MAPPED = 1 << 18  # each mapping holds a file descriptor, so keep them few
-_MAP_FLAGS = mmap.MAP_SHARED | getattr(mmap, "MAP_POPULATE", 0)
 
 
-@dataclass(frozen=True, slots=True)
-class Span:
+class Span(NamedTuple):
     source: Source
     offset: int  # in the member
     size: int
@@ -45,7 +36,7 @@ class Span:
 
     def bare(self) -> "Span":
         """Without bytes, to be sent to another process. `SpanReader` puts them back."""
-        return replace(self, data=None, dictionary=None)
+        return self._replace(data=None, dictionary=None)
 
 
 Batch = list[Span]
@@ -61,7 +52,7 @@ def spans_of(source: Source, opener: Opener) -> Iterator[Span]:
         while True:
             if source.plain:
                 size = min((source.size or 0) - span.offset, SPAN)
-                data = _map(source, span.offset, size)
+                data = file_bytes(source, span.offset, size)
             else:
                 data = np.empty(SPAN + SLACK, np.uint8)
                 data[: carried.size] = carried
@@ -70,40 +61,14 @@ def spans_of(source: Source, opener: Opener) -> Iterator[Span]:
             if size < SPAN:
                 trailing = stream.trailing if isinstance(stream, PlainStream) else 0
                 if size or trailing or not span.offset:
-                    yield replace(span, size=size, data=data, trailing=trailing)
+                    yield span._replace(size=size, data=data, trailing=trailing)
                 return
             size, where = _cut(data)
-            span, carried = replace(span, size=size), data[size:SPAN]
-            yield replace(span, data=data)
-            if not span.offset and is_opaque(data, size):
-                span = replace(span, dictionary_size=size, dictionary=data[:size])
+            span, carried = span._replace(size=size), data[size:SPAN]
+            yield span._replace(data=data)
+            if not span.offset and not is_dna(data, size):
+                span = span._replace(dictionary_size=size, dictionary=data[:size])
             span = _following(span, data, where)
-
-
-def _map(source: Source, offset: int, size: int) -> Bytes:
-    """Part of a plain file, with `SLACK`. Mapping it is several times as fast as reading it."""
-    with io.FileIO(source.path) as file:
-        status = os.fstat(file.fileno())
-        if (status.st_size, status.st_mtime_ns) != (source.size, source.mtime_ns):
-            raise _changed(source)
-        start, stop = offset - offset % mmap.PAGESIZE, min(offset + size + SLACK, status.st_size)
-        if size >= _LEAST_MAPPED and offset + size + SLACK <= stop + -stop % mmap.PAGESIZE:
-            with suppress(OSError):  # not every filesystem can map
-                mapped = mmap.mmap(
-                    file.fileno(), stop - start, _MAP_FLAGS, mmap.PROT_READ, offset=start
-                )
-                # The slack may lie past the file's end, but not past the end of its last page.
-                return as_strided(
-                    np.frombuffer(mapped, np.uint8)[offset - start :], (size + SLACK,)
-                )
-        data = np.empty(size + SLACK, np.uint8)
-        if os.preadv(file.fileno(), [data[:size].data], offset) != size:
-            raise _changed(source)
-        return data
-
-
-def _changed(source: Source) -> GdcfsError:
-    return GdcfsError(f"{source.label}: changed while it was read; wait, then build again")
 
 
 def _last_header(data: Bytes, start: int, stop: int, where: int) -> int:
@@ -127,13 +92,13 @@ def _cut(data: Bytes) -> tuple[int, int]:
 
 
 def _following(span: Span, data: Bytes, where: int) -> Span:
-    following = replace(span, offset=span.offset + span.size, where=where)
+    following = span._replace(offset=span.offset + span.size, where=where)
     header = _last_header(data, 0, min(span.size, SPAN // 2), span.where)
     if header < 0:
         return following
     line = data[header + 1 : header + 1024].tobytes().splitlines()[0]
-    return replace(
-        following, record=name_of(line), record_offset=span.offset + header + len(line) + 2
+    return following._replace(
+        record=name_of(line), record_offset=span.offset + header + len(line) + 2
     )
 
 
@@ -155,13 +120,7 @@ def with_data(span: Span) -> Span:
     if span.data is not None:
         return span
     assert span.source.plain
-    return replace(span, data=_map(span.source, span.offset, span.size))
-
-
-def is_opaque_span(span: Span) -> bool:
-    """Whether a span, with its bytes, is of a member that is not DNA."""
-    assert span.data is not None
-    return span.dictionary is not None if span.offset else is_opaque(span.data, span.size)
+    return span._replace(data=file_bytes(span.source, span.offset, span.size))
 
 
 class SpanReader:
@@ -184,7 +143,7 @@ class SpanReader:
                 data = self._with_data(Span(span.source, 0, size)).data
                 assert data is not None
                 self._dictionary = span.source, data[:size]
-            span = replace(span, dictionary=self._dictionary[1])
+            span = span._replace(dictionary=self._dictionary[1])
         return self._with_data(span)
 
     def _with_data(self, span: Span) -> Span:
@@ -199,37 +158,9 @@ class SpanReader:
             self._at = self._at + len(skipped) if skipped else span.offset
         data = np.empty(span.size + SLACK, np.uint8)
         if self._stream.readinto(data[: span.size].data) != span.size:
-            raise _changed(source)
+            raise changed(source)
         self._at += span.size
-        return replace(span, data=data)
-
-
-def scan_span(span: Span, scanner: Scanner) -> None:
-    assert span.data is not None
-    if span.offset == 0 and span.source.member is None:
-        refuse_unless_text(span.data[: min(span.size, SNIFF)].tobytes(), span.source.label)
-    try:
-        scanner.feed(span.data, span.size, span.where)
-    except OverLimit as error:
-        raise GdcfsError(f"{span.source.label}: {error}; shorten it") from error
-
-
-def doubt_about(span: Span) -> str:
-    """A warning, if a span with its bytes shows that its input may not be what the user meant."""
-    assert span.data is not None
-    source, doubts = span.source, []
-    if span.offset == 0 and source.member is None:
-        if not span.size:
-            doubts.append("is empty, and is stored as an empty member")
-        elif span.data[0] != ord(">") and not starts_with_header(
-            span.data[: min(span.size, SNIFF)].tobytes()
-        ):
-            doubts.append("does not start with a FASTA header, and is stored as plain text")
-    if span.trailing:
-        doubts.append(
-            f"has {span.trailing:,} other bytes after its gzip stream, which are left out"
-        )
-    return f"{source.label}: {', and '.join(doubts)}" if doubts else ""
+        return span._replace(data=data)
 
 
 def split_first_record(spans: Iterator[Span]) -> tuple[Iterator[Span], Iterator[Span]]:
@@ -255,7 +186,7 @@ def split_first_record(spans: Iterator[Span]) -> tuple[Iterator[Span], Iterator[
                         data=span.data[size:],
                     )
                 )
-                yield replace(span, size=size)
+                yield span._replace(size=size)
                 return
             yield span
 

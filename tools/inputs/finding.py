@@ -4,20 +4,27 @@ import fnmatch
 import io
 import logging
 import os
-import re
 import sys
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
 
+from gdcfs.codec.fasta.glance import SNIFF
 from gdcfs.console import describe, printable
 from gdcfs.errors import GdcfsError
 from gdcfs.formats import is_archive
-from gdcfs.tools.inputs.sniffing import SNIFF, looks_like_fasta
-from gdcfs.tools.inputs.sources import Opener, Source, file_source, member_source, plain_name
+from gdcfs.tools.inputs.sniffing import looks_like_fasta
+from gdcfs.tools.inputs.sources import (
+    Opener,
+    Source,
+    file_source,
+    member_source,
+    plain_name,
+    regular_source,
+)
 from gdcfs.tools.inputs.unpacking import PlainStream
 
-_FASTA_SUFFIX = re.compile(r"\.(?:fa|fasta|fna|fas|fsa|ffn|frn|faa|mfa)$", re.IGNORECASE)
+_FASTA_SUFFIXES = ".fa", ".fasta", ".fna", ".fas", ".fsa", ".ffn", ".frn", ".faa", ".mfa"
 
 log = logging.getLogger("gdcfs")
 
@@ -34,7 +41,7 @@ def collect(arguments: Iterable[str], exclude: list[str], opener: Opener) -> Inp
     for argument in arguments:
         for path in _listed(argument[1:]) if argument.startswith("@") else [argument]:
             for source in _expand(path, inputs, opener):
-                globs = [glob for glob in exclude if _matches(source, glob)]
+                globs = exclude and [glob for glob in exclude if _matches(source, glob)]
                 matched.update(globs)
                 (inputs.excluded if globs else inputs.sources).append(source)
     for glob in exclude:
@@ -102,15 +109,19 @@ def _walk(directory: str, prefix: str, inputs: Inputs, above: tuple[str, ...]) -
         return
     with os.scandir(directory) as found:
         entries = sorted(found, key=lambda entry: os.fsencode(entry.name))
+    absolute = os.path.join(os.path.abspath(directory), "")
     for entry in entries:
-        if entry.name.startswith("."):
+        name = plain_name(entry.name)
+        if name.startswith("."):
             inputs.passed_over += 1
         elif entry.is_dir():
             yield from _walk(entry.path, f"{prefix}{entry.name}/", inputs, (*above, real))
-        elif _FASTA_SUFFIX.search(plain_name(entry.name)) or _holds_fasta(entry):
-            yield file_source(entry.path, prefix + entry.name)
-        else:
+        elif not (name.lower().endswith(_FASTA_SUFFIXES) or _holds_fasta(entry)):
             inputs.passed_over += 1
+        elif entry.is_file():
+            yield regular_source(prefix + name, entry.path, absolute + entry.name)
+        else:
+            yield file_source(entry.path, prefix + entry.name)
 
 
 def _holds_fasta(entry: os.DirEntry[str]) -> bool:

@@ -4,7 +4,6 @@ import re
 
 from gdcfs.errors import GdcfsError
 
-SNIFF = 1 << 13
 _HEADER_LINE = re.compile(rb"(?:^|[\r\n])(?:\xef\xbb\xbf)?>[^\r\n]*")
 _FASTQ = re.compile(rb"\s*@[^\r\n]*[\r\n]+(?:[^>\r\n][^\r\n]*(?:[\r\n]+|\Z))*?(?:\+|\Z)")
 _FASTA = re.compile(

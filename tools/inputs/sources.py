@@ -3,12 +3,10 @@
 import functools
 import io
 import os
-import re
 import stat
 import time
 from collections.abc import Callable
-from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
@@ -21,12 +19,11 @@ from gdcfs.tools.inputs.unpacking import HEAD, PlainStream, WindowLimit, coding_
 if TYPE_CHECKING:
     from _typeshed import WriteableBuffer
 
-_COMPRESSION_SUFFIX = re.compile(r"(?<=[^/])\.(?:gz|bgz|bgzf|bz2|xz|zst|zstd)$", re.IGNORECASE)
+_COMPRESSION_SUFFIXES = {"gz", "bgz", "bgzf", "bz2", "xz", "zst", "zstd"}
 _MOST_OPEN = 4  # archives
 
 
-@dataclass(frozen=True, slots=True)
-class Source:
+class Source(NamedTuple):
     """Where one member comes from. Another process with the same files can open it too."""
 
     name: str
@@ -47,7 +44,8 @@ class Source:
 
 
 def plain_name(name: str) -> str:
-    return _COMPRESSION_SUFFIX.sub("", name)
+    stem, _, suffix = name.rpartition(".")
+    return stem if suffix.lower() in _COMPRESSION_SUFFIXES and stem[-1:] not in ("", "/") else name
 
 
 def file_source(path: str, name: str | None = None) -> Source:
@@ -62,10 +60,19 @@ def file_source(path: str, name: str | None = None) -> Source:
     name = plain_name(name or os.path.basename(path))
     if not stat.S_ISREG(status.st_mode):
         return Source(name, path, os.path.abspath(path), status.st_mtime_ns, None)
-    with io.FileIO(path) as file:
-        head = file.read(HEAD)
-    facts = os.path.abspath(path), status.st_mtime_ns, status.st_size
-    return Source(name, path, *facts, plain=not coding_of(head), window=window_of(head))
+    return regular_source(name, path, os.path.abspath(path))
+
+
+def regular_source(name: str, path: str, absolute: str) -> Source:
+    """For a regular file. There may be millions, so this makes as few calls as it can."""
+    descriptor = os.open(path, os.O_RDONLY)
+    try:
+        status, head = os.fstat(descriptor), os.read(descriptor, HEAD)
+    finally:
+        os.close(descriptor)
+    plain = head[:1] == b">" or not coding_of(head)
+    window = 0 if plain else window_of(head)
+    return Source(name, path, absolute, status.st_mtime_ns, status.st_size, plain, window)
 
 
 def member_source(store: Store, number: int, archive: str) -> Source:

@@ -12,8 +12,9 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import zstandard
 from isal import igzip_lib
 
+from gdcfs.codec.fasta.glance import SNIFF
 from gdcfs.errors import GdcfsError
-from gdcfs.tools.inputs.sniffing import SNIFF, looks_like_fasta
+from gdcfs.tools.inputs.sniffing import looks_like_fasta
 
 if TYPE_CHECKING:
     from _typeshed import WriteableBuffer

@@ -6,7 +6,6 @@ from itertools import groupby
 from typing import NamedTuple
 
 import numpy as np
-from isal.isal_zlib import crc32
 
 from gdcfs.codec.arrays import SLACK, Bytes, Ints, offsets
 from gdcfs.codec.fasta.layout import Layout
@@ -24,14 +23,8 @@ from gdcfs.codec.level1.parse import (
 )
 from gdcfs.codec.level1.pieces import Pieces
 from gdcfs.fasta.records import name_of
-from gdcfs.tools.inputs.batches import (
-    Batch,
-    Span,
-    doubt_about,
-    is_opaque_span,
-    scan_span,
-    with_data,
-)
+from gdcfs.tools.inputs.batches import Batch
+from gdcfs.tools.inputs.trays import SpanFacts, Tray, trays_of
 from gdcfs.tools.native.landmarks import Landmarks
 
 FRAGMENT_ROWS = 2048  # a page can end only between fragments, so these are bounded
@@ -46,13 +39,6 @@ class Context:
     base: GrowingBase
     landmarks: Landmarks
     width: int  # of a window; 0 until the reference has been read
-
-
-class SpanFacts(NamedTuple):
-    offset: int  # 0 where a member starts
-    size: int
-    crc: int
-    doubt: str  # a warning for the user, or ""
 
 
 class OpaquePage(NamedTuple):
@@ -127,22 +113,23 @@ def parse_batch(context: Context, batch: Batch) -> Iterator[tuple[Work, Report]]
 
     Only opaque members, and many short records, give more than one part.
     """
-    for is_opaque, run in groupby(map(with_data, batch), is_opaque_span):
-        spans = list(run)
+    for is_opaque, run in groupby(trays_of(batch), lambda tray: tray.is_opaque):
+        trays = list(run)
         if is_opaque:
-            yield from (_pack_opaque(context, span) for span in spans)
+            yield from (_pack_opaque(context, tray) for tray in trays)
             continue
-        scanned = _scan(spans)
+        scanned, spans = _scan(trays), [span for tray in trays for span in tray.spans]
+        del trays
         for start, part in _parts(scanned):
             guesses = _guess(context.landmarks, spans, scanned.layout, start, part)
             yield _parse_part(context, part, guesses)
 
 
-def _pack_opaque(context: Context, span: Span) -> tuple[Work, Report]:
-    assert span.data is not None
-    scanned = _scan([span])
-    work, report = _parse_part(context, scanned._replace(borders=_NO_FRAGMENTS), _NO_FRAGMENTS[1:])
-    frame = opaque.pack_opaque(span.data[: span.size], span.dictionary)
+def _pack_opaque(context: Context, tray: Tray) -> tuple[Work, Report]:
+    (span,), (start, stop) = tray.spans, tray.borders
+    scanned = _scan([tray])._replace(borders=_NO_FRAGMENTS)
+    work, report = _parse_part(context, scanned, _NO_FRAGMENTS[1:])
+    frame = opaque.pack_opaque(tray.data[start:stop], span.dictionary)
     return replace(work, opaque=OpaquePage(opaque.FIRST + span.where, frame)), report
 
 
@@ -178,7 +165,7 @@ def parse_reference_batch(context: Context, batch: Batch, start: int) -> tuple[W
 
     This one is serial. Also returns where the next batch starts.
     """
-    scanned = _scan(batch)
+    scanned = _scan(list(trays_of(batch)))
     parsed, places = parse_reference(context.base, scanned.letters, scanned.borders, start, None)
     context.landmarks.add(_names(scanned), scanned.borders, places)
     work = Work(scanned.spans, scanned.layout, parsed, places, np.arange(places.size - 1), True)
@@ -187,7 +174,7 @@ def parse_reference_batch(context: Context, batch: Batch, start: int) -> tuple[W
 
 def note_landmarks(context: Context, batch: Batch, start: int) -> int:
     """For a reference that is in the base already. An older encoder may have put it there."""
-    scanned = _scan(batch)
+    scanned = _scan(list(trays_of(batch)))
     places = reference_places(scanned.letters, scanned.borders, start)
     places = np.minimum(places, context.base.reference_size)
     context.landmarks.add(_names(scanned), scanned.borders, places)
@@ -245,16 +232,13 @@ def code_group(
     return pack_group(pieces, window, fraction, reach)
 
 
-def _scan(batch: Batch) -> _Scanned:
-    letters = np.empty(sum(span.size for span in batch) + 2 * SLACK, np.uint8)
-    scanner, facts, first_rows = Scanner(letters), [], []
-    for span in map(with_data, batch):
-        assert span.data is not None
-        crc = crc32(span.data[: span.size].data)
-        facts.append(SpanFacts(span.offset, span.size, crc, doubt_about(span)))
-        first_rows.append(scanner.rows)
-        scan_span(span, scanner)
+def _scan(trays: list[Tray]) -> _Scanned:
+    span_starts = offsets(np.concatenate([np.diff(tray.borders) for tray in trays]))
+    letters = np.empty(span_starts[-1] + 2 * SLACK, np.uint8)
+    scanner = Scanner(letters)
+    facts = [one for tray in trays for one in tray.scan(scanner)]
     layout = scanner.layout()
+    first_rows = layout.rows["byte_at"].searchsorted(span_starts)
 
     # A fragment begins with each record and span, unless it would be empty.
     begins = layout.rows["header"] > 0

@@ -15,7 +15,7 @@ from gdcfs.errors import CorruptArchive
 from gdcfs.formats import open_native
 from gdcfs.native.store import NativeStore
 from gdcfs.pool import Pool
-from gdcfs.sweep import sweep
+from gdcfs.sweep import faults_among, sweep
 from gdcfs.tools.inputs.sources import Source
 from gdcfs.tools.native.groups import checked_pieces
 
@@ -39,7 +39,7 @@ def faults_of(
             first, copied = 0, set[int]()
             if old and _holds_the_same(old, new):
                 first, copied = len(kept), _copied_groups(old, new)
-            hit = sweep(new, pool, range(first, len(new.names)))
+            hit = faults_among(sweep(new, pool, range(first, len(new.names))))
             yield from hit.values()
             if not hit:
                 yield from false_reach(new, sorted({*range(len(new.groups))} - copied))

@@ -21,12 +21,12 @@ from gdcfs.tools.inputs.batches import (
     SPAN,
     Span,
     batches_of,
-    is_opaque_span,
     spans_of,
     split_first_record,
     with_data,
 )
 from gdcfs.tools.inputs.sources import Opener, Source, member_source
+from gdcfs.tools.inputs.trays import trays_of
 from gdcfs.tools.native.budget import Budget
 from gdcfs.tools.native.groups import GroupPlan
 from gdcfs.tools.native.landmarks import Landmarks
@@ -74,7 +74,7 @@ class Build:
         spans, rest = spans_of(sources[0], self._opener), iter(list[Span]())
         first = with_data(next(spans))
         spans = itertools.chain([first], spans)
-        if is_opaque_span(first):
+        if next(trays_of([first])).is_opaque:
             spans, rest = rest, spans
         elif first_record_only:
             spans, rest = split_first_record(spans)

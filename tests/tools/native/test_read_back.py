@@ -27,9 +27,9 @@ def _in_scratch(tmp_path, monkeypatch):
 def spoil_piece(monkeypatch, place):
     real = parallel_steps.pack_group
 
-    def pack_group(pieces, fraction):
+    def pack_group(pieces, *rest):
         pieces.table["style"][place] ^= FLIPPED
-        return real(pieces, fraction)
+        return real(pieces, *rest)
 
     monkeypatch.setattr(parallel_steps, "pack_group", pack_group)
 

@@ -1,0 +1,103 @@
+"""Reading and scanning the spans of a batch. Small ones are put end to end, and go together."""
+
+from collections.abc import Iterator
+from itertools import groupby, pairwise
+from typing import NamedTuple
+
+import numpy as np
+from isal.isal_zlib import crc32
+
+from gdcfs.codec.arrays import SLACK, Bytes, Ints, offsets
+from gdcfs.codec.errors import OverLimit
+from gdcfs.codec.fasta.glance import NOT_DNA, SNIFF, UNUSUAL, glance
+from gdcfs.codec.fasta.scan import Scanner
+from gdcfs.errors import GdcfsError
+from gdcfs.tools.inputs.batches import Batch, Span, with_data
+from gdcfs.tools.inputs.plain_files import LEAST_MAPPED, read_into
+from gdcfs.tools.inputs.sniffing import refuse_unless_text, starts_with_header
+
+
+class SpanFacts(NamedTuple):
+    offset: int  # 0 where a member starts
+    size: int
+    crc: int
+    doubt: str  # a warning for the user, or ""
+
+
+class Tray(NamedTuple):
+    """Consecutive spans, whose bytes lie between `borders` in `data`."""
+
+    spans: list[Span]
+    data: Bytes  # with SLACK
+    borders: Ints
+    looks: list[int]  # what a glance finds
+
+    @property
+    def is_opaque(self) -> bool:
+        """Whether it is of a member that is not DNA. It then has one span."""
+        return bool(self.looks[0] & NOT_DNA)
+
+    def scan(self, scanner: Scanner) -> list[SpanFacts]:
+        """Refuses what is no text."""
+        facts, view = [], self.data.data
+        ranges = pairwise(self.borders.tolist())
+        for span, look, (start, stop) in zip(self.spans, self.looks, ranges, strict=True):
+            doubt = ""
+            if look & UNUSUAL or span.trailing:
+                doubt = _doubt(span, view[start:stop][:SNIFF].tobytes())
+            facts.append(SpanFacts(span.offset, span.size, crc32(view[start:stop]), doubt))
+        try:
+            scanner.feed_all(self.data, self.borders, np.array([span.where for span in self.spans]))
+        except OverLimit as error:
+            label = self.spans[scanner.stretch].source.label
+            raise GdcfsError(f"{label}: {error}; shorten it") from error
+        return facts
+
+
+def trays_of(batch: Batch) -> Iterator[Tray]:
+    for is_small, run in groupby(batch, lambda span: span.size < LEAST_MAPPED):
+        if is_small:
+            yield from _parted(*_gather(list(run)))
+            continue
+        for span in map(with_data, run):
+            assert span.data is not None
+            yield from _parted([span], span.data, np.array([0, span.size]))
+
+
+def _gather(spans: list[Span]) -> tuple[list[Span], Bytes, Ints]:
+    borders = offsets(np.array([span.size for span in spans]))
+    data = np.empty(borders[-1] + SLACK, np.uint8)
+    view = data.data
+    for span, start in zip(spans, borders.tolist(), strict=False):
+        if span.data is None:
+            read_into(span.source, span.offset, view[start : start + span.size])
+        else:
+            data[start : start + span.size] = span.data[: span.size]
+    return spans, data, borders
+
+
+def _parted(spans: list[Span], data: Bytes, borders: Ints) -> Iterator[Tray]:
+    """Each span that is not DNA gets a tray of its own. Only a member's start tells that."""
+    looks = [
+        NOT_DNA * (span.dictionary is not None) if span.offset else look
+        for span, look in zip(spans, glance(data, borders), strict=True)
+    ]
+    opaque = [index for index, look in enumerate(looks) if look & NOT_DNA]
+    for first, stop in pairwise(sorted({0, len(spans), *opaque, *(index + 1 for index in opaque)})):
+        yield Tray(spans[first:stop], data, borders[first : stop + 1], looks[first:stop])
+
+
+def _doubt(span: Span, start: bytes) -> str:
+    """A warning, if a span shows that its input may not be what the user meant."""
+    source, doubts = span.source, []
+    if span.offset == 0 and source.member is None:
+        refuse_unless_text(start, source.label)
+        if not start:
+            doubts.append("is empty, and is stored as an empty member")
+        elif not starts_with_header(start):
+            doubts.append("does not start with a FASTA header, and is stored as plain text")
+    if span.trailing:
+        doubts.append(
+            f"has {span.trailing:,} other bytes after its gzip stream, which are left out"
+        )
+    return f"{source.label}: {', and '.join(doubts)}" if doubts else ""
