@@ -25,6 +25,8 @@ _LONGEST_HEADER = 1 << 17
 _MOST_AT_ONCE = 1 << 18  # plain bytes, as similar genomes unpack to thousands of times their size
 _MOST_TRAILING = 16 << 20  # RAZF's index of a human genome takes under 1 MiB
 _MOST_DEFLATED = 1032  # the highest ratio that gzip can reach
+_LEAST_TELLING = 1024  # bytes; fewer may fail to compress whatever they are
+_SEQUENCE = re.compile(rb"(?:[ACGTUN]\r?\n?){32}", re.IGNORECASE)
 _GZIP_MAGIC = b"\x1f\x8b\x08"
 _GZIP_HEADER = re.compile(rb"\x1f\x8b\x08[\0-\x1f].{4}[\0\2\4][\0-\x0d\xff]", re.DOTALL)
 _BGZF_START = re.compile(rb"\x1f\x8b\x08\x04.{6}\x06\0BC", re.DOTALL)
@@ -206,9 +208,17 @@ def _may_hold_more(tail: bytes) -> bool:
     alike = sum(found == wanted for found, wanted in zip(tail, _GZIP_MAGIC, strict=False))
     if alike >= min(len(tail), 2) or _GZIP_HEADER.search(tail):
         return True
-    if coding_of(tail) or looks_like_fasta(tail[:SNIFF]):
+    if coding_of(tail) or looks_like_fasta(tail[:SNIFF]) or _SEQUENCE.search(tail):
         return True
-    # With its header gone, a stream still does not compress, and ends with its plain size.
-    sample, size = tail[:SNIFF], int.from_bytes(tail[-4:], "little")
-    dense = len(zlib.compress(sample)) > 0.95 * len(sample)
-    return dense and len(tail) > 8 and len(tail) // 2 <= size <= _MOST_DEFLATED * len(tail)
+    # With its header gone, a stream still does not compress. A short one must show its end too,
+    # which is its plain size.
+    samples = (tail[at : at + SNIFF] for at in range(0, len(tail) - _LEAST_TELLING, SNIFF))
+    if any(map(_is_dense, samples)):
+        return True
+    size = int.from_bytes(tail[-4:], "little")
+    ends_as_stream = len(tail) > 8 and len(tail) // 2 <= size <= _MOST_DEFLATED * len(tail)
+    return ends_as_stream and _is_dense(tail[-_LEAST_TELLING:])
+
+
+def _is_dense(data: bytes) -> bool:
+    return len(zlib.compress(data)) > 0.95 * len(data)
