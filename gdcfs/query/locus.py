@@ -1,12 +1,16 @@
 """One region of the reference from every member, as hits and as FASTA."""
 
+import logging
 import os
 import re
+from bisect import bisect_right
 from collections.abc import Iterator
 from typing import TYPE_CHECKING, Literal, NamedTuple
 
 import numpy as np
 
+from gdcfs.codec.format.opaque import FIRST
+from gdcfs.console import printable
 from gdcfs.errors import GdcfsError, NotFound
 from gdcfs.fasta.coordinates import base_at, letter_at, read_bases, wrapped
 from gdcfs.fasta.record_finder import RecordFinder
@@ -17,6 +21,8 @@ from gdcfs.store import Store
 
 if TYPE_CHECKING:
     from gdcfs.query.placing import Placement
+
+log = logging.getLogger("gdcfs")
 
 LONGEST = 10_000_000
 _ONE, _OTHER = b"ACGTURYKMBVDH", b"TGCAAYRMKVBHD"
@@ -46,7 +52,12 @@ def find_locus(store: Store, region: str) -> Iterator[Hit]:
             f"{store.path}: locus needs the native format; convert the archive with "
             f"`gdcfs-build -o new.gdc {store.path}`"
         )
-    where = f"{store.path}: {store.names[store.reference]}"
+    where, opaque = f"{store.path}: {store.names[store.reference]}", opaque_members(store)
+    if store.reference in opaque:
+        raise GdcfsError(
+            f"{where}: the reference is stored as text, not as DNA, so nothing is matched to it; "
+            f"choose another with `gdcfs-build -o new.gdc -r GENOME.fa {store.path}`"
+        )
     record, start, stop, _ = parse_region(region, RecordFinder(store, store.reference), where)
     if start == stop:
         raise NotFound(f"{where}: {region!r} is empty; the record is 1-{record.bases}")
@@ -55,9 +66,22 @@ def find_locus(store: Store, region: str) -> Iterator[Hit]:
 
     from gdcfs.query.placing import place_region  # late, so that a mount starts without edlib
 
+    if opaque:
+        log.warning(
+            "%s: not searched, being stored as text and not as DNA: %s%s",
+            printable(str(store.path)),
+            printable(store.name(opaque[0])),
+            f" and {len(opaque) - 1:,} more" * (len(opaque) > 1),
+        )
     low, high = letter_at(store, record, start), letter_at(store, record, stop - 1) + 1
     places = place_region(store, record, low, high)
     return (hit for place in places if (hit := _hit(store, place, record, stop - start)).sequence)
+
+
+def opaque_members(store: NativeStore) -> list[int]:
+    """Those in which no locus is found, as they have no matches to follow, whatever they hold."""
+    pages = np.flatnonzero(store.root.page_kinds == FIRST).tolist()
+    return [bisect_right(store.member_starts, store.page_starts[page]) - 1 for page in pages]
 
 
 def locus_fasta(store: Store, region: str) -> Iterator[bytes]:

@@ -1,5 +1,6 @@
 """Loci, in genomes made so that the right answer is known."""
 
+import json
 import random
 
 import pytest
@@ -265,3 +266,30 @@ def test_a_region_past_the_limit_is_refused(tmp_path):
     with pytest.raises(gdcfs.GdcfsError, match="over 10,000,000 bases"):
         hits_of(path, "c", "ref.fa")
     assert hits_of(path, "c:2", "ref.fa")[0].stop == 10_000_001
+
+
+ANNOTATED = b"chr\t.\tgene\t1\t900\t.\t+\t.\tID=g\n" * 2000 + b"##FASTA\n" + fasta({b"chr": R})
+
+
+def test_members_stored_as_text_are_said_not_to_be_searched(tmp_path):
+    files = {"ref.fa": fasta({b"chr": R}), "empty.fa": b"", "a.fa": ANNOTATED, "b.fa": ANNOTATED}
+    done = run("gdcfs", "locus", build(tmp_path, files | {"z.fa": fasta({b"c": R})}), REGION)
+    assert done.stdout.count(b">") == 2
+    assert b"not searched, being stored as text and not as DNA: a.fa and 1 more\n" in done.stderr
+
+
+def test_a_reference_stored_as_text_is_refused(tmp_path):
+    path = build(tmp_path, {"ref.gff": ANNOTATED, "same.fa": fasta({b"c": R})})
+    with pytest.raises(gdcfs.GdcfsError, match=r"ref\.gff: the reference is stored as text"):
+        hits_of(path, REGION, "same.fa")
+
+
+def test_a_short_stretch_is_found_in_the_window_that_it_moved_to(tmp_path):
+    rng = random.Random(3)
+    letters = genome(rng, 3_300_000)
+    moved = letters[:LOW] + letters[LOW + 200 : 3_000_000] + letters[LOW : LOW + 200]
+    files = {"ref.fa": letters, "moved.fa": moved + letters[3_000_000:]}
+    path = build(tmp_path, {name: fasta({b"c": text}) for name, text in files.items()})
+    assert json.loads(run("gdcfs", "info", "--json", path).stdout)["window_width"] < 2_000_000
+    [hit] = hits_of(path, f"c:{LOW + 1}-{LOW + 200}", "moved.fa")
+    assert (hit.start, hit.stop, hit.partial) == (2_999_800, 3_000_000, False)
