@@ -144,7 +144,7 @@ def test_a_record_is_the_same_whether_searched_for_or_listed(tmp_path, build_her
     names = [b"r1", b"r10", b"r1 again", b" r2", b"", b"r3\tx", b"r1~3", b"r4\0x"]
     records = [(rng.choice(names), genome(rng, rng.choice([0, 0, 70]))) for _ in range(200)]
     files = {"a.fa": b">a\nACGT\n", "b.fa": fasta(records)}
-    build_here("-o", tmp_path / "a.gdc", *(write_files(tmp_path, files) / name for name in files))
+    build_here("-o", tmp_path / "a.gdc", "-r", *(write_files(tmp_path, files) / f for f in files))
     for name in b"r1", b"r10", b"r2", b"", b"r3", b"r1~3", b"r4", b"r", b"again", b"r1 again":
         with open_store(tmp_path / "a.gdc") as store:
             found, searched = RecordFinder(store, 1).find(name), store.record_searches[1]

@@ -6,7 +6,7 @@ import numpy as np
 
 from gdcfs.codec.arrays import Bytes, Ints32
 from gdcfs.codec.kernel.declare import inline, kernel
-from gdcfs.codec.kernel.simd import mix, shift_right
+from gdcfs.codec.kernel.simd import mix, prefetch, shift_right
 from gdcfs.codec.level1.letters import flip_word, word_at
 
 K = 20
@@ -44,6 +44,13 @@ def kmer_hash(word: int) -> int:
 @inline
 def _mark(index: Index, key: int) -> int:
     return 1 << ((key >> (index.shift - 3)) & 7)
+
+
+@inline
+def expect(index: Index, key: int) -> None:
+    """Start to fetch what `newest_sample` will read. Waiting for that is most of a search."""
+    prefetch(index.marks, shift_right(key, index.shift))
+    prefetch(index.heads, shift_right(key, index.shift))
 
 
 @inline

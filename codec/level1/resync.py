@@ -11,7 +11,7 @@ from gdcfs.codec.arrays import Bytes, Ints, TableRow, wide
 from gdcfs.codec.kernel.declare import helper, inline, state
 from gdcfs.codec.kernel.simd import bit_length, equal32, mix, shift_right, trailing_zeros
 from gdcfs.codec.level1.compare import Pair, back_up, match_length, score
-from gdcfs.codec.level1.index import KMER_MASK, Index, K, kmer_hash, newest_sample
+from gdcfs.codec.level1.index import KMER_MASK, Index, K, expect, kmer_hash, newest_sample
 from gdcfs.codec.level1.letters import Query, next_clean, next_odd, room, strand_word, word_at
 
 NOVEL = 32  # unmatched stretches of this many letters join the base
@@ -24,6 +24,7 @@ _SEED_MASK = (1 << (2 * _SEED)) - 1
 _NEARBY_BEHIND, _NEARBY_AHEAD = 64, 192
 _OFFSET_BITS = 16  # an entry of the nearby table is a seed, then its offset in these
 _MAX_CHAIN = 12  # candidates from each index
+_AHEAD = 8  # letters whose entries in the indexes are on their way from memory
 _LEAST_WORTH = 9
 _OP_COST, _JUMP_COST = 3, 5  # in letters: an edit that stays on its diagonal; one that leaves it
 _SURE, _SURE_IF_SHORT = 24, 6  # scores at which to resume after odd letters without a search
@@ -62,6 +63,7 @@ class _Search:
     next_scan: int  # the value of `missed` at which to scan the base
     low: int  # the nearby base
     high: int
+    expected: int  # the indexes have been told of the letters up to here
     tabled: int  # whether that is in `Target.nearby` yet
     best: int  # the worth of the best candidate, or 0
     best_at: int
@@ -93,6 +95,7 @@ def search(query: Query, target: Target, stretch: TableRow, left: Position) -> t
         if now.clean - now.at < _SEED:
             now.at = now.clean
             continue
+        _look_ahead(now, pair, target)
         _look_up(now, pair, target, stretch)
         now.at += 1
         now.missed += 1
@@ -137,6 +140,16 @@ def _carry_on(pair: Pair, at: int, left: Position) -> int:
 
 
 @inline
+def _look_ahead(now: _Search, pair: Pair, target: Target) -> None:
+    stop = min(now.at + _AHEAD, now.deadline, now.clean - K + 1)
+    for at in range(max(now.expected, now.at), stop):
+        key = kmer_hash(word_at(pair.query, at))
+        expect(target.novel, key)
+        expect(target.reference, key)
+    now.expected = stop
+
+
+@inline
 def _look_up(now: _Search, pair: Pair, target: Target, stretch: TableRow) -> None:
     """Weigh the places in the base that have the letters at `now.at`."""
     had_candidate, word = now.best > 0, word_at(pair.query, now.at)
@@ -158,6 +171,8 @@ def _look_up(now: _Search, pair: Pair, target: Target, stretch: TableRow) -> Non
 @inline
 def _weigh(now: _Search, pair: Pair, word: int, to: int, seed: int) -> None:
     """Make `to` the best candidate if it matches the first `seed` letters, and is worth most."""
+    if now.best and to - now.at == now.best_to - now.best_at:
+        return  # it is the same match, further on
     if room(to, pair.size) < seed or (strand_word(pair.base, to) ^ word) & ((1 << (2 * seed)) - 1):
         return
     worth = score(pair, now.at, to) - _jump_cost(to - now.at - now.shift)
@@ -177,10 +192,10 @@ def _weigh_chain(now: _Search, pair: Pair, word: int, index: Index, most: int) -
     sample, tried = newest_sample(index, kmer_hash(word)), 0
     while sample and tried < most:
         to = index.first + (sample - 1) * index.step
+        sample = wide(index.chain[sample])
         if (word_at(pair.base, to) ^ word) & KMER_MASK:
             to = -to - K
         _weigh(now, pair, word, to, K)
-        sample = wide(index.chain[sample])
         tried += 1
     return tried
 

@@ -280,7 +280,7 @@ def test_no_piece_jumps_back_so_often_that_copying_from_it_is_slow():
 
 def test_no_piece_has_so_many_edits_that_a_small_cache_cannot_hold_it():
     reference = genome(random.Random(10), 250_000)
-    table = parsed(mutate(random.Random(11), reference, 0.05), reference=reference).pieces.table
+    table = parsed(mutate(random.Random(11), reference, 0.08), reference=reference).pieces.table
     assert table["edits"].sum() > 10_000 and table["edits"].max() <= 8192
 
 
