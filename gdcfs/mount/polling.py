@@ -32,30 +32,35 @@ class RequestWatch:
         self._sleeper = trio.Lock()  # trio lets only one task wait for a descriptor
         self._turn_ends = 0.0
         self._linger = 0.0  # none, unless the last request came within a turn of the one before
-        self._alarm_set_at = 0.0
+        self._alarm_is_set = False
 
     def install(self) -> None:
-        """Call this before `pyfuse3.init`. Any other pyfuse3 keeps its own, slower way."""
+        """Call this in trio, before `pyfuse3.init`. Any other pyfuse3 keeps its own, slower way."""
         if not pyfuse3.__version__.startswith(_KNOWN_VERSIONS):
             return
-        signal.signal(signal.SIGALRM, lambda *_: None)
+        token = trio.lowlevel.current_trio_token()
+        signal.signal(signal.SIGALRM, lambda *_: token.run_sync_soon(self._stop_alarm))
         lowlevel = SimpleNamespace(**vars(trio.lowlevel) | {"wait_readable": self.wait_readable})
         stand_in = SimpleNamespace(**vars(trio) | {"lowlevel": lowlevel, "Lock": nullcontext})
         pyfuse3.trio = stand_in  # type: ignore[attr-defined]
 
     def close(self) -> None:
         """Call this after `pyfuse3.main`, as an alarm would kill a Python that is exiting."""
-        signal.setitimer(signal.ITIMER_REAL, 0)
+        self._stop_alarm()
 
     def _set_alarm(self) -> None:
         """A killed reader withdraws its request, and may do so just after it has been seen.
 
         pyfuse3 would then wait for another with the GIL held, while cold reads go unanswered.
+        The alarm may ring before that wait begins, so it repeats until trio's loop runs again.
         """
-        now = time.monotonic()
-        if now > self._alarm_set_at + _TURN:
-            self._alarm_set_at = now
-            signal.setitimer(signal.ITIMER_REAL, _ALARM)
+        if not self._alarm_is_set:
+            self._alarm_is_set = True
+            signal.setitimer(signal.ITIMER_REAL, _ALARM, _ALARM)
+
+    def _stop_alarm(self) -> None:
+        self._alarm_is_set = False
+        signal.setitimer(signal.ITIMER_REAL, 0)
 
     async def wait_readable(self, descriptor: int) -> None:
         """Returns only if a request is there now, as pyfuse3 then reads it and would block."""

@@ -81,7 +81,7 @@ def test_a_daemon_that_has_been_busy_goes_back_to_sleep(archive, tmp_path):
 
     def is_asleep(pid):
         before = wakings_and_time(pid)
-        time.sleep(0.2)
+        time.sleep(0.5)  # longer than the alarm's period
         return wakings_and_time(pid) == before
 
     with mounted(archive, tmp_path) as mount:
@@ -124,6 +124,17 @@ class Poller:  # after each request it sees one more, which is gone when pyfuse3
 select.poll = Poller
 """
 
+HELD_UP = f"""{WITHDRAWING}
+import time
+from gdcfs.mount import polling
+
+def set_alarm(self, real=polling.RequestWatch._set_alarm):
+    real(self)
+    time.sleep(2 * polling._ALARM)  # as on a crowded machine: it rings before pyfuse3 reads
+
+polling._ALARM, polling.RequestWatch._set_alarm = 0.02, set_alarm
+"""
+
 ANOTHER_PYFUSE3 = """
 import pyfuse3, trio
 pyfuse3.__version__ = "4.0.0"
@@ -136,7 +147,9 @@ pyfuse3.main = main
 """
 
 
-@pytest.mark.parametrize("alteration", [WITHDRAWING, ANOTHER_PYFUSE3], ids=["withdrawn", "unknown"])
+@pytest.mark.parametrize(
+    "alteration", [WITHDRAWING, HELD_UP, ANOTHER_PYFUSE3], ids=["withdrawn", "held-up", "unknown"]
+)
 def test_cold_read_outlasts_withdrawn_requests_and_needs_no_stand_in(archive, tmp_path, alteration):
     with altered_daemon(archive, tmp_path, alteration) as mount:
         reader = subprocess.Popen(["cat", mount / "g01.fa"], stdout=subprocess.PIPE)
