@@ -1,7 +1,12 @@
 """`python -m gdcfs.tools.bench.idle_fs DIR MOUNTPOINT`: a filesystem that does no work.
 
-It has the names and sizes of DIR's FASTA files, answers every read from one buffer, and is tuned
-as a mount of gdcfs is. It prints a line once it is ready, and unmounts when its stdin closes.
+It has the names and sizes of DIR's FASTA files, and answers every read from one buffer. It prints a
+line once it is ready, and unmounts when its stdin closes.
+
+Like a mount of gdcfs, it has the settings in `mount.tuning` for the allocator, the interpreter and
+the kernel, and as many pyfuse3 tasks. It lacks the mount's `RequestWatch`: it waits for each
+request in pyfuse3's own, slower way, and sleeps between them. So it shows what plain pyfuse3 can
+do, and is not the most that a mount could reach.
 """
 
 import errno
