@@ -6,4 +6,6 @@ tools=(bcftools bedtools bindfs bwa minimap2 ncbi-blast+ rsync seqkit procps sys
 tools+=(binutils-aarch64-linux-gnu qemu-user)
 command -v java > /dev/null || tools+=(default-jre-headless)
 tools/setup.sh test "${tools[@]}"
-exec .venv/bin/python -m pytest "$@"
+# Two workers, unless given `-n 0`. A file's tests stay together, as they share slow fixtures, and
+# files keep their order, or those with a few long tests would come last.
+exec .venv/bin/python -m pytest -n 2 --dist loadfile --no-loadscope-reorder "$@"
