@@ -5,11 +5,11 @@ case and N runs, on one strand only. Each choice depends on nearby letters alone
 variant gives the same tokens in every member, for level 2 to copy.
 """
 
-from typing import NamedTuple
+from typing import Annotated, NamedTuple
 
 import numpy as np
 
-from gdcfs.codec.arrays import SLACK, Bytes, Ints, Ints32, wide
+from gdcfs.codec.arrays import SLACK, Bytes, Ints, Ints32, Table, wide
 from gdcfs.codec.gdc2.items import FIRST_LETTER, NEAR_REACH
 from gdcfs.codec.gdc2.tokens import (
     MAX_SPAN,
@@ -21,7 +21,7 @@ from gdcfs.codec.gdc2.tokens import (
     run_length,
     what_of,
 )
-from gdcfs.codec.kernel.declare import helper, inline, kernel
+from gdcfs.codec.kernel.declare import dtype_of, helper, inline, kernel
 from gdcfs.codec.kernel.simd import (
     count_ones,
     differ32,
@@ -46,7 +46,18 @@ _POOR_INDEL = 16  # an indel must be worth more than this
 _LEAST_SPAN, _LEAST_WORTH = 3, 12  # of a match that follows missed letters
 _ROOM = 2 * NEAR_REACH  # more tokens than one step adds
 
-_TOKENS, _TO, _MISSED, _STRANGER = range(4)  # a parser's state
+
+class _Parsing:
+    """How far a text has been parsed. This lasts between calls, in a table of one row."""
+
+    at: int  # in the text that is in hand
+    to: int  # where the reference is expected to match it
+    count: int  # entries in the list of tokens
+    missed: int  # letters since the last match
+    jumped: int  # `to` has just been chosen anew, so any match there is taken
+
+
+_PARSING = dtype_of(_Parsing)
 
 
 class Unspellable(Exception):
@@ -82,7 +93,9 @@ class Parser:
 
     def __init__(self, reference: Reference) -> None:
         self._reference = reference
-        self._state = np.array([1, 0, 0, -1])
+        self._states = np.zeros(1, _PARSING)
+        self._state = self._states[0]
+        self._state["count"] = 1
         self._tokens = no_tokens(0, 1 << 14)
         self._held = np.empty(0, np.uint8)
 
@@ -91,20 +104,18 @@ class Parser:
 
     def finish(self) -> Ints:
         self._parse(np.empty(0, np.uint8), 0)
-        return self._tokens[: self._state[_TOKENS]]
+        return self._tokens[: self._state["count"]]
 
     def _parse(self, letters: Bytes, lookahead: int) -> None:
         text = np.concatenate([self._held, letters, np.zeros(SLACK, np.uint8)])
-        at, size = 0, text.size - SLACK
-        while at < size - lookahead:
-            if self._state[_TOKENS] + _ROOM >= self._tokens.size:
+        state, size = self._state, text.size - SLACK
+        state["at"], stop = 0, size - lookahead
+        while state["at"] < stop:
+            if state["count"] + _ROOM >= self._tokens.size:
                 self._tokens = np.concatenate([self._tokens, np.empty_like(self._tokens)])
-            at = _parse(
-                text, at, size - lookahead, size, self._reference, self._state, self._tokens
-            )
-            if self._state[_STRANGER] >= 0:
-                raise Unspellable(int(self._state[_STRANGER]))
-        self._held = text[at:size].copy()
+            if not _parse(text, stop, self._reference, self._states, self._tokens):
+                raise Unspellable(int(text[state["at"]]))
+        self._held = text[state["at"] : size].copy()
 
 
 @inline
@@ -198,42 +209,74 @@ def _append(tokens: Ints, count: int, what: int, span: int) -> int:
 
 @kernel
 def _parse(
-    text: Bytes, at: int, stop: int, size: int, reference: Reference, state: Ints, tokens: Ints
-) -> int:
-    """Parse until `stop` is passed or `tokens` is nearly full. Returns the place reached."""
-    letters = reference.text
-    count, to, missed = state[_TOKENS], state[_TO], state[_MISSED]
-    jumped = False
-    while at < stop and count + _ROOM < tokens.size:
-        limit = min(size - at, reference.size - to, MAX_SPAN - _LOOKAHEAD)
-        span = _common(text, at, letters, to, limit)
-        worth = _score(text, at, letters, to, limit) if _LEAST_SPAN <= span < _LEAST_WORTH else span
-        if span and (worth >= _LEAST_WORTH or jumped or not missed):
-            at, to = at + span, to + span
-            # The index is sampled, so the match may have begun among the last letters.
-            for _ in range(min(missed, to - span, _LOOKAHEAD)):
-                last = what_of(tokens[count - 1])
-                if not is_letter(last) or -last != letters[to - span - 1]:
-                    break
-                count, span = count - 1, span + 1
-            count, missed, jumped = _append(tokens, count, to - span + 1, span), 0, False
-            continue
+    text: Bytes, stop: int, reference: Reference, states: Annotated[Table, _PARSING], tokens: Ints
+) -> bool:
+    """Parse until `stop` is passed or `tokens` is nearly full. `text` ends with SLACK.
 
-        run, what = run_length(text, at, min(size, at + MAX_SPAN)), -RUN - wide(text[at])
-        if run >= _LEAST_RUN or (run and what_of(tokens[count - 1]) == what):
-            count, missed = _append(tokens, count, what, run), 1
-            at, to = at + run, to + run
+    Returns False if it had to stop at a byte that cannot be spelled.
+    """
+    state, size = states[0], text.size - SLACK
+    state.jumped = 0
+    while state.at < stop and state.count + _ROOM < tokens.size:
+        if _try_match(text, size, reference, state, tokens) or _try_run(text, size, state, tokens):
             continue
+        spelled, place = _resume(text, state.at, size, reference, state.to, state.missed)
+        state.jumped, state.to = place != state.to + spelled, place
+        if not _spell(text, spelled, reference, state, tokens):
+            return False
+    return True
 
-        spelled, place = _resume(text, at, size, reference, to, missed)
-        jumped, to = place != to + spelled, place
-        for letter in text[at : at + spelled]:
-            what = -wide(letter) if letter >> 6 == 1 else reference.places[letter]
-            if what == 0:
-                state[_STRANGER] = letter
-                return at
-            tokens[count] = make_token(end_of(tokens[count - 1]) + 1, what)
-            count += 1
-        at, missed = at + spelled, missed + spelled
-    state[_TOKENS], state[_TO], state[_MISSED] = count, to, missed
-    return at
+
+@inline
+def _try_match(text: Bytes, size: int, reference: Reference, state: _Parsing, tokens: Ints) -> bool:
+    """Follow the reference from the expected place, unless it matches there only by chance."""
+    letters, at, to = reference.text, state.at, state.to
+    limit = min(size - at, reference.size - to, MAX_SPAN - _LOOKAHEAD)
+    span = _common(text, at, letters, to, limit)
+    worth = _score(text, at, letters, to, limit) if _LEAST_SPAN <= span < _LEAST_WORTH else span
+    if not span or (worth < _LEAST_WORTH and state.missed and not state.jumped):
+        return False
+    back = _matched_already(tokens, state.count, letters, to, min(state.missed, _LOOKAHEAD))
+    state.count = _append(tokens, state.count - back, to - back + 1, span + back)
+    state.at, state.to = at + span, to + span
+    state.missed = state.jumped = 0
+    return True
+
+
+@inline
+def _matched_already(tokens: Ints, count: int, letters: Bytes, to: int, most: int) -> int:
+    """How many of the last tokens are the letters before `to`, which a sampled index can miss."""
+    back = 0
+    while back < min(most, to):
+        what = what_of(tokens[count - 1 - back])
+        if not is_letter(what) or -what != letters[to - 1 - back]:
+            break
+        back += 1
+    return back
+
+
+@inline
+def _try_run(text: Bytes, size: int, state: _Parsing, tokens: Ints) -> bool:
+    """Take a run of N or of n, if it is long or goes on from the last token."""
+    run = run_length(text, state.at, min(size, state.at + MAX_SPAN))
+    what = -RUN - wide(text[state.at])
+    if run < _LEAST_RUN and not (run and what_of(tokens[state.count - 1]) == what):
+        return False
+    state.count, state.missed = _append(tokens, state.count, what, run), 1
+    state.at += run
+    state.to += run
+    return True
+
+
+@inline
+def _spell(text: Bytes, count: int, reference: Reference, state: _Parsing, tokens: Ints) -> bool:
+    """Add a token for each of `count` bytes: a letter, or else a match with that one byte."""
+    for byte in text[state.at : state.at + count]:
+        what = -wide(byte) if FIRST_LETTER <= byte < 2 * FIRST_LETTER else reference.places[byte]
+        if what == 0:
+            return False
+        tokens[state.count] = make_token(end_of(tokens[state.count - 1]) + 1, what)
+        state.count += 1
+        state.at += 1
+        state.missed += 1
+    return True
