@@ -1,5 +1,6 @@
 """Compiles the kernels into the package. All else is in pyproject.toml."""
 
+import os
 import subprocess
 import sys
 import tempfile
@@ -14,7 +15,8 @@ class BuildKernels(build_ext):
     def build_extension(self, extension: Extension) -> None:
         directory = Path(self.build_temp, "kernels").absolute()
         command = [sys.executable, "-m", "gdcfs.codec.kernel.build", str(directory)]
-        subprocess.run(command, cwd=Path(__file__).parent, check=True)
+        environment = {**os.environ, "PYTHONSAFEPATH": ""}  # so that it finds these sources first
+        subprocess.run(command, cwd=Path(__file__).parent, env=environment, check=True)
         extension.include_dirs = [numpy.get_include(), str(directory)]
         extension.extra_objects = sorted(map(str, directory.glob("*.o")))
         self.force = True  # setuptools cannot tell that the kernels have changed

@@ -34,7 +34,8 @@ def compiled(function: Callable[..., Any]) -> Callable[..., Any]:
 
 
 def _load_or_compile(function: Callable[..., Any]) -> Any:
-    directory = cache_directory()
+    # After an edit, this process may hold old modules and new ones, which no digest describes.
+    directory = cache_directory() if library.digest_now() == library.source_digest() else None
     ready = None
     for _ in range(2):  # the second time replaces a damaged file
         if directory and not ready:
@@ -83,8 +84,8 @@ def cache_directory() -> Path | None:
     """
     config = numba.config
     processor = llvm.get_host_cpu_name(), llvm.get_host_cpu_features().flatten()
-    settings = numba.__version__, config.BOUNDSCHECK, config.CPU_NAME, config.CPU_FEATURES
-    key = repr((library.source_digest(), processor, settings))
+    settings = config.BOUNDSCHECK, config.OPT, config.CPU_NAME, config.CPU_FEATURES
+    key = repr((library.source_digest(), numba.__version__, processor, settings))
     for root in _cache_roots():
         with suppress(OSError):
             root.mkdir(mode=0o700, parents=True, exist_ok=True)

@@ -19,6 +19,11 @@ _EXTENSION = "gdcfs.codec.kernel._compiled"
 
 @functools.cache
 def source_digest() -> str:
+    """As the sources were when this process first looked."""
+    return digest_now()
+
+
+def digest_now() -> str:
     """Of all of the codec, since a kernel may use any helper or constant there."""
     paths = [
         os.path.join(folder, name)
@@ -45,8 +50,10 @@ def _choice() -> tuple[Any, str, str]:
         return None, "", "NUMBA_BOUNDSCHECK asks for bounds checks"
     try:
         extension = importlib.import_module(_EXTENSION)
-    except ImportError:
+    except ModuleNotFoundError:
         return None, "", "the package has not been built"
+    except ImportError as error:
+        return None, "", f"those that were built cannot be loaded: {error}"
     if digest != extension.SOURCE_DIGEST:
         return None, "", "their source has changed since the package was built"
     targets = extension.targets()  # that this processor can run, the oldest first

@@ -110,6 +110,51 @@ def test_an_edit_while_kernels_compile_does_not_label_the_old_code_as_new(tmp_pa
     assert result.stdout.decode().strip() == library.source_digest()
 
 
+def test_an_edit_that_a_running_process_met_is_gone_once_it_is_undone(tmp_path):
+    """It is in a helper's file, which numba does not watch."""
+    shutil.copytree(ROOT / "gdcfs", tmp_path / "gdcfs")
+    (tmp_path / "gdcfs/codec/probe.py").write_text(
+        "from gdcfs.codec.kernel.declare import kernel\n"
+        "from gdcfs.codec.probed import VALUE\n"
+        "@kernel\n"
+        "def probe() -> int: return VALUE\n"
+    )
+    env = {**ENV, "NUMBA_CACHE_DIR": str(tmp_path / "cache")}
+
+    def probe(meanwhile):
+        (tmp_path / "gdcfs/codec/probed.py").write_text("VALUE = 1")
+        script = f"""if True:
+            from gdcfs.codec.fasta import lines
+            {meanwhile}
+            from gdcfs.codec.probe import probe
+            print(probe())
+        """
+        return int(run(sys.executable, "-c", script, env=env, cwd=tmp_path).stdout)
+
+    assert probe("open('gdcfs/codec/probed.py', 'a').write('0')") == 10
+    assert probe("") == 1
+
+
+def test_an_extension_that_cannot_be_loaded_is_not_called_missing(tmp_path):
+    shutil.copytree(ROOT / "gdcfs", tmp_path / "gdcfs")
+    (extension,) = tmp_path.glob("gdcfs/codec/kernel/*.so")
+    version = sys.executable, "-m", "gdcfs", "--version"
+    extension.write_bytes(b"")
+    assert os.fsencode(extension) in run(*version, cwd=tmp_path).stdout
+    extension.unlink()
+    assert b"has not been built" in run(*version, cwd=tmp_path).stdout
+
+
+def test_the_build_compiles_its_own_sources_whatever_else_is_installed(tmp_path):
+    shutil.copytree(ROOT / "gdcfs", tmp_path / "gdcfs")
+    for name in "pyproject.toml", "setup.py", "README.md":
+        shutil.copy(ROOT / name, tmp_path)
+    (tmp_path / "gdcfs/codec/kernel/build.py").write_text("raise SystemExit('the copy was asked')")
+    env = {**ENV, "PYTHONSAFEPATH": "1"}  # which keeps the current directory off the path
+    result = run(sys.executable, "setup.py", "build_ext", env=env, cwd=tmp_path)
+    assert b"the copy was asked" in result.stderr
+
+
 def test_an_editors_hidden_files_are_not_source(tmp_path):
     shutil.copytree(ROOT / "gdcfs", tmp_path / "gdcfs")
     (tmp_path / "gdcfs/codec/.#read.py").symlink_to("a lock of Emacs")
@@ -150,10 +195,11 @@ def test_a_full_cache_is_a_miss(tmp_path):
     assert run_one_kernel(tmp_path / "cache", *prefix) == 3
 
 
-def test_each_processor_has_a_cache_of_its_own(tmp_path):
+def test_each_processor_and_level_of_optimisation_has_a_cache_of_its_own(tmp_path):
     cache = tmp_path / "cache"
     assert run_one_kernel(cache) == run_one_kernel(cache, NUMBA_CPU_NAME="generic") == 3
-    assert len(os.listdir(cache / "gdcfs")) == 2
+    assert run_one_kernel(cache, NUMBA_OPT="0") == 3
+    assert len(os.listdir(cache / "gdcfs")) == 3
 
 
 def test_the_kernels_compile_for_aarch64_and_order_their_memory_there(tmp_path):
