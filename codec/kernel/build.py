@@ -25,6 +25,9 @@ import llvmlite.binding as llvm  # noqa: E402 (numba reads those settings as it 
 from gdcfs.codec.kernel import compiler, library  # noqa: E402
 from gdcfs.codec.kernel.declare import declarations  # noqa: E402
 
+# No kernel runs here, so spare numba making machine code of each helper for this process.
+llvm.ExecutionEngine.finalize_object = lambda _: None
+
 _MOST_PROCESSES = 4  # each takes about 400 MB
 _ENTRY = "gdcfs_entry"
 
