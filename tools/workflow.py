@@ -152,6 +152,8 @@ def _write_gdc2(
     inputs = _collect(options, opener)
     sources = _choose(options, inputs, opener).sources
     check_names(sources, [], output)
+    if output.is_file() and not any(one.path == str(output.absolute()) for one in sources):
+        _check_output(options, output)  # as after `-o *.fa`, which would leave that genome out
     writer.check_count(output, sources)
     with closing(Pool(options.threads)) as pool:
         with _progress(sources) as tick:

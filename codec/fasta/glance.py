@@ -8,10 +8,6 @@ from gdcfs.codec.kernel.declare import inline, kernel
 
 SNIFF = 1 << 13  # bytes, by which a file is judged to be text
 
-# What a glance finds: either, both or neither.
-NOT_DNA = 1  # too many of its letters are none of DNA's
-UNUSUAL = 2  # it does not start with a header, or has control characters soon after
-
 _FIRST_LETTERS = 1024  # DNA that begins as such is not looked at further
 _FOREIGN_SHARE = 8  # proteins have one such letter in three, and annotation has more
 _LEAST_LETTERS = 256  # fewer prove nothing
@@ -22,26 +18,33 @@ _BOM_START, _BOM_SIZE = 0xEF, 3
 _SPACE = ord(" ")
 
 
-def glance(data: Bytes, borders: Ints) -> list[int]:
-    """At each of the files, or starts of files, between some borders."""
+def glance(data: Bytes, borders: Ints) -> list[bool]:
+    """For each file between some borders, whether it is other than plainly FASTA of DNA."""
     found = np.empty(borders.size - 1, np.uint8)
     _glance(read_only(data), borders, found)
-    return found.tolist()
+    return found.view(bool).tolist()
 
 
 def is_dna(data: Bytes, size: int) -> bool:
-    return not glance(data, np.array([0, size]))[0] & NOT_DNA
+    """Unless too many of the letters in `data[:size]` are none of DNA's."""
+    return bool(_is_dna(read_only(data[:size])))
 
 
 @kernel
 def _glance(data: ReadOnlyBytes, borders: Ints, found: Bytes) -> None:
     for index in range(found.size):
         own = data[borders[index] : borders[index + 1]]
-        found[index] = NOT_DNA * _is_foreign(own) + UNUSUAL * _is_unusual(own[:SNIFF])
+        found[index] = _is_unusual(own[:SNIFF]) or _is_foreign(own)
+
+
+@kernel
+def _is_dna(data: ReadOnlyBytes) -> bool:
+    return not _is_foreign(data)
 
 
 @inline
 def _is_unusual(data: ReadOnlyBytes) -> bool:
+    """Whether it does not start with a header, or has control characters."""
     controls = False
     for index in range(data.size):
         controls |= (data[index] < _SPACE) & (data[index] != LF_BYTE) & (data[index] != CR_BYTE)

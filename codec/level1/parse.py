@@ -15,7 +15,7 @@ from gdcfs.codec.level1.editing import Matched, make_pieces
 from gdcfs.codec.level1.growth import GrowingBase
 from gdcfs.codec.level1.inversions import split_at_inversions
 from gdcfs.codec.level1.letters import Query, flip_ranges, make_query, swap_t_and_u
-from gdcfs.codec.level1.pieces import FLIPPED, RNA, Pieces
+from gdcfs.codec.level1.pieces import EDIT, FLIPPED, PIECE, RNA, Pieces
 from gdcfs.codec.level1.render import render_all
 from gdcfs.codec.level1.resync import NOVEL
 
@@ -41,6 +41,12 @@ class Parsed(NamedTuple):
         return Parsed(
             pieces, self.lengths[which], self.windows[which], self.fragments[which], self.indexed
         )
+
+    @classmethod
+    def empty(cls) -> Self:
+        none = np.empty(0, np.int64)
+        pieces = Pieces(np.empty(0, PIECE), np.empty(0, EDIT), np.empty(0, np.uint8), none)
+        return cls(pieces, none, none, none, False)
 
     @classmethod
     def join(cls, parts: list[Self]) -> Self:

@@ -9,7 +9,6 @@ from typing import TYPE_CHECKING, Literal, NamedTuple
 
 import numpy as np
 
-from gdcfs.codec.format.opaque import FIRST
 from gdcfs.console import printable
 from gdcfs.errors import GdcfsError, NotFound
 from gdcfs.fasta.coordinates import base_at, letter_at, read_bases, wrapped
@@ -79,9 +78,10 @@ def find_locus(store: Store, region: str) -> Iterator[Hit]:
 
 
 def opaque_members(store: NativeStore) -> list[int]:
-    """Those in which no locus is found, as they have no matches to follow, whatever they hold."""
-    pages = np.flatnonzero(store.root.page_kinds == FIRST).tolist()
-    return [bisect_right(store.member_starts, store.page_starts[page]) - 1 for page in pages]
+    """Those in which no locus is found, as they are text to their end, whatever that holds."""
+    ends = {store.page_starts[page + 1] for page in np.flatnonzero(store.root.page_kinds).tolist()}
+    lasts = (bisect_right(store.member_starts, end - 1) - 1 for end in sorted(ends))
+    return [member for member in dict.fromkeys(lasts) if store.member_starts[member + 1] in ends]
 
 
 def locus_fasta(store: Store, region: str) -> Iterator[bytes]:

@@ -268,7 +268,7 @@ def test_a_region_past_the_limit_is_refused(tmp_path):
     assert hits_of(path, "c:2", "ref.fa")[0].stop == 10_000_001
 
 
-ANNOTATED = b"chr\t.\tgene\t1\t900\t.\t+\t.\tID=g\n" * 2000 + b"##FASTA\n" + fasta({b"chr": R})
+ANNOTATED = b"chr\t.\tgene\t1\t900\t.\t+\t.\tID=g\n" * 2000 + fasta({b"chr": b"MKVLEPQF" * 9000})
 
 
 def test_members_stored_as_text_are_said_not_to_be_searched(tmp_path):
@@ -276,6 +276,7 @@ def test_members_stored_as_text_are_said_not_to_be_searched(tmp_path):
     done = run("gdcfs", "locus", build(tmp_path, files | {"z.fa": fasta({b"c": R})}), REGION)
     assert done.stdout.count(b">") == 2
     assert b"not searched, being stored as text and not as DNA: a.fa and 1 more\n" in done.stderr
+    assert b"2 of 3 members have it whole, 0 in part, and 1 lack it" in done.stderr
 
 
 def test_a_reference_stored_as_text_is_refused(tmp_path):

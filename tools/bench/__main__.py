@@ -16,23 +16,24 @@ from gdcfs import console
 from gdcfs.codec.kernel import library
 from gdcfs.errors import GdcfsError
 from gdcfs.pool import cores
-from gdcfs.tools.bench import rebuilding, scale, squeezing
+from gdcfs.tools.bench import centromeres, rebuilding, scale, squeezing
 from gdcfs.tools.bench.corpus import stage
 from gdcfs.tools.bench.entrants import PEERS
 from gdcfs.tools.bench.report import Section, hardware
 from gdcfs.tools.bench.running import Effort, find, keep_to_cores
 
 _PROGRAM = "python -m gdcfs.tools.bench"
-_USUAL_PARTS = ["build", "unpack", "mount", "warm", "region", "start-up"]
-_SLOW_PARTS = ["fractions", "first-run"]
+_USUAL_PARTS = ["build", "unpack", "mount", "warm", "region", "cold", "start-up"]
+_SLOW_PARTS = ["crowd", "fractions", "first-run"]
 _CASES = {
     "human": "a 3.1 Gb reference and 3 haplotypes, under --memory 4G",
     "members": "100,000 small members",
     "viral": "1,000,000 viral genomes in one file, under --memory 2G",
     "growth": "ten times the members, records and letters",
     "memory": "a million short records, and zstd --long=31, under the least --memory",
+    "centromeres": "ten collections whose chromosomes have a satellite array",
     "budgets": "a directory of genomes at three --memory budgets",
-    "appends": "a directory of genomes in four appends, against one build",
+    "appends": "a directory of genomes grown by appends, against one build",
 }
 
 
@@ -82,7 +83,9 @@ def _race(options: argparse.Namespace, effort: Effort, work: Path) -> Iterator[S
     present = [name for name in options.peers if find(PEERS[name].program)]
     if absent := [name for name in options.peers if name not in present]:
         print(f"bench: not on PATH, so left out: {', '.join(absent)}", file=sys.stderr)
-    rules = Rules(effort, cores(), present, options.sample)
+    rules = Rules(
+        effort, cores(), present, options.sample, options.earlier and options.earlier.absolute()
+    )
     sections = []
     for section in race.race(corpora, rules, options.parts, work):
         sections.append(section)
@@ -107,6 +110,8 @@ def _scale(options: argparse.Namespace, effort: Effort, work: Path) -> Iterator[
                 table = rebuilding.appends(corpus, factor)
             case "memory":
                 table = squeezing.memory(work, factor)
+            case "centromeres":
+                table = centromeres.ten_seeds(work, factor)
             case "growth":
                 table = scale.growth(work, factor, effort)
             case _:
@@ -131,7 +136,7 @@ def _parser() -> argparse.ArgumentParser:
         type=_some_of(_USUAL_PARTS + _SLOW_PARTS),
         default=_USUAL_PARTS,
         metavar="LIST",
-        help=f"default: {','.join(_USUAL_PARTS)}; there are also {' and '.join(_SLOW_PARTS)}",
+        help=f"default: {','.join(_USUAL_PARTS)}; there are also {','.join(_SLOW_PARTS)}",
     )
     add(
         "--peers",
@@ -147,6 +152,7 @@ def _parser() -> argparse.ArgumentParser:
         metavar="SIZE",
         help="how much of the members bgzip gets and regions are drawn from (default: 128M)",
     )
+    add("--earlier", type=Path, metavar="BIN", help="another gdcfs, to set beside cold reads")
     add("--plots", type=Path, metavar="DIR", help="draw regions.svg and fractions.svg, if measured")
     _add_common(race)
 

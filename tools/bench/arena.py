@@ -26,6 +26,7 @@ class Rules:
     threads: int
     peers: list[str]
     sample_size: int
+    earlier: Path | None = None  # where another gdcfs has its commands and its Python
 
 
 class Built(NamedTuple):

@@ -46,10 +46,12 @@ class Mount:
 
 
 @contextmanager
-def mounted(archive: Path) -> Iterator[Mount]:
-    """With default settings, on a directory beside the archive."""
+def mounted(archive: Path, *flags: str) -> Iterator[Mount]:
+    """On a directory beside the archive."""
     path = _mountpoint(archive.with_suffix(".mount"))
-    start = run(["gdcfs", "mount", archive.name, path, "-o", "log=mount.log"], archive.parent)
+    start = run(
+        ["gdcfs", "mount", archive.name, path, "-o", "log=mount.log", *flags], archive.parent
+    )
     mount = Mount(path, start)
     pid = mount.stats()["pid"]
     try:

@@ -4,7 +4,7 @@ import logging
 from collections.abc import Callable, Iterator
 from pathlib import Path
 
-from gdcfs.tools.bench import packing, reading, regions, starting
+from gdcfs.tools.bench import caching, packing, reading, regions, starting
 from gdcfs.tools.bench.arena import Arena, Rules
 from gdcfs.tools.bench.corpus import Corpus, tiny
 from gdcfs.tools.bench.report import Section, Speed, Table
@@ -17,6 +17,8 @@ _PARTS: dict[str, Callable[[Arena], Table | None]] = {
     "mount": reading.fresh,
     "warm": reading.warm,
     "region": regions.one_region,
+    "cold": caching.cold,
+    "crowd": caching.crowd,
     "start-up": starting.start_up,
     "first-run": starting.first_run,
     "fractions": regions.fractions,

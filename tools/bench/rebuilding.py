@@ -22,6 +22,7 @@ from gdcfs.tools.bench.running import (
 
 _BUDGETS = "512M", "1G", "4G"
 _APPENDS = 4
+_FIRST_FEW, _SMALL_APPENDS = 16, 30
 _ARCHIVE = "other.gdc"
 
 
@@ -45,24 +46,24 @@ def budgets(corpus: Corpus, scale: float, effort: Effort) -> Table:
 
 
 def appends(corpus: Corpus, scale: float) -> Table:
-    table = Table("Four appends against one build")
-    first, *later = _portions(corpus, 1 + _APPENDS, scale)
-    everything, anew = [*first, *itertools.chain(*later)], ("--force", "-r", corpus.members[0])
+    table = Table("Appends against one build")
+    fifths = _portions(corpus, 1 + _APPENDS, scale)
+    everything, anew = list(itertools.chain(*fifths)), ("--force", "-r", corpus.members[0])
     at_once = run(_build(corpus, everything, *anew), corpus.directory).seconds
     whole = _checked_size(corpus, everything)
-    steps = [run(_build(corpus, first, *anew), corpus.directory)]
-    steps += [run(_build(corpus, names, "--append"), corpus.directory) for names in later]
-    grown = _checked_size(corpus, everything)
-    table.rows = [
-        {"Way": "one build", "Bytes": whole, "Time": at_once},
-        {
-            "Way": "a fifth, then four appends",
-            "Bytes": grown,
-            "Time": Seconds(sum(step.seconds for step in steps)),
-            "Size ratio": f"{grown / whole:.4f} x",
-            "At most 1.05 x": verdict(grown / whole, 1.05),
-        },
-    ]
+    table.rows.append({"Way": "one build", "Bytes": whole, "Time": at_once})
+    ways = {"a fifth, then four appends": (fifths, 1.05)}
+    if len(everything) > _FIRST_FEW + _SMALL_APPENDS:
+        rest = _shares(everything[_FIRST_FEW - 1 :], _SMALL_APPENDS)
+        way = f"{_FIRST_FEW} members, then {_SMALL_APPENDS} appends"
+        ways[way] = [everything[: _FIRST_FEW - 1], *rest], 1.1
+    for way, ((first, *later), bound) in ways.items():
+        steps = [run(_build(corpus, first, *anew), corpus.directory)]
+        steps += [run(_build(corpus, names, "--append"), corpus.directory) for names in later]
+        grown = _checked_size(corpus, everything)
+        row: TableRow = {"Way": way, "Bytes": grown, "Time": Seconds(sum(s.seconds for s in steps))}
+        row |= {"Size ratio": f"{grown / whole:.4f} x", "At most": f"{bound} x"}
+        table.rows.append(row | {"Holds": verdict(grown / whole, bound)})
     return table
 
 
@@ -90,6 +91,10 @@ def _portions(corpus: Corpus, count: int, scale: float) -> list[list[str]]:
         names = names[: max(math.ceil(len(names) * scale), count)]
     if len(names) < count:
         raise GdcfsError(f"{corpus.name}: too few genomes; give {count} besides the reference")
+    return _shares(names, count)
+
+
+def _shares(names: list[str], count: int) -> list[list[str]]:
     return [names[len(names) * n // count : len(names) * (n + 1) // count] for n in range(count)]
 
 

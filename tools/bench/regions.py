@@ -11,6 +11,7 @@ import pysam
 
 from gdcfs import Archive
 from gdcfs.tools.bench.arena import REGION_SIZE, Arena
+from gdcfs.tools.bench.caching import late_member
 from gdcfs.tools.bench.entrants import Agc, Bgzip, Entrant, MemberRegion
 from gdcfs.tools.bench.mounts import Mount, drop_pages, mounted, timed_read
 from gdcfs.tools.bench.report import Seconds, Table, TableRow, percentile
@@ -166,6 +167,7 @@ def fractions(arena: Arena) -> Table:
             "Cold is opening a member of the mount and reading 1 kb, at a random place in the "
             "collection, just after the daemon has reloaded and so has nothing decoded.",
             "The fractions take turns at the same places. Pieces is the mean number resolved.",
+            "The last member is opened and read whole in process, with nothing cached before.",
         ],
     )
     rng, sizes = random.Random(0), arena.corpus.sizes
@@ -181,6 +183,7 @@ def fractions(arena: Arena) -> Table:
             times.append([_cold_read(arena, mount, *place) for mount in mounts])
             if time.monotonic() > deadline:
                 break
+        whole = late_member(arena, archives)
         for number, mount in enumerate(mounts):
             row: TableRow = {
                 "Fraction": _FRACTIONS[number],
@@ -188,7 +191,7 @@ def fractions(arena: Arena) -> Table:
             }
             row |= _cold([turn[number] for turn in times])
             row["Pieces"] = round(mount.stats().get("pieces_resolved", 0) / len(times))
-            table.rows.append(row)
+            table.rows.append(row | whole[number])
     return table
 
 

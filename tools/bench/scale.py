@@ -13,10 +13,12 @@ from gdcfs.tools.bench.feeding import fed
 from gdcfs.tools.bench.mounts import Mount, mounted, timed_read
 from gdcfs.tools.bench.report import Memory, Ratio, Seconds, Speed, Table, TableRow, ratio, verdict
 from gdcfs.tools.bench.running import (
+    Command,
     Digest,
     Effort,
     Usage,
     digest_files,
+    output_of,
     require_same,
     run,
 )
@@ -165,10 +167,17 @@ def viral(work: Path, scale: float) -> Table:
         rows.append(_row(f"The median of {len(times)}", Seconds(statistics.median(times))))
         rows.append(_row("The worst", max(times), Seconds(0.1)))
         name, letters = outbreak.record(outbreak.count - 1)
-        seconds = _faidx(mount.path / "all.fa", name, b"".join(letters))
+        expected = b"".join(letters)
+        seconds = _faidx(mount.path / "all.fa", name, expected)
         rows.append(_row("`samtools faidx` of the last record, which loads the .fai", seconds))
         rows.append(_row("Members read back whole, and right", made.check(mount)))
         rows.append(_row("Daemon's peak memory", mount.peak_memory()))
+    for what, region in ("that record", name), ("part of it", f"{name}:1-30000"):
+        command: Command = ["gdcfs", "get", made.archive, "all.fa", region]
+        found = b"".join(output_of(command).splitlines()[1:])
+        require_same(found[:30_000], expected[:30_000], command)
+        seconds = min(run(command).seconds for _ in range(3))
+        rows.append(_row(f"`gdcfs get` of {what}", seconds, Seconds(0.4)))
     notes = [
         _FED,
         "Built with `--memory 2G`. Records are drawn at random, each opened and read once. Later "

@@ -163,3 +163,33 @@ class Outbreak:
             else:
                 letters = letters[:at] + letters[at + rng.choice([-3, 3]) :]
         return letters, rng
+
+
+def with_satellite(seed: int, count: int, arm: int, array: int) -> Iterator[bytes]:
+    """A chromosome with about `array` letters of alpha satellite between two arms, then others.
+
+    Twelve diverged monomers make a unit, and near copies of that the array. Each other chromosome
+    has gained and lost runs of whole units, as by unequal crossing over.
+    """
+    rng = np.random.default_rng(seed)
+    unit = _mutated(rng, np.tile(_random_letters(rng, 171), 12), 0.2)
+    satellite = _mutated(rng, np.tile(unit, array // unit.size + 1), 0.008)
+    left, right = _random_letters(rng, arm), _random_letters(rng, arm)
+    yield np.concatenate([left, satellite, right]).tobytes()
+    for _ in range(count):
+        own, most = satellite, max(array // unit.size // 30, 1)
+        for _ in range(30):
+            at, units = rng.integers(own.size), rng.integers(-most, most + 1)
+            own = np.concatenate([own[:at], own[max(at + units * unit.size, 0) :]])
+        parts = (left, 0.001), (own, 0.01), (right, 0.001)
+        yield np.concatenate([_mutated(rng, letters, rate) for letters, rate in parts]).tobytes()
+
+
+def _mutated(rng: np.random.Generator, letters: Bytes, rate: float) -> Bytes:
+    """Substitutions, and one letter lost or gained for every ten of those."""
+    changes = round(letters.size * rate)
+    letters = letters.copy()
+    letters[rng.integers(letters.size, size=changes)] = _random_letters(rng, changes)
+    letters = np.delete(letters, rng.integers(letters.size, size=changes // 20))
+    places = rng.integers(letters.size, size=changes // 20)
+    return np.insert(letters, places, _random_letters(rng, places.size))

@@ -46,10 +46,10 @@ class RegularFile:
         )
 
     def letters(self, progress: Callable[[int], None]) -> Iterator[Bytes]:
-        for span in spans_of(self.source, self._opener):
+        for tray in (t for span in spans_of(self.source, self._opener) for t in trays_of([span])):
+            (span,) = tray.spans
             letters = np.empty(span.size + SLACK, np.uint8)
             scanner = Scanner(letters)
-            (tray,) = trays_of([span])
             (facts,) = tray.scan(scanner)
             layout = scanner.layout()
             text = layout.text.tobytes()

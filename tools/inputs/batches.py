@@ -20,6 +20,7 @@ from gdcfs.tools.inputs.unpacking import PlainStream
 
 SPAN = 4 << 20  # over twice the longest header, so that no cut falls in one
 _BATCH_SPANS = 512
+_LEAST_GENOME = 1024  # bytes, for what follows some annotation to be judged
 
 
 class Span(NamedTuple):
@@ -66,9 +67,28 @@ def spans_of(source: Source, opener: Opener) -> Iterator[Span]:
             size, where = _cut(data)
             span, carried = span._replace(size=size), data[size:SPAN]
             yield span._replace(data=data)
-            if not span.offset and not is_dna(data, size):
+            if opaque_size(span, data) < size:
+                span = span._replace(dictionary_size=0, dictionary=None)
+            elif not span.offset:
                 span = span._replace(dictionary_size=size, dictionary=data[:size])
             span = _following(span, data, where)
+
+
+def opaque_size(span: Span, data: Bytes) -> int:
+    """How many of a span's bytes, from its start, are not DNA.
+
+    A member is opaque by its start, and then until its first header if DNA follows that, as the
+    genome follows the annotation in a GFF file.
+    """
+    goes_on, size = span.dictionary is not None, span.size
+    if not size or (span.offset and not goes_on):
+        return 0
+    header = 0
+    if span.where == MID_LINE or data[0] != ord(">"):
+        header = data[:size].tobytes().find(b"\n>") + 1 or size
+    if size - header >= _LEAST_GENOME and is_dna(data[header:], size - header):
+        size = header
+    return size if goes_on or not is_dna(data, size) else 0
 
 
 def _last_header(data: Bytes, start: int, stop: int, where: int) -> int:
@@ -170,6 +190,9 @@ def split_first_record(spans: Iterator[Span]) -> tuple[Iterator[Span], Iterator[
     def first() -> Iterator[Span]:
         for span in map(with_data, spans):
             assert span.data is not None
+            if opaque_size(span, span.data):  # there is no genome to compare with
+                rest.append(span)
+                return
             text = span.data[: span.size].tobytes()
             if span.offset and span.where == LINE_START and text.startswith(b">"):
                 rest.append(span)

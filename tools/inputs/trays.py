@@ -9,10 +9,10 @@ from isal.isal_zlib import crc32
 
 from gdcfs.codec.arrays import SLACK, Bytes, Ints, offsets
 from gdcfs.codec.errors import OverLimit
-from gdcfs.codec.fasta.glance import NOT_DNA, SNIFF, UNUSUAL, glance
-from gdcfs.codec.fasta.scan import Scanner
+from gdcfs.codec.fasta.glance import SNIFF, glance
+from gdcfs.codec.fasta.scan import LINE_START, Scanner
 from gdcfs.errors import GdcfsError
-from gdcfs.tools.inputs.batches import Batch, Span, with_data
+from gdcfs.tools.inputs.batches import Batch, Span, opaque_size, with_data
 from gdcfs.tools.inputs.plain_files import LEAST_MAPPED, read_into
 from gdcfs.tools.inputs.sniffing import refuse_unless_text, starts_with_header
 
@@ -30,20 +30,16 @@ class Tray(NamedTuple):
     spans: list[Span]
     data: Bytes  # with SLACK
     borders: Ints
-    looks: list[int]  # what a glance finds
-
-    @property
-    def is_opaque(self) -> bool:
-        """Whether it is of a member that is not DNA. It then has one span."""
-        return bool(self.looks[0] & NOT_DNA)
+    unusual: list[bool]  # for each: whether its start needs a closer look
+    is_opaque: bool = False  # it is not DNA; it then has one span
 
     def scan(self, scanner: Scanner) -> list[SpanFacts]:
         """Refuses what is no text."""
         facts, view = [], self.data.data
         ranges = pairwise(self.borders.tolist())
-        for span, look, (start, stop) in zip(self.spans, self.looks, ranges, strict=True):
+        for span, unusual, (start, stop) in zip(self.spans, self.unusual, ranges, strict=True):
             doubt = ""
-            if look & UNUSUAL or span.trailing:
+            if unusual or span.trailing:
                 doubt = _doubt(span, view[start:stop][:SNIFF].tobytes())
             facts.append(SpanFacts(span.offset, span.size, crc32(view[start:stop]), doubt))
         try:
@@ -77,14 +73,23 @@ def _gather(spans: list[Span]) -> tuple[list[Span], Bytes, Ints]:
 
 
 def _parted(spans: list[Span], data: Bytes, borders: Ints) -> Iterator[Tray]:
-    """Each span that is not DNA gets a tray of its own. Only a member's start tells that."""
-    looks = [
-        NOT_DNA * (span.dictionary is not None) if span.offset else look
-        for span, look in zip(spans, glance(data, borders), strict=True)
-    ]
-    opaque = [index for index, look in enumerate(looks) if look & NOT_DNA]
-    for first, stop in pairwise(sorted({0, len(spans), *opaque, *(index + 1 for index in opaque)})):
-        yield Tray(spans[first:stop], data, borders[first : stop + 1], looks[first:stop])
+    """Whatever is not DNA gets a tray of its own. That may be the first part of a span."""
+    spans, first = spans.copy(), 0
+    unusual, places = glance(data, borders), borders
+    for index, span in enumerate(spans):
+        start = places[index]
+        if not (unusual[index] or span.offset) or not (size := opaque_size(span, data[start:])):
+            continue
+        if first < index:
+            yield Tray(spans[first:index], data, places[first : index + 1], unusual[first:index])
+        left = span.size - size
+        own = span._replace(size=size, trailing=0 if left else span.trailing)
+        yield Tray([own], data, np.array([start, start + size]), [True], is_opaque=True)
+        spans[index] = span._replace(offset=span.offset + size, size=left, where=LINE_START)
+        first, places = index + (not left), places.copy()
+        places[index] += size
+    if first < len(spans):
+        yield Tray(spans[first:], data, places[first:], unusual[first:])
 
 
 def _doubt(span: Span, start: bytes) -> str:

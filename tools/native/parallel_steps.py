@@ -1,7 +1,7 @@
 """The steps of a native build that run side by side, as pure functions for any executor."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from itertools import groupby
 from typing import NamedTuple
 
@@ -29,7 +29,6 @@ from gdcfs.tools.native.landmarks import Landmarks
 
 FRAGMENT_ROWS = 2048  # a page can end only between fragments, so these are bounded
 MOST_FRAGMENTS = 1 << 14  # parsed at once; each takes about 1 KB on the way
-_NO_FRAGMENTS = np.zeros(1, np.int64)  # as borders
 
 
 @dataclass(frozen=True)
@@ -113,24 +112,31 @@ def parse_batch(context: Context, batch: Batch) -> Iterator[tuple[Work, Report]]
 
     Only opaque members, and many short records, give more than one part.
     """
-    for is_opaque, run in groupby(trays_of(batch), lambda tray: tray.is_opaque):
-        trays = list(run)
-        if is_opaque:
-            yield from (_pack_opaque(context, tray) for tray in trays)
+    for trays in _runs(batch):
+        if trays[0].is_opaque:
+            yield _pack_opaque(trays[0])
             continue
         scanned, spans = _scan(trays), [span for tray in trays for span in tray.spans]
-        del trays
+        trays.clear()
         for start, part in _parts(scanned):
             guesses = _guess(context.landmarks, spans, scanned.layout, start, part)
             yield _parse_part(context, part, guesses)
 
 
-def _pack_opaque(context: Context, tray: Tray) -> tuple[Work, Report]:
-    (span,), (start, stop) = tray.spans, tray.borders
-    scanned = _scan([tray])._replace(borders=_NO_FRAGMENTS)
-    work, report = _parse_part(context, scanned, _NO_FRAGMENTS[1:])
+def _runs(batch: Batch) -> Iterator[list[Tray]]:
+    """Trays of DNA together, and each other one alone."""
+    for is_opaque, run in groupby(trays_of(batch), lambda tray: tray.is_opaque):
+        trays = list(run)
+        yield from ([tray] for tray in trays) if is_opaque else [trays]
+
+
+def _pack_opaque(tray: Tray) -> tuple[Work, Report]:
+    (span,), (start, stop), scanned = tray.spans, tray.borders, _scan([tray])
     frame = opaque.pack_opaque(tray.data[start:stop], span.dictionary)
-    return replace(work, opaque=OpaquePage(opaque.FIRST + span.where, frame)), report
+    none = np.empty(0, np.int64)
+    page, parsed = OpaquePage(opaque.FIRST + span.where, frame), Parsed.empty()
+    work = Work(scanned.spans, scanned.layout, parsed, none, none, opaque=page)
+    return work, Report(span.size, np.empty(0, np.uint8), none)
 
 
 def _parts(whole: _Scanned) -> Iterator[tuple[int, _Scanned]]:
@@ -160,25 +166,27 @@ def _parse_part(context: Context, scanned: _Scanned, guesses: Ints) -> tuple[Wor
     return work, Report(scanned.layout.size, letters, lengths)
 
 
-def parse_reference_batch(context: Context, batch: Batch, start: int) -> tuple[Work, int]:
-    """Enter a batch of the reference at `start` in the base, and note its landmarks.
-
-    This one is serial. Also returns where the next batch starts.
-    """
-    scanned = _scan(list(trays_of(batch)))
-    parsed, places = parse_reference(context.base, scanned.letters, scanned.borders, start, None)
-    context.landmarks.add(_names(scanned), scanned.borders, places)
-    work = Work(scanned.spans, scanned.layout, parsed, places, np.arange(places.size - 1), True)
-    return work, int(places[-1])
+def parse_reference_batch(context: Context, batch: Batch) -> Iterator[Work]:
+    """Enter a batch of the reference at the base's end, and note its landmarks. It is serial."""
+    for trays in _runs(batch):
+        if trays[0].is_opaque:
+            yield _pack_opaque(trays[0])[0]
+            continue
+        scanned, base = _scan(trays), context.base
+        parsed, places = parse_reference(base, scanned.letters, scanned.borders, base.size, None)
+        context.landmarks.add(_names(scanned), scanned.borders, places)
+        yield Work(scanned.spans, scanned.layout, parsed, places, np.arange(places.size - 1), True)
 
 
 def note_landmarks(context: Context, batch: Batch, start: int) -> int:
-    """For a reference that is in the base already. An older encoder may have put it there."""
-    scanned = _scan(list(trays_of(batch)))
-    places = reference_places(scanned.letters, scanned.borders, start)
-    places = np.minimum(places, context.base.reference_size)
-    context.landmarks.add(_names(scanned), scanned.borders, places)
-    return int(places[-1])
+    """For a reference that is in the base already, from `start`. Returns where the batch ends."""
+    if trays := [tray for tray in trays_of(batch) if not tray.is_opaque]:
+        scanned = _scan(trays)
+        places = reference_places(scanned.letters, scanned.borders, start)
+        places = np.minimum(places, context.base.reference_size)  # another encoder may differ
+        context.landmarks.add(_names(scanned), scanned.borders, places)
+        start = int(places[-1])
+    return start
 
 
 def settle(context: Context, work: Work) -> tuple[Pieces, Summary]:

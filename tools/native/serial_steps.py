@@ -23,10 +23,8 @@ from gdcfs.tools.inputs.batches import (
     batches_of,
     spans_of,
     split_first_record,
-    with_data,
 )
 from gdcfs.tools.inputs.sources import Opener, Source, member_source
-from gdcfs.tools.inputs.trays import trays_of
 from gdcfs.tools.native.budget import Budget
 from gdcfs.tools.native.groups import GroupPlan
 from gdcfs.tools.native.landmarks import Landmarks
@@ -72,14 +70,8 @@ class Build:
     def create(self, sources: list[Source], first_record_only: bool, fraction: float) -> Outcome:
         """The first source is the reference."""
         spans, rest = spans_of(sources[0], self._opener), iter(list[Span]())
-        first = with_data(next(spans))
-        spans = itertools.chain([first], spans)
-        if next(trays_of([first])).is_opaque:
-            spans, rest = rest, spans
-        elif first_record_only:
+        if first_record_only:
             spans, rest = split_first_record(spans)
-        del first
-        start = 0
         batches = batches_of(spans)
         for batch in batches:
             size = batch[-1].offset + batch[-1].size
@@ -87,9 +79,9 @@ class Build:
                 self._require(
                     size + sum(span.size for more in batches for span in more), sources[0]
                 )
-            work, start = parse_reference_batch(self._context, batch, start)
-            self._executor.keep(work)
-            self._tick(work.layout.size)
+            for work in parse_reference_batch(self._context, batch):
+                self._executor.keep(work)
+                self._tick(work.layout.size)
         self._parse(
             itertools.chain(rest, self._executor.spans(sources[1:])),
             choose_width(self._base.reference_size),

@@ -9,7 +9,7 @@ import threading
 from xml.etree import ElementTree
 
 import pytest
-from support import ENV, fasta, genome, mutate, run, write_files
+from support import BIN, ENV, fasta, genome, mutate, run, write_files
 from support.mounting import is_mounted
 
 from gdcfs.tools.bench import (
@@ -103,11 +103,25 @@ def test_a_race_reports_every_tool_as_it_fared(tmp_path):
     assert not is_mounted(work / "a.mount") and not is_mounted(work / "idle")
 
 
+def test_cold_reads_are_set_beside_another_install_and_crowds_beside_a_larger_cache(tmp_path):
+    arguments = "race", genomes(tmp_path), "--parts", "cold,crowd", "--earlier", BIN
+    tables = bench(tmp_path, *arguments)[0]
+    own, earlier = tables["Open and read 1 kb, cold, in process"]
+    assert own["Bytes"] == earlier["Bytes"] and 0 < earlier["Median"] <= earlier["Worst"]
+    assert [row["`--cache`"] for row in tables["32 readers at once"]] == ["256M", "32M"] * 2
+
+
+def test_centromeres_are_built_and_read(tmp_path):
+    [[row]] = bench(tmp_path, "scale", "centromeres", "--scale", "0.01")[0].values()
+    assert row["Bytes"] < 17 * 210_000 / 20 and row["Cold, worst"] > 0
+
+
 def test_fractions_are_plotted(tmp_path):
     arguments = "race", genomes(tmp_path), "--parts", "fractions", "--plots", tmp_path
     rows = bench(tmp_path, *arguments)[0]["Fractions"]
     assert [rows[0]["Fraction"], rows[-1]["Fraction"]] == [0.1, 1]
     assert all(row["Pieces"] > 0 for row in rows)  # so the reads were cold
+    assert all(row["Last member"] > 0 and row["Bytes cached"] > 0 for row in rows)
     assert "0.1" in ElementTree.parse(tmp_path / "fractions.svg").getroot().itertext()
 
 
@@ -189,7 +203,7 @@ def test_budgets_and_appends_take_one_file_of_many_genomes(tmp_path):
     [rows] = bench(tmp_path, "scale", "budgets", corpus)[0].values()
     assert [row["`--memory`"] for row in rows if row["Bytes"]] == ["512M", "1G", "4G"]
     [(whole, grown)] = bench(tmp_path, "scale", "appends", corpus, "--scale", "0.5")[0].values()
-    assert 0 < whole["Bytes"] < grown["Bytes"]  # five members' names, and a page for each
+    assert 0 < whole["Bytes"] <= grown["Bytes"] < 1.2 * whole["Bytes"]
 
 
 @pytest.mark.parametrize(
@@ -200,7 +214,7 @@ def test_appends_may_cost_a_twentieth_more(tmp_path, monkeypatch, size, shown, h
     monkeypatch.setattr(rebuilding, "_checked_size", lambda *_: next(sizes))
     monkeypatch.setattr(rebuilding, "run", lambda *_: running.Usage(1, 1, 1, ""))
     _, grown = rebuilding.appends(stage(genomes(tmp_path), None, tmp_path / "work"), 1).rows
-    assert (grown["Size ratio"], grown["At most 1.05 x"], grown["Time"]) == (shown, holds, 5)
+    assert (grown["Size ratio"], grown["Holds"], grown["Time"]) == (shown, holds, 5)
 
 
 def test_peak_memory_is_the_commands_own():

@@ -11,6 +11,7 @@ import gdcfs
 from gdcfs.cache import Cache
 from gdcfs.fasta import faidx
 from gdcfs.formats import open_store
+from gdcfs.query import locus
 
 LETTERS = genome(random.Random(0), 5000)
 
@@ -34,10 +35,7 @@ def annotation(rng, lines):
 
 def opaque_members(archive):
     with open_store(archive) as store:
-        kinds = zip(store.page_starts, store.root.page_kinds, strict=False)
-        starts = {start for start, kind in kinds if kind == 1}
-        sizes = zip(store.names, store.member_starts, store.root.sizes, strict=False)
-        return {name for name, start, size in sizes if size and start in starts}
+        return set(map(store.name, locus.opaque_members(store)))
 
 
 @pytest.mark.parametrize(("count", "variants"), [(500, 1), (3000, 9)], ids=["one page", "three"])
@@ -59,10 +57,7 @@ def test_only_what_is_not_dna_is_opaque(tmp_path, build_here):
         "headers.fa": b"\xef\xbb\xbf" + fasta({b"a long header " * 99: LETTERS[:300]}),
         "preface.fa": b"Some words of preface.\n" * 20 + fasta({b"c": LETTERS}),
     }
-    others = {
-        "p.fa": proteins(rng, 20),
-        "with_dna.fa": annotation(rng, 150) + fasta({b"c": LETTERS}),
-    }
+    others = {"p.fa": proteins(rng, 20), "gff.fa": annotation(rng, 150) + proteins(rng, 20)}
     inputs = write_files(tmp_path / "in", dna | others)
     build_here("-o", tmp_path / "a.gdc", "-r", inputs / "ref.fa", inputs)
     assert opaque_members(tmp_path / "a.gdc") == set(others)
@@ -101,3 +96,21 @@ def test_opaque_members_of_many_pages_read_as_any_other(
         assert opened.fetch("e.faa", "long", 5999, 6007) == "FMKVLEPQ"
         header, *lines = files["b.faa"].split(b">")[-1].decode().splitlines()
         assert opened.fetch("b.faa", header.split()[0]) == "".join(lines)
+
+
+@pytest.mark.parametrize("lines", [30, 111, 112, 113, 400])
+@pytest.mark.parametrize("reference", ["a.fa", "b.fa"])
+def test_a_genome_after_its_annotation_is_stored_as_dna(
+    tmp_path, build_here, small_parts, lines, reference
+):
+    rng = random.Random(lines)
+    gff = annotation(rng, lines) + b"##FASTA\n" + fasta({b"c": mutate(rng, LETTERS, 0.002)})
+    files = {"a.fa": fasta({b"c": LETTERS}), "b.fa": gff, "c.fa": gff, "d.fa": AWKWARD["lower.fa"]}
+    inputs, archive = write_files(tmp_path / "in", files), tmp_path / "a.gdc"
+    build_here("-o", archive, "-r", inputs / reference, inputs / "a.fa", inputs / "b.fa")
+    build_here("-o", archive, "--append", inputs / "c.fa", inputs / "d.fa")
+    assert contents(archive) == files
+    with open_store(archive) as store:
+        assert store.info()["parts"]["opaque"] > 0 and store.info()["parts"]["edits"] < 1500
+        hits = locus.find_locus(store, "c:2001-3000")
+        assert {hit.member for hit in hits if not hit.partial} == {"a.fa", "b.fa", "c.fa"}
