@@ -1,4 +1,4 @@
-"""One LRU, counted in bytes, for everything that is decoded from an archive."""
+"""An LRU cache, counted in bytes, for everything that is decoded from an archive."""
 
 import threading
 from collections import Counter
@@ -38,13 +38,16 @@ def before_slow_work() -> None:
 
 
 class Cache:
-    """Thread-safe. Threads that miss the same key at once share one load."""
+    """Thread-safe. Threads that miss the same key at once share one load.
+
+    A value with a true `is_derived` is large, and quickly made again from others in the cache. While
+    such values fill over half of it, they are the ones to go, so that they cannot push those out.
+    """
 
     def __init__(self, size: int = DEFAULT_SIZE) -> None:
         self.size = size
-        self._entries: LRUCache[Hashable, Any] = LRUCache(
-            size, lambda value: int(value.nbytes) + _ENTRY_OVERHEAD
-        )
+        self._plain: LRUCache[Hashable, Any] = LRUCache(size, _weight)
+        self._derived: LRUCache[Hashable, Any] = LRUCache(size, _weight)
         self._loading: dict[Hashable, _SharedLoad] = {}
         self._lock = threading.Lock()
         self._counts = Counter(hits=0, misses=0, pieces_resolved=0)
@@ -57,7 +60,7 @@ class Cache:
         value: V
         with self._lock:
             try:
-                value = self._entries[key]
+                value = (self._derived if key in self._derived else self._plain)[key]
             except KeyError:
                 before_slow_work()
                 self._counts["misses"] += 1
@@ -78,14 +81,21 @@ class Cache:
 
     def put(self, key: Hashable, value: Weighed) -> None:
         """Keep `value` if it fits. Putting it again takes note of a new size."""
+        plain, derived = self._plain, self._derived
+        own, weight = derived if getattr(value, "is_derived", False) else plain, _weight(value)
         with self._lock:
-            self._entries.pop(key, None)
-            if self._entries.getsizeof(value) <= self._entries.maxsize:
-                self._entries[key] = value
+            own.pop(key, None)
+            if weight > self.size:
+                return
+            while plain.currsize + derived.currsize + weight > self.size:
+                too_many = derived.currsize + weight * (own is derived) > self.size // 2
+                (derived if derived and (too_many or not plain) else plain).popitem()
+            own[key] = value
 
     def clear(self) -> None:
         with self._lock:
-            self._entries.clear()
+            self._plain.clear()
+            self._derived.clear()
 
     def count(self, name: str, amount: int = 1) -> None:
         with self._lock:
@@ -93,8 +103,12 @@ class Cache:
 
     def stats(self) -> dict[str, int]:
         with self._lock:
-            held, limit = int(self._entries.currsize), int(self._entries.maxsize)
-            return {**self._counts, "bytes_held": held, "bytes_limit": limit}
+            held = int(self._plain.currsize + self._derived.currsize)
+            return {**self._counts, "bytes_held": held, "bytes_limit": self.size}
+
+
+def _weight(value: Weighed) -> int:
+    return int(value.nbytes) + _ENTRY_OVERHEAD
 
 
 class _SharedLoad:

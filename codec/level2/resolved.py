@@ -41,6 +41,8 @@ class Resolved:
     it; the old `sequences` stays valid, but learns of no more pieces.
     """
 
+    is_derived = True  # from blocks, as the cache would say
+
     def __init__(self, pieces: int, edits: int) -> None:
         """For a group that states these counts."""
         self.lock = threading.Lock()

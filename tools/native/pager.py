@@ -9,7 +9,7 @@ from gdcfs.codec.arrays import Ints, distinct, offsets
 from gdcfs.codec.fasta.layout import Layout
 from gdcfs.codec.format.page import Page
 
-_FULL = 1 << 19  # about the bytes that a reader holds for a page
+_FULL = 1 << 18  # about the bytes that a reader holds for a page
 
 
 class Pager:
