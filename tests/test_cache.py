@@ -60,6 +60,22 @@ def test_value_larger_than_the_cache_is_returned_and_displaces_nothing():
     assert holds(cache, "small") and not holds(cache, "large")
 
 
+class Derived:
+    is_derived, nbytes = True, 2 * MB
+
+
+def test_derived_values_give_way_first_while_they_fill_half_of_the_cache():
+    cache = Cache(11 * MB)
+    for key in "ab":
+        cache.put(key, block(2 * MB))
+    for key in "wxyz":
+        cache.put(key, Derived())
+    assert [key for key in "abwxyz" if holds(cache, key)] == list("abxyz")
+    for key in "cd":
+        cache.put(key, block(2 * MB))
+    assert [key for key in "abcdxyz" if holds(cache, key)] == list("bcdyz")
+
+
 def test_putting_a_value_again_takes_note_of_its_new_size():
     cache = Cache(10 * MB)
     for key in "ab":

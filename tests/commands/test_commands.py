@@ -7,8 +7,10 @@ import subprocess
 import sys
 
 import pytest
-from support import AWKWARD, build, fasta, genome, mutate, run
+from support import AWKWARD, build, fasta, genome, mutate, run, write_files
 
+from gdcfs.cache import Cache
+from gdcfs.codec.format.group import Head
 from gdcfs.commands.contents import Contents
 from gdcfs.commands.extract import extract
 from gdcfs.errors import CorruptArchive, GdcfsError
@@ -243,3 +245,34 @@ def test_get_reads_members_that_samtools_cannot(archive):
     done = run("gdcfs", "get", archive, "ragged.fa", "r:4-99", "empty")
     assert (done.returncode, done.stdout) == (0, b">r:4-99\nCGTA>C\n>empty\n")
     assert b"r:4-99 is cut short" in done.stderr
+
+
+@pytest.mark.parametrize("command", ["verify", "cat", "extract"])
+def test_whole_members_come_out_alike_under_a_tiny_cache(archive, tmp_path, command):
+    place = [tmp_path] * (command == "extract")
+    assert gdcfs(command, "--cache", "1K", archive, *place) == gdcfs(command, archive, *place)
+    assert files_below(tmp_path) == (FILES if place else {})
+
+
+def test_extract_does_not_unpack_the_groups_again_for_each_member(
+    tmp_path, build_here, small_parts, monkeypatch
+):
+    rng, out = random.Random(0), tmp_path / "out"
+    letters = genome(rng, 200_000)
+    files = {f"{n}.fa": fasta({b"c": mutate(rng, letters, 0.01)}) for n in range(8)}
+    build_here("-o", tmp_path / "a.gdc", write_files(tmp_path / "in", files))
+    real, loads = Head.unpack, []
+    monkeypatch.setattr(Head, "unpack", lambda *arguments: loads.append(1) or real(*arguments))
+    monkeypatch.setattr("gdcfs.sweep._TASK_BYTES", 4096)
+    with open_store(tmp_path / "a.gdc", Cache(300_000)) as store:
+        extract(store, list(range(8)), str(out))
+        assert sum(map(store.groups.footprint, range(len(store.groups)))) > 600_000
+        assert len(store.groups) <= len(loads) <= 2 * len(store.groups)
+    assert files_below(out) == files
+
+
+def test_extract_needs_few_descriptors(tmp_path):
+    files = {f"d{n % 7}/{n}.fa": b">r\nACGT\n" * n for n in range(100)}
+    limit = ["prlimit", "--nofile=80", sys.executable, "-m", "gdcfs"]
+    assert run(*limit, "extract", build(tmp_path, files), tmp_path / "out").returncode == 0
+    assert files_below(tmp_path / "out") == files
