@@ -28,7 +28,7 @@ class Coding(NamedTuple):
     backwards: bool  # whether sources are counted back from their users
 
 
-class _Input(NamedTuple):
+class _CodedBlock(NamedTuple):
     data: ReadOnlyBytes  # with SLACK
     entries: Entries  # the codes' tables, end to end
     tables: Ints  # for each code: where its table starts, times 64, plus 63 less its bits
@@ -40,7 +40,7 @@ def unpack_block(data: bytes, coding: Coding, first: int, pieces: int) -> DSeque
     entries = np.empty(contexts.CODES << huffman.MAX_BITS, np.uint16)
     tables, scratch = np.empty((2, contexts.CODES), np.int64)
     require(_make_tables(coding.codes, scratch, entries, tables), "a code is not valid")
-    source = _Input(np.frombuffer(data + bytes(SLACK), np.uint8), entries, tables, coding)
+    source = _CodedBlock(np.frombuffer(data + bytes(SLACK), np.uint8), entries, tables, coding)
     size, status = _USUAL_GROWTH * len(data) + ops.MOST_OP_BYTES * (pieces + 1), _NO_ROOM
     while status == _NO_ROOM:
         block = DSequences.with_room(first, pieces, size, size)
@@ -83,19 +83,19 @@ class _Reader:
 
 
 @inline
-def _peek(source: _Input, bit: int) -> int:
+def _peek(source: _CodedBlock, bit: int) -> int:
     """At least the next 57 bits, the first highest."""
     return swap_bytes(load_word(source.data, bit >> 3)) << (bit & 7)
 
 
 @inline
-def _bits(source: _Input, reader: _Reader, count: int) -> int:
+def _bits(source: _CodedBlock, reader: _Reader, count: int) -> int:
     reader.bit += count
     return shift_right(shift_right(_peek(source, reader.bit - count), 1), 63 - count)
 
 
 @inline
-def _symbol(source: _Input, reader: _Reader, code: int) -> int:
+def _symbol(source: _CodedBlock, reader: _Reader, code: int) -> int:
     table = source.tables[np.uint64(code)]
     index = (table >> 6) + shift_right(shift_right(_peek(source, reader.bit), 1), table & 63)
     entry = wide(source.entries[np.uint64(index)])
@@ -104,14 +104,16 @@ def _symbol(source: _Input, reader: _Reader, code: int) -> int:
 
 
 @inline
-def _number(source: _Input, reader: _Reader, code: int) -> int:
+def _number(source: _CodedBlock, reader: _Reader, code: int) -> int:
     size_class = _symbol(source, reader, code)
     width = max((size_class >> 2) - 1, 0)
     return ((size_class - 4 * width) << width) | _bits(source, reader, width)
 
 
 @inline
-def _pass_number(source: _Input, reader: _Reader, code: int, out: DSequences, at: Bookmark) -> int:
+def _pass_number(
+    source: _CodedBlock, reader: _Reader, code: int, out: DSequences, at: Bookmark
+) -> int:
     value = _number(source, reader, code)
     ops.put_number(out, at, value)
     return value
@@ -130,7 +132,7 @@ def _admit(reader: _Reader, items: int, size: int, out: DSequences, at: Bookmark
 
 
 @kernel
-def _read_pieces(source: _Input, out: DSequences) -> int:
+def _read_pieces(source: _CodedBlock, out: DSequences) -> int:
     """`out` has room for as many sources as bytes."""
     reader, at = _Reader(), Bookmark()
     reader.end = 8 * (source.data.size - SLACK)
@@ -150,7 +152,7 @@ def _read_pieces(source: _Input, out: DSequences) -> int:
 
 
 @inline
-def _read_heading(source: _Input, reader: _Reader, out: DSequences, at: Bookmark) -> int:
+def _read_heading(source: _CodedBlock, reader: _Reader, out: DSequences, at: Bookmark) -> int:
     status = _admit(reader, 0, ops.MOST_OP_BYTES, out, at)
     if status != _SOUND:
         return status
@@ -173,7 +175,7 @@ def _read_heading(source: _Input, reader: _Reader, out: DSequences, at: Bookmark
 
 
 @inline
-def _read_source(source: _Input, reader: _Reader, out: DSequences, at: Bookmark) -> bool:
+def _read_source(source: _CodedBlock, reader: _Reader, out: DSequences, at: Bookmark) -> bool:
     value = _number(source, reader, contexts.SOURCES)
     if value >= reader.piece:
         return False
@@ -183,7 +185,7 @@ def _read_source(source: _Input, reader: _Reader, out: DSequences, at: Bookmark)
 
 
 @inline
-def _read_op(source: _Input, reader: _Reader, op: int, out: DSequences, at: Bookmark) -> int:
+def _read_op(source: _CodedBlock, reader: _Reader, op: int, out: DSequences, at: Bookmark) -> int:
     """All that follows an op's symbol."""
     if op >= ops.COPY_OP:
         is_new = ops.slot_of(op) == ops.RECENT
@@ -205,7 +207,7 @@ def _read_op(source: _Input, reader: _Reader, op: int, out: DSequences, at: Book
 
 
 @inline
-def _read_edit(source: _Input, reader: _Reader, op: int, out: DSequences, at: Bookmark) -> int:
+def _read_edit(source: _CodedBlock, reader: _Reader, op: int, out: DSequences, at: Bookmark) -> int:
     """Its letters and its jump."""
     stored, resumes = ops.stored_of(op), ops.resumes_of(op)
     if stored != ops.NO_LETTERS:

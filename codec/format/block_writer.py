@@ -6,7 +6,7 @@ import numpy as np
 
 from gdcfs.codec.arrays import SLACK, Bytes, Ints, Ints32, wide
 from gdcfs.codec.format import contexts, huffman
-from gdcfs.codec.format.huffman import BITS_MASK, BITS_SHIFT, SYMBOLS, Tree
+from gdcfs.codec.format.huffman import BITS_MASK, BITS_SHIFT, SYMBOLS, CodeTree
 from gdcfs.codec.kernel.declare import helper, inline, kernel, state
 from gdcfs.codec.kernel.simd import bit_length, store_word, swap_bytes
 from gdcfs.codec.level1.letters import code_of
@@ -36,13 +36,13 @@ def pack_blocks(
     starts = np.zeros(borders.size, np.int64)
     _write_blocks(job, borders, starts)  # only to count
     stored = np.empty(symbols + contexts.CODES, np.uint8)
-    size = _fit_codes(job, Tree.empty(), np.empty(SYMBOLS, np.int64), stored)
+    size = _fit_codes(job, CodeTree.empty(), np.empty(SYMBOLS, np.int64), stored)
     _write_blocks(job, borders, starts)
     return stored[:size], [part.tobytes() for part in np.split(job.out, starts)[1:-1]]
 
 
 @kernel
-def _fit_codes(job: _Job, tree: Tree, joint: Ints, stored: Bytes) -> int:
+def _fit_codes(job: _Job, tree: CodeTree, joint: Ints, stored: Bytes) -> int:
     """Neighbours in a family share a code where that is shorter. Returns the size of `stored`."""
     first = size = 0
     for code in range(1, contexts.CODES + 1):
@@ -59,7 +59,9 @@ def _fit_codes(job: _Job, tree: Tree, joint: Ints, stored: Bytes) -> int:
 
 
 @inline
-def _absorb(shared: Ints, job: _Job, code: int, tree: Tree, joint: Ints, lengths: Bytes) -> bool:
+def _absorb(
+    shared: Ints, job: _Job, code: int, tree: CodeTree, joint: Ints, lengths: Bytes
+) -> bool:
     """Add a code's counts to `shared`, unless it does better alone."""
     own = job.counts[code * SYMBOLS :][:SYMBOLS]
     for symbol in range(SYMBOLS):
@@ -72,7 +74,7 @@ def _absorb(shared: Ints, job: _Job, code: int, tree: Tree, joint: Ints, lengths
 
 
 @helper
-def _cost(counts: Ints, tree: Tree, lengths: Bytes) -> int:
+def _cost(counts: Ints, tree: CodeTree, lengths: Bytes) -> int:
     """In bits, with the code itself."""
     bits = huffman.fit_code(counts, tree, lengths)
     for length in lengths[: _used(lengths)]:

@@ -19,7 +19,7 @@ BITS_MASK = 15  # an entry of either table has the count of bits in these, and t
 BITS_SHIFT = 4
 
 
-class Tree(NamedTuple):
+class CodeTree(NamedTuple):
     """Scratch. The first nodes are the symbols that occur."""
 
     weights: Ints
@@ -27,12 +27,12 @@ class Tree(NamedTuple):
     symbols: Ints
 
     @classmethod
-    def empty(cls) -> "Tree":
+    def empty(cls) -> "CodeTree":
         return cls(*np.empty((3, 2 * SYMBOLS), np.int64))
 
 
 @helper
-def fit_code(counts: Ints, tree: Tree, lengths: Bytes) -> int:
+def fit_code(counts: Ints, tree: CodeTree, lengths: Bytes) -> int:
     """Returns the bits that the counted symbols then take."""
     leaves = 0
     for symbol in range(SYMBOLS):
@@ -51,7 +51,7 @@ def fit_code(counts: Ints, tree: Tree, lengths: Bytes) -> int:
 
 
 @inline
-def _grow_tree(counts: Ints, floor: int, leaves: int, tree: Tree) -> int:
+def _grow_tree(counts: Ints, floor: int, leaves: int, tree: CodeTree) -> int:
     """Leaves each node's depth in `tree.weights`, and returns the greatest."""
     weights, parents, nodes = tree.weights, tree.parents, 2 * leaves - 1
     for leaf in range(leaves):

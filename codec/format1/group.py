@@ -18,7 +18,7 @@ from gdcfs.codec.level2.resolved import MAX_EDITS, MAX_PIECES
 _COPY_OP, _END_OF_OPS, _LAST = 20, 40, 64  # the ops before the first have today's numbers
 
 
-class Columns(NamedTuple):
+class OldGroupColumns(NamedTuple):
     ids: Ints
     starts: Ints
     toggle_counts: Ints
@@ -36,7 +36,7 @@ class Columns(NamedTuple):
     raw: Bytes
 
 
-SCHEMA = Schema(Columns, limit=1 << 28)
+SCHEMA = Schema(OldGroupColumns, limit=1 << 28)
 
 
 class Group(NamedTuple):
@@ -94,7 +94,7 @@ def _pass_number(column: Ints, place: int, out: DSequences, at: Bookmark) -> int
 
 
 @kernel
-def _convert(columns: Columns, packed: int, backwards: bool, out: DSequences) -> bool:
+def _convert(columns: OldGroupColumns, packed: int, backwards: bool, out: DSequences) -> bool:
     now, at = _Places(), Bookmark()
     for piece in range(columns.ids.size):
         toggles = columns.toggle_counts[piece]
@@ -128,7 +128,7 @@ def _convert(columns: Columns, packed: int, backwards: bool, out: DSequences) ->
 
 @inline
 def _convert_copy(
-    columns: Columns,
+    columns: OldGroupColumns,
     op: int,
     piece: int,
     backwards: bool,
@@ -151,7 +151,7 @@ def _convert_copy(
 
 @inline
 def _convert_edit(
-    columns: Columns, op: int, packed: int, now: _Places, out: DSequences, at: Bookmark
+    columns: OldGroupColumns, op: int, packed: int, now: _Places, out: DSequences, at: Bookmark
 ) -> bool:
     if op != ops.NOTHING:
         now.gap = _pass_number(columns.gaps, now.gap, out, at)
@@ -173,7 +173,7 @@ def _convert_edit(
 
 @inline
 def _pass_letters(
-    columns: Columns, stored: int, count: int, now: _Places, out: DSequences, at: Bookmark
+    columns: OldGroupColumns, stored: int, count: int, now: _Places, out: DSequences, at: Bookmark
 ) -> None:
     if stored == ops.PACKED:
         for letter in range(now.packed, now.packed + count):
@@ -187,7 +187,7 @@ def _pass_letters(
 
 
 @inline
-def _is_used_up(columns: Columns, packed: int, now: _Places, at: Bookmark) -> bool:
+def _is_used_up(columns: OldGroupColumns, packed: int, now: _Places, at: Bookmark) -> bool:
     return (
         (now.op, now.gap, now.size) == (columns.ops.size, columns.gaps.size, columns.sizes.size)
         and (now.jump, at.source) == (columns.jumps.size, columns.sources.size)

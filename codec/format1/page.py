@@ -11,7 +11,7 @@ from gdcfs.codec.format.schema import Schema
 Fields = Annotated[list[Ints], 8]
 
 
-class Columns(NamedTuple):
+class OldPageColumns(NamedTuple):
     letters: Ints
     width: Ints
     blanks: Ints
@@ -24,7 +24,7 @@ class Columns(NamedTuple):
     template: Bytes
 
 
-SCHEMA = Schema(Columns, limit=1 << 26)
+SCHEMA = Schema(OldPageColumns, limit=1 << 26)
 
 
 def unpack_page(data: bytes) -> Page:

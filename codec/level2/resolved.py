@@ -19,6 +19,8 @@ MAX_EDITS = 1 << 24
 _MAX_ITEMS = 1 << 28  # letters, or toggles, of a group's pieces
 _MAX_LETTERS = 1 << 27  # in all of a group's edits, copies included
 _SMALL = 1 << 16  # bytes; a smaller array grows fourfold, and a larger one by half
+_IN_ORDER, _LEAST_IN_ORDER = 128, 16  # pieces in a row that show a reader to be going through all
+_AHEAD = 1 << 14  # bytes of D-sequences that are then resolved at once
 _FAULT = "a copy or an edit is out of range"
 
 # The arrays that `resolve` numbers from TABLE to TURNS: their dtypes, and their first sizes.
@@ -87,6 +89,18 @@ class Resolved:
                     return False
                 self._grow(status)
         return True
+
+    def following(self, place: int, block: DSequences) -> Ints32:
+        """The pieces that a reader will want after one in a block, if it goes through all in order.
+
+        Resolving many at once costs a tenth as much as each by itself.
+        """
+        behind = self.sequences.slots[max(place - _IN_ORDER, 1) : place]
+        if place < _LEAST_IN_ORDER or not behind.all():
+            return behind[:0]
+        limit = block.piece_at[place - block.first] + _AHEAD
+        stop = block.first + block.piece_at[1:].searchsorted(limit)
+        return np.arange(place + 1, min(stop, 2 * place), dtype=np.int32)
 
     def _grow(self, which: int) -> None:
         old, limit = self._arrays[which], self._limits[which]

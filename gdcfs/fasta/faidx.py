@@ -57,7 +57,7 @@ def index_sizes(starts: Ints, row_ranges: Iterator[RowRange]) -> tuple[Ints, Int
     `row_ranges` is the layout of all their bytes.
     """
     found = np.empty((3, starts.size - 1), np.int64)
-    member, pages, sizer = 0, _Cursor(row_ranges), IndexSizer()
+    member, pages, sizer = 0, _RangeDealer(row_ranges), IndexSizer()
     while member < starts.size - 1:
         size = int(starts[member + 1] - starts[member])
         if size and pages.left() >= size:  # all that end in this page, at once
@@ -74,7 +74,7 @@ def index_sizes(starts: Ints, row_ranges: Iterator[RowRange]) -> tuple[Ints, Int
     return found[0], found[1], found[2]
 
 
-class _Cursor:
+class _RangeDealer:
     """Deals out row ranges by their bytes."""
 
     _range: RowRange

@@ -20,12 +20,12 @@ from gdcfs.codec.level1.render import PieceList
 from gdcfs.codec.level2.ops import DSequences
 from gdcfs.errors import CorruptArchive
 from gdcfs.native.groups import Groups
-from gdcfs.native.root import MAX_ITEMS, PIECE_BITS, Columns, Root, checked_root
+from gdcfs.native.root import MAX_ITEMS, PIECE_BITS, RootColumns, Root, checked_root
 from gdcfs.native.sections import Sections
 from gdcfs.native.store import NativeStore
 
 
-class _RootColumns(NamedTuple):
+class _OldRootColumns(NamedTuple):
     settings: Ints
     sizes: Ints
     seconds: Ints
@@ -45,7 +45,7 @@ class _RootColumns(NamedTuple):
     name_template: Bytes
 
 
-_SCHEMA = Schema(_RootColumns, MAX_ITEMS)
+_SCHEMA = Schema(_OldRootColumns, MAX_ITEMS)
 
 
 def _keys(windows: Ints, ids: Ints) -> Ints:
@@ -69,7 +69,7 @@ class Format1Store(NativeStore):
             group_pieces=np.zeros_like(first_ids),  # only the groups themselves know
             group_sizes=np.zeros_like(first_ids),
         )
-        root = checked_root(Columns(**columns), self._base_page_bits)
+        root = checked_root(RootColumns(**columns), self._base_page_bits)
         keys = _keys(root.group_windows, first_ids)
         require((np.diff(keys) > 0).all(), "its groups are out of order")
         return root
@@ -108,12 +108,15 @@ class _Groups(Groups):
         return PieceList(page.piece_starts, groups, np.full_like(groups, -1))
 
     def places(self, number: int, page: int, pieces: PieceList, which: Ints) -> Ints32:
-        ids, wanted = self._group(number).ids, self._page_ids[page] + which
-        places = ids.searchsorted(wanted).clip(max=ids.size - 1).astype(np.int32)
-        if (ids[places] != wanted).any():
-            raise self._sections.damaged(f"group {number}", "a piece is missing")
-        pieces.places[which] = places
-        return places
+        """It looks up all of the page's that are in the group, and notes them for the kernels."""
+        if (pieces.places[which] < 0).any():
+            own = np.flatnonzero(pieces.groups == number)
+            ids, wanted = self._group(number).ids, self._page_ids[page] + own
+            places = ids.searchsorted(wanted).clip(max=ids.size - 1)
+            pieces.places[own] = np.where(ids[places] == wanted, places, -1)
+            if (pieces.places[which] < 0).any():
+                raise self._sections.damaged(f"group {number}", "a piece is missing")
+        return pieces.places[which]
 
     def damage(self, number: int) -> Iterator[str]:
         try:

@@ -1,11 +1,13 @@
 """An archive's groups: their heads, their blocks and their L-sequences, each kept in the cache."""
 
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 
 import numpy as np
 
-from gdcfs.cache import Cache, Cold, this_thread
+from gdcfs.cache import Cache, Cold, before_slow_work, this_thread
 from gdcfs.codec.arrays import Ints, Ints32, offsets
+from gdcfs.codec.errors import CorruptData
 from gdcfs.codec.format.group import Head, StoredGroup, Window
 from gdcfs.codec.format.page import Page
 from gdcfs.codec.format.places import GroupList, locate
@@ -20,6 +22,8 @@ from gdcfs.native.sections import Sections
 # most so many of L-sequences to make room for more.
 _QUICK_WORK, _QUICK_GROWTH = 1 << 15, 1 << 20
 _CACHE_SHARE = 8  # a group's L-sequences start afresh rather than grow beyond so much of the cache
+
+_BlockFinder = Callable[[int], DSequences]  # from a piece's place to its block
 
 
 class Groups:
@@ -65,7 +69,7 @@ class Groups:
         return Resolved(*self.totals(number))
 
     def resolve(self, number: int, held: Resolved, places: Ints32) -> Resolved:
-        """L-sequences that include some pieces: `held`, or else those that take its place."""
+        """L-sequences that include some rising pieces: `held`, or those that take its place."""
         if not held.lock.acquire(blocking=this_thread.may_wait):
             raise Cold
         try:
@@ -74,25 +78,35 @@ class Groups:
             held.lock.release()
 
     def _resolve(self, number: int, held: Resolved, places: Ints32) -> Resolved:
-        block_of, count, size = self._block_finder(number), len(held), held.nbytes
-        plan, most = held.plan(places, block_of), self._cache.size // _CACHE_SHARE
+        block_of, count = self._block_finder(number), len(held)
+        if not self._extend(number, held, places, block_of, must=not held):
+            before_slow_work()
+            held = self._unresolved(number)
+            self._extend(number, held, places, block_of, must=True)
+            self._cache.put((self._token, number), held)
+        elif len(held) > count:
+            with suppress(CorruptData, CorruptArchive, Cold):  # whoever wants those will be told
+                last = places.item(-1)
+                if (more := held.following(last, block_of(last))).size:
+                    self._extend(number, held, more, block_of, must=False)
+        return held
+
+    def _extend(
+        self, number: int, held: Resolved, places: Ints32, block_of: _BlockFinder, must: bool
+    ) -> bool:
+        """Returns False if that would take too long, or unless it `must`, too much room."""
+        count, size, plan = len(held), held.nbytes, held.plan(places, block_of)
+        most = None if must else self._cache.size // _CACHE_SHARE
         if not this_thread.may_wait:
             if plan.size > _QUICK_WORK:
-                raise Cold
-            most = min(most, _QUICK_GROWTH)
+                return False
+            most = _QUICK_GROWTH if most is None else min(most, _QUICK_GROWTH)
         try:
-            done = held.carry_out(plan, most if count or not this_thread.may_wait else None)
+            return held.carry_out(plan, most)
         finally:
             self._cache.count("pieces_resolved", len(held) - count)
             if held.nbytes != size:
                 self._cache.put((self._token, number), held)
-        if done:
-            return held
-        if not this_thread.may_wait:
-            raise Cold
-        fresh = self._resolve(number, self._unresolved(number), places)
-        self._cache.put((self._token, number), fresh)
-        return fresh
 
     def l_sequences(self, number: int, places: Ints32 | None = None) -> LSequences:
         """With a row for each of some pieces, or else for all, in order."""
@@ -129,8 +143,7 @@ class Groups:
         section = self._sections.first_group + number
         return self._sections.load(section, Head, self.window(number), *stated)
 
-    def _block_finder(self, number: int) -> Callable[[int], DSequences]:
-        """From a piece's place to its block."""
+    def _block_finder(self, number: int) -> _BlockFinder:
         head = self._head(number)
 
         def block_of(place: int) -> DSequences:

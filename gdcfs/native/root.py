@@ -34,7 +34,7 @@ class Settings(NamedTuple):
     reference_size: int  # how much of the base came from the reference, which is member 0
 
 
-class Columns(NamedTuple):
+class RootColumns(NamedTuple):
     """In the order and with the names of docs/format.md.
 
     The sections are the pages, then the groups' heads, then the base's pages.
@@ -61,7 +61,7 @@ class Columns(NamedTuple):
     name_template: Bytes
 
 
-_SCHEMA = Schema(Columns, MAX_ITEMS, last_differenced="name_fields")
+_SCHEMA = Schema(RootColumns, MAX_ITEMS, last_differenced="name_fields")
 MEMBER_COLUMNS = (
     "sizes",
     "seconds",
@@ -74,7 +74,7 @@ MEMBER_COLUMNS = (
 PAGE_COLUMNS = "page_sizes", "page_letters", "page_kinds"
 
 
-class Root(Columns):
+class Root(RootColumns):
     """The columns, with `seconds` as signed numbers."""
 
     @classmethod
@@ -126,7 +126,7 @@ def _check_opaque_pages(root: Root) -> None:
     require(sound.all(), "an opaque page is out of place")
 
 
-def checked_root(stored: Columns, base_page_bits: int) -> Root:
+def checked_root(stored: RootColumns, base_page_bits: int) -> Root:
     """Under the rules that all versions share."""
     require(len(stored.settings) == len(Settings._fields), "its settings are not four numbers")
     settings = Settings(*map(int, stored.settings))

@@ -26,9 +26,7 @@ _BASE_BYTES = 3 / 8  # for each letter, at most
 def cold(arena: Arena) -> Table:
     table = Table(
         "Open and read 1 kb, cold, in process",
-        [
-            f"Each of {_REGIONS} random regions counts as its best of three."
-        ],
+        [f"Each of {_REGIONS} random regions counts as its best of three."],
     )
     if not arena.indexed:
         return table

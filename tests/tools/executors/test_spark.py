@@ -38,9 +38,11 @@ def test_a_cluster_builds_and_appends_the_same_bytes_as_threads(tmp_path, monkey
         "a.fa": member(9),
         "b.fa": member(8),
         "c.fa": member(1),
+        "p.faa": fasta((b"p%d" % n, b"MKVLEPQF" * 200 + genome(rng, 9)) for n in range(6000)),
     }
-    monkeypatch.chdir(write_files(tmp_path, {**files, "b.fa": gzip.compress(files["b.fa"], 1)}))
-    for argv in ["-r", "ref.fa", "a.fa", "b.fa"], ["--append", "c.fa"]:
+    packed = {name: gzip.compress(files[name], 1) for name in ("b.fa", "p.faa")}
+    monkeypatch.chdir(write_files(tmp_path, files | packed))
+    for argv in ["-r", "ref.fa", "a.fa", "p.faa", "b.fa"], ["--append", "c.fa"]:
         build("-o", "threads.gdc", *argv)
         build("-o", "spark.gdc", "--spark", CLUSTER, *argv)
         assert (tmp_path / "spark.gdc").read_bytes() == (tmp_path / "threads.gdc").read_bytes()
