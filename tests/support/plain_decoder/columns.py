@@ -78,18 +78,16 @@ def read_text(columns, end, note=ignore, letters=None):
     must(letters is None or len(letters) == len(templates), "each header has its row")
     lines = []
     for number, template in enumerate(templates):
-        parts, ones = re.split(b"([12])", template), 0
-        for at, part in enumerate(parts):
-            if part == b"1":
-                parts[at] = b"%d" % fields[min(ones, len(fields) - 1)].next()
-                ones += 1
-            elif part == b"2" and letters is not None:
-                note("mark 2 before a mark 1", b"1" in parts[at:])
-                note("mark 2")
-                parts[at] = b"%d" % letters[number]
-            elif part == b"2":
-                note("2 that is no mark")
-        note(f"more than {len(fields)} numbers in a line", ones > len(fields))
+        parts = re.split(b"(1)" if letters is None else b"([12])", template)
+        marks = parts[1::2]
+        parts[1::2] = [
+            b"%d" % (fields[min(k, len(fields) - 1)].next() if mark == b"1" else letters[number])
+            for k, mark in enumerate(marks)
+        ]
+        note("mark 2", b"2" in marks)
+        note("mark 1 after a mark 2", b"21" in b"".join(marks))
+        note("2 that is no mark", letters is None and b"2" in template)
+        note(f"more than {len(fields)} numbers in a line", len(marks) > len(fields))
         lines.append(b"".join(parts))
     for field in fields:
         field.finish()

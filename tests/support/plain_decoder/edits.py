@@ -22,13 +22,15 @@ class Pieces(list):
 
     def __init__(self, base, backwards, note=ignore):
         self.base, self.backwards, self.note = base, backwards, note
-        self.edits_left, self.letters_left = 2**24, 2**27
+        self.edits_left, self.letters_left, self.toggles_left = 2**24, 2**27, 2**28
 
     def add(self, script, low):
         self.append(piece := self.following(script, low))
         self.edits_left -= len(piece.edits)
         self.letters_left -= sum(len(e.letters) for e in piece.edits if e.how == "spelled")
+        self.toggles_left -= len(piece.toggles)
         must(self.letters_left >= 0, "a group's edits have too many letters")
+        must(self.toggles_left >= 0, "a group has too many toggles")
 
     def following(self, script, low):
         """What the script gives as the next piece."""
@@ -91,9 +93,9 @@ class Pieces(list):
         _, h, e = copy_kind(step.op)
         must(count_turns(edits) <= 2048, "a source has at most 2048 turns")
         ahead = [(edit.leave, i) for i, edit in enumerate(edits) if edit.leave >= cursor]
-        least, first = min(ahead, default=(None, len(edits)))
-        self.note("copy found past the last edit", not ahead)
-        self.note("copy found after a turn", ahead and ahead[0][1] != first)
+        must(ahead, "a source has an edit from the cursor on")
+        least, first = min(ahead)
+        self.note("copy found after a turn", ahead[0][1] != first)
         self.note("copy found on a tie", sum(leave == least for leave, _ in ahead) > 1)
         if h:
             shift = unzigzag(1 + step.shift)

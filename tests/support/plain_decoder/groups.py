@@ -44,7 +44,6 @@ class Group:
         head = read_columns(parts[self.part], V2.group, note)
         self.reach, counts = head["reach"], head["block_pieces"]
         must(all(a < b for a, b in pairwise(self.reach)), "reach rises")
-        must(all(cell * CELL < base.size for cell in self.reach), "cells are in the base")
         must(0 not in counts and sum(counts) == root["group_pieces"][number], "a group's pieces")
         must(len(head["totals"]) == 2, "a group has two totals")
         edits, backwards = head["totals"]
@@ -55,8 +54,10 @@ class Group:
         self.pieces, self.needs, self.blocks = Pieces(base, backwards, note), [], []
         self.pieces.edits_left = edits
         blocks = [parts[self.part._replace(block=n)] for n in range(len(head["block_sizes"]))]
-        for block, scripts in enumerate(read_scripts(head, blocks, note)):
-            for script in scripts:
+        scripts = read_scripts(head, blocks, note)
+        must(sum(len(one.steps) for own in scripts for one in own) <= 2**25, "a group's ops")
+        for block, own in enumerate(scripts):
+            for script in own:
                 self.add(script, block, max(self.window - 1, 0) * root["settings"][0])
         note("fewer edits than the total", self.pieces.edits_left)
 
@@ -90,6 +91,7 @@ class Groups:
         must(all(1 <= count <= 65536 for count in counts), "a group has 1 to 65,536 pieces")
         must(max(pages, default=0) <= len(root["page_sizes"]), "a group's first page")
         self.base, self.width, self.note = base, root["settings"][0], note
+        must((max(windows, default=0) - 1) * self.width <= 2**48, "the size of a window's low")
         self.all = [Group(number, root, parts, base, note) for number in range(len(windows))]
         self.places, self.used, self.false_reach = defaultdict(list), Counter(), set()
         for group in self.all:
