@@ -18,7 +18,16 @@ def build_here(monkeypatch):
 
 
 @pytest.fixture
-def small_parts(monkeypatch):
+def small_blocks(monkeypatch):
+    """Blocks of a few pieces each."""
+    from gdcfs.codec.format import group
+
+    monkeypatch.setattr(group, "_SOURCE_BLOCK", 300)
+    monkeypatch.setattr(group, "_OTHER_BLOCK", 100)
+
+
+@pytest.fixture
+def small_parts(monkeypatch, small_blocks):
     """Spans, pages, groups and windows so small that a few kilobytes cross all their borders."""
     from gdcfs.tools.inputs import batches
     from gdcfs.tools.native import groups, pager, parallel_steps, serial_steps

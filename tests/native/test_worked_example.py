@@ -3,9 +3,10 @@
 import re
 
 from support import ROOT, build, fasta
+from support.crafting import Draft
+from support.plain_decoder import Archive
+from support.plain_decoder.block import FIRST_COPY, copy_kind
 
-from gdcfs.codec.format.group import SCHEMA
-from gdcfs.codec.level2 import ops
 from gdcfs.formats import open_store
 
 
@@ -19,12 +20,17 @@ def test_the_worked_example(tmp_path):
         )
         files[name] = fasta({b"c": "".join(letters).replace("-", "").encode()}, width=20)
 
-    with open_store(build(tmp_path, files)) as store:
+    archive = build(tmp_path, files)
+    with open_store(archive) as store:
         assert store.read(store.find("b.fa"), 30, 24).tobytes() == b"TCGGCAGTTGACAT\nGCCTACGTC"
         assert store.cache.stats()["pieces_resolved"] == 2
-        pieces, coded = store.group_pieces(0), SCHEMA.unpack(store.group_bytes(0))
-    shared = [(14, 1, 15), (30, 0, 33)]
-    assert pieces.table["edits"].tolist() == [0, 2, 3]
-    assert pieces.edits[["leave", "count", "resume"]].tolist() == [*shared, *shared, (48, 1, 49)]
-    assert coded.gaps.tolist() == [14, 15, 15]
-    assert coded.ops.size == 5 and coded.ops[3] == ops.copy_op(ops.RECENT) + ops.TO_END
+
+    [group] = Archive(archive.read_bytes()).groups.all
+    edits = [[(e.leave, e.letters, e.resume) for e in piece.edits] for piece in group.pieces]
+    shared = [(14, b"T", 15), (30, b"", 33)]
+    assert edits == [[], shared, [*shared, (48, b"C", 49)]]
+    [[nothing, a, b]] = Draft.of(archive.read_bytes()).scripts(0)
+    assert [step.op for step in nothing.steps] == [0]
+    assert [step.gap for step in a.steps] == [14, 15]
+    copy, substitution = b.steps
+    assert copy.op >= FIRST_COPY and copy_kind(copy.op)[1:] == (0, 1) and substitution.gap == 15

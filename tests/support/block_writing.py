@@ -1,4 +1,4 @@
-"""The plain decoder's scripts as the codes and blocks of a group, whether they make sense or not."""
+"""The plain decoder's scripts as the codes and blocks of a group, be they sound or not."""
 
 import heapq
 from collections import Counter, defaultdict

@@ -37,7 +37,7 @@ DICTIONARY_MAGIC = bytes.fromhex("37 A4 30 EC")  # of a Zstandard dictionary tha
 LINE_ENDS = [b"", b"\n", b"\r\n"]
 
 Filed = namedtuple("Filed", "group letters")
-Row = namedtuple("Row", "template header_end letters width line_end")
+Row = namedtuple("Row", "template header_end letters width line_end blanks", defaults=[0])
 
 
 class Group:
@@ -143,7 +143,7 @@ def page_of_rows(rows, pieces, earlier):
         ends = 2 * LINE_ENDS.index(row.header_end) + 8 * LINE_ENDS.index(row.line_end)
         page["kinds"] += bytes([bool(row.template) + ends])
         page["template"] += row.template and row.template + b"\n"
-        for name, value in zip(ROWS, [row.letters, row.width, 0, 0], strict=True):
+        for name, value in zip(ROWS, [row.letters, row.width, row.blanks, 0], strict=True):
             page[name].append(value)
     return write_columns(page, V2.page, differenced=V2.page.numbers)
 
@@ -175,7 +175,7 @@ def make_pages(base, pieces):
             Row(b">b", b"\n", len(b), 9, b""),
         ],
         [Row(b"", b"", len(second), 2**31 - 1, b"\n")],
-        [Row(b"", b"\r\n", 0, 1, b""), Row(b">r", b"\r\n", len(third), 60, b"\r\n")],
+        [Row(b"", b"", 0, 1, b"\r\n", blanks=1), Row(b">r", b"\r\n", len(third), 60, b"\r\n")],
     ]
     sizes = [
         sum(len(files[name]) for name in ("ref.fa", "a.fa", "b.fa")) - len(second) - 1,

@@ -1,12 +1,10 @@
 """Fuzzing behind the checksums. In tests/: `NUMBA_BOUNDSCHECK=1 python -m support.fuzzing 0 100`.
 
-Each seed changes a few columns of a frozen archive, or a few bytes of a section, makes the
-checksums valid again, and uses the result in every way. A use may give bytes or a `GdcfsError`.
-Anything else is printed with its seed, and the exit status is 1.
+Each seed gives one of `mutants.py`, which is used in every way. A use may give bytes or a
+`GdcfsError`. Anything else is printed with its seed, and the exit status is 1.
 """
 
 import faulthandler
-import functools
 import io
 import os
 import random
@@ -20,9 +18,9 @@ from pathlib import Path
 from unittest import mock
 
 import numpy as np
-from support import AWKWARD, DATA
+from support import AWKWARD, frozen
 from support import plain_decoder as plain
-from support.crafting import Draft, write_columns, write_file
+from support.mutants import WEIGHTS, mutant
 
 import gdcfs
 from gdcfs.cache import Cache
@@ -35,104 +33,11 @@ from gdcfs.query.locus import locus_fasta
 from gdcfs.tools import cli
 from gdcfs.views.combined import Combined
 
-FROZEN = DATA / "v1"
-WEIGHTS = {"awkward": 6, "crafted": 8, "drafts": 6, "protein": 1, "windows": 1}
-EXTREMES = [0, 1, *(2**n + d for n in (8, 16, 20, 24, 31, 32, 40, 48, 55) for d in (-1, 0, 1))]
 LARGEST = 8 << 20  # a few rows can validly stand for gigabytes; only the start of those is read
 MEMORY = 1 << 30  # beyond what the process has once it is warm
 SECONDS = 120
 APPEND_EVERY = 4
 PRINTABLE = bytes(b if b in b"\r\n" or 32 <= b < 127 else ord("N") for b in range(256))
-
-
-def changed_items(rng, items, is_bytes):
-    items, at = list(items), rng.randrange(len(items) or 1)
-    new = rng.randrange(256) if is_bytes else rng.choice([*EXTREMES, 2**56 - 1, *range(20)])
-    how = rng.randrange(10) if items else 0
-    if how == 0:
-        items.insert(at, new)
-    elif how == 1:
-        del items[at : rng.choice([at + 1, None])]
-    elif how == 2:
-        other = rng.randrange(len(items))
-        items[at], items[other] = items[other], items[at]
-    elif how == 3:  # keep the sum, which is often checked
-        amount = rng.randint(0, items[at])
-        items[at] -= amount
-        items[at - 1] += amount
-    elif how == 4:
-        items[at] ^= 1 << rng.randrange(items[at].bit_length() + 1)
-    elif how < 7:
-        items[at] += rng.choice([-2, -1, 1, 2])
-    elif how == 7:
-        items[at] = rng.choice(items)
-    else:
-        items[at] = new
-    return bytes(item % 256 for item in items) if is_bytes else [item % 2**56 for item in items]
-
-
-def change_column(rng, columns):
-    names = [name for name, items in columns.items() if items or rng.random() < 0.2]
-    name = rng.choice(names or list(columns))
-    columns[name] = changed_items(rng, columns[name], isinstance(columns[name], bytes))
-    return name
-
-
-def agree_with_page(draft, number):
-    """Make the root state a changed page's size, so that the change gets past that check."""
-    page, root, ends = draft.pages[number], draft.root, [0, 1, 2, 1]
-    with suppress(plain.Corrupt, ValueError, ZeroDivisionError):
-        size = sum(map(len, plain.read_text(page, b"\n", lambda feature: None)))
-        rows = zip(page["kinds"], page["letters"], page["width"], page["blanks"], strict=True)
-        for kind, letters, width, blanks in rows:
-            lines = -(-letters // width) + blanks
-            size += ends[kind // 2 % 4] + letters + lines * ends[kind // 8 % 4]
-        more, end, member = size - root["page_sizes"][number], 0, -1
-        while end < sum(root["page_sizes"][: number + 1]):
-            member += 1
-            end += root["sizes"][member]
-        if root["sizes"][member] + more >= 0 and size < 2**50:
-            root["sizes"][member] += more
-            root["page_sizes"][number] = size
-
-
-@functools.cache
-def original(name):
-    return Draft.of((FROZEN / f"{name}.gdc").read_bytes())
-
-
-def mutant(seed):
-    """An archive, and a note of what was changed."""
-    rng = random.Random(seed)
-    (name,) = rng.choices(list(WEIGHTS), WEIGHTS.values())
-    draft = original(name).copy()
-    kind = rng.choice(
-        ["root", "root", "pages", "pages", "groups", "groups", "groups", "base_pages"]
-    )
-    sections = [None] if kind == "root" else getattr(draft, kind)
-    if not sections:
-        kind, sections = "pages", draft.pages
-    number, times = rng.randrange(len(sections)), rng.choice([1, 1, 1, 2, 3])
-    note = f"{name}, {kind} {number}: "
-
-    if rng.random() < 0.2:
-        whole = draft.sections()
-        data = write_columns(draft.root, plain.ROOT) if kind == "root" else sections[number]
-        for _ in range(times):
-            data = changed_items(rng, data, True)
-        if kind == "root":
-            return write_file(whole, data), note + "bytes"
-        sections[number] = data
-        return draft.write(), note + "bytes"
-
-    if kind == "root":
-        whole = draft.sections()
-        names = [change_column(rng, draft.root) for _ in range(times)]
-        return write_file(whole, write_columns(draft.root, plain.ROOT)), note + ", ".join(names)
-    names = [change_column(rng, draft.columns(kind, number)) for _ in range(times)]
-    if kind == "pages":
-        agree_with_page(draft, number)
-    return draft.write(), note + ", ".join(names)
 
 
 def read_members(path):
@@ -248,8 +153,9 @@ def poisoned(byte):
 
 def plain_members(data):
     """What the description says that the members are, or None if it calls the archive corrupt."""
-    with suppress(plain.Corrupt):
-        return [member.content for member in plain.Archive(data, check_members=False).members]
+    impatient = mock.patch("support.plain_decoder.block.MOST_ITEMS", 50_000)  # with endless ops
+    with impatient, suppress(plain.Corrupt):
+        return [member.content for member in plain.Archive(data, check_claims=False).members]
     return None
 
 
@@ -276,7 +182,7 @@ def main(first, stop):
     with tempfile.TemporaryDirectory() as directory:
         path = Path(directory) / "fuzzed.gdc"
         for name in WEIGHTS:  # compiles the kernels, and shows that every use can succeed
-            path.write_bytes((FROZEN / f"{name}.gdc").read_bytes())
+            path.write_bytes(frozen.path(name).read_bytes())
             assert all(use() is not None for _, use in uses(path, 0))
         held = int(Path("/proc/self/statm").read_text().split()[0]) * resource.getpagesize()
         resource.setrlimit(resource.RLIMIT_AS, (held + MEMORY, held + MEMORY))

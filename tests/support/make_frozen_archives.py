@@ -78,7 +78,10 @@ def drafts(rng):
         cuts = [0, *sorted(rng.sample(range(len(strain)), 3)), len(strains[-1])]
         contigs = [strains[-1][start:stop] for start, stop in pairwise(cuts)]
         files[f"strain{number}.fa"] = fasta(
-            (b"NODE_%d_length_%d_cov_%d" % (i, len(one), rng.randrange(99)), either_strand(rng, one))
+            (
+                b"NODE_%d_length_%d_cov_%d" % (i, len(one), rng.randrange(99)),
+                either_strand(rng, one),
+            )
             for i, one in enumerate(contigs, 1)
         )
     items = list(files.items())

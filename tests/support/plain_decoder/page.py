@@ -55,6 +55,7 @@ def read_rows(number, columns, page_size, version, groups, note):
         strict=True,
     ):
         must(kind < 32 and width >= 1, "a row's kind and width")
+        must(kind % 2 or not kind % 8, "only a header has a header end")
         must(max(stop - start, width, blanks, hidden) < 2**31, "a row's numbers")
         (header_name, header_end), (line_name, line_end) = ends[kind // 2 % 4], ends[kind // 8]
         must(len(line_end) * blanks <= page_size, "blank lines fit in their page")
