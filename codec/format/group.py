@@ -64,6 +64,7 @@ class Head:
         sums = self.piece_starts[-1], self.block_starts[-1]
         require(sums == (pieces, size), "it and the root disagree")
         require(counts.all() and sizes.max() <= MAX_BLOCK, "a block is empty or too large")
+        require((columns.reach[1:] > columns.reach[:-1]).all(), "its reach is out of order")
         self.crcs: list[int] = columns.block_crcs.tolist()
         self.reach, self.edits = columns.reach, totals[0]
         self._coding = Coding(columns.codes, window.low, bool(totals[1]))

@@ -121,6 +121,7 @@ def _make_rows(columns: _RowColumns, text: Bytes, rows: Rows) -> int:
         if (
             letters | width | blanks | columns.hidden[index] >= _MAX_ROW
             or kind >= _KINDS
+            or (kind & 6 and not kind & 1)  # the end of a header that it lacks
             or not width
         ):
             return _BAD_NUMBER

@@ -17,7 +17,7 @@ NONE = -1
 # Resolving ends with one of the first two, or else with the array that lacks room.
 DONE, CORRUPT = -1, -2
 TABLE, ORDER, EDITS, TEXT, TOGGLES, TURNS = range(6)
-_FARTHEST = 1 << 48  # in the base, so that no sum of positions can overflow
+FARTHEST = 1 << 48  # in the base, so that no sum of positions can overflow
 _N = ord("N")
 
 
@@ -219,7 +219,7 @@ def _add_edit(
     made.order += 1
     made.edits += 1
     ops.advance(trail, edit)
-    return DONE if max(abs(edit.leave), abs(edit.resume)) <= _FARTHEST else CORRUPT
+    return DONE if max(abs(edit.leave), abs(edit.resume)) <= FARTHEST else CORRUPT
 
 
 @inline

@@ -18,6 +18,7 @@ MAX_PIECES = 1 << 16
 MAX_EDITS = 1 << 24
 _MAX_ITEMS = 1 << 28  # letters, or toggles, of a group's pieces
 _MAX_LETTERS = 1 << 27  # in all of a group's edits, copies included
+_MAX_PLANNED = 1 << 31  # bytes of D-sequences; a group within the format's limits has fewer
 _SMALL = 1 << 16  # bytes; a smaller array grows fourfold, and a larger one by half
 _IN_ORDER, _LEAST_IN_ORDER = 128, 16  # pieces in a row that show a reader to be going through all
 _AHEAD = 1 << 14  # bytes of D-sequences that are then resolved at once
@@ -73,9 +74,11 @@ class Resolved:
         """Hold `lock` from here to the end of `carry_out`. `block_of` takes a piece's place."""
         slots = self.sequences.slots
         wanted, blocks, total = np.zeros(slots.size + SLACK, np.uint8), [], 0
-        place = resolve.want(slots, places, wanted)
+        place, held = resolve.want(slots, places, wanted), 0
         while place != resolve.NONE:
             blocks.append(block_of(place))
+            held += blocks[-1].stream.size
+            require(held <= _MAX_PLANNED, "its blocks unpack to more than they may")
             place, size = resolve.want_sources(slots, blocks[-1], place, wanted)
             total += size
         return Plan(blocks, wanted, total)
@@ -132,6 +135,7 @@ def as_pieces(sequences: LSequences) -> Pieces:
     cursors, edited = np.roll(edits["resume"], 1), table["edits"] > 0
     cursors[offsets(table["edits"])[:-1][edited]] = table["start"][edited]
     require((edits["leave"] >= cursors).all(), "a piece goes backwards in the base")
+    require((abs(table["start"]) <= resolve.FARTHEST).all(), "a piece starts far outside the base")
     sizes = np.where(edits["text"] >= 0, edits["count"], 0)
     require(sizes.sum() <= _MAX_LETTERS, "its edits have too many letters")
 

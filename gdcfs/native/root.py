@@ -16,6 +16,7 @@ from gdcfs.codec.format.names import NameTable
 from gdcfs.codec.format.schema import Fields, Schema
 from gdcfs.codec.format.templates import join_numbers, split_numbers
 from gdcfs.codec.level1 import base
+from gdcfs.codec.level2.resolve import FARTHEST
 from gdcfs.codec.level2.resolved import MAX_PIECES
 from gdcfs.native.container import MAX_SECTION
 
@@ -108,6 +109,8 @@ def unpack_root(data: bytes) -> Root:
     require(root.group_pages.max(initial=0) <= root.page_sizes.size, "a group has no valid page")
     require(kinds.max(initial=0) < opaque.KINDS, "a page has no valid kind")
     require(_total(root.group_sizes) >= 0, "a group is too large")
+    low = (int(root.group_windows.max(initial=0)) - 1) * root.settings.width
+    require(low <= FARTHEST, "a group has no valid window")
     if kinds.any():
         _check_opaque_pages(root)
     return root
