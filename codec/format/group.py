@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from isal.isal_zlib import crc32
 
-from gdcfs.codec.arrays import Bytes, Ints, Ints32, distinct
+from gdcfs.codec.arrays import Bytes, Ints, Ints32, distinct, read_only
 from gdcfs.codec.errors import require
 from gdcfs.codec.format.block import Coding, unpack_block
 from gdcfs.codec.format.schema import Schema
@@ -67,7 +67,7 @@ class Head:
         require((columns.reach[1:] > columns.reach[:-1]).all(), "its reach is out of order")
         self.crcs: list[int] = columns.block_crcs.tolist()
         self.reach, self.edits = columns.reach, totals[0]
-        self._coding = Coding(columns.codes, window.low, bool(totals[1]))
+        self._coding = Coding(read_only(columns.codes), window.low, bool(totals[1]))
         self.nbytes = self.reach.nbytes + columns.codes.size + 120 * counts.size
 
     def block_with(self, place: int) -> int:
