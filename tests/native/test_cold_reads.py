@@ -71,11 +71,11 @@ def test_the_cache_counts_l_sequences_as_they_are_resolved(cohort):
         store.read(0, 0, 100)
         held, growths = store.groups.held(0), 0
         first = held.nbytes
-        for member in range(1, MEMBERS):
+        for count, member in enumerate(range(MEMBERS - 1, 0, -1), 2):  # lest it resolve ahead
             size, before = held.nbytes, store.cache.stats()
             store.read(member, 0, 100)
             after = store.cache.stats()
-            assert len(held) == after["pieces_resolved"] == member + 1
+            assert len(held) == after["pieces_resolved"] == count
             assert held.nbytes >= sum(array.nbytes for array in held.sequences)
             if after["misses"] == before["misses"]:  # no block was added
                 assert after["bytes_held"] - before["bytes_held"] == held.nbytes - size
