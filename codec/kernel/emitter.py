@@ -10,7 +10,7 @@ from numba.core import cgutils
 class Emitter:
     """An LLVM builder with the shorthand that the operations in `simd` need."""
 
-    i1, i8, i32, i64 = map(ir.IntType, (1, 8, 32, 64))
+    i1, i4, i8, i32, i64 = map(ir.IntType, (1, 4, 8, 32, 64))
     vector = ir.VectorType(i8, 32)
     lanes = ir.VectorType(i32, 8)  # the same bits, four bytes to a lane
 
@@ -41,6 +41,18 @@ class Emitter:
     def write(self, value: Any, array: Any, at: Any) -> None:
         address = self.address(array, at, self.i64(32 if value.type == self.vector else 8))
         self.store(value, self.bitcast(address, value.type.as_pointer()), align=1)
+
+    def four_words(self, packed: Any, position: Any) -> Any:
+        """The 128 two-bit codes from a position on."""
+        kind, byte = ir.VectorType(self.i64, 4), self.lshr(position, self.i64(2))
+        low, high = (
+            self.bitcast(self.read(self.vector, packed, self.add(byte, self.i64(step))), kind)
+            for step in (0, 8)
+        )
+        bits = self.shl(self.and_(position, self.i64(3)), self.i64(1))
+        shift = self.shuffle(self.insert_element(kind([0] * 4), bits, self.i32(0)), [0] * 4)
+        rest = self.shl(self.shl(high, kind([1] * 4)), self.sub(kind([63] * 4), shift))
+        return self.or_(self.lshr(low, shift), rest)
 
     def shuffle(self, vector: Any, order: list[int]) -> Any:
         return self.shuffle_vector(vector, vector, ir.VectorType(self.i32, len(order))(order))

@@ -106,6 +106,13 @@ def read_file(e: "Emitter", target: Any, to: Any, count: Any, descriptor: Any, o
 
 
 @operation
+def advise(e: "Emitter", array: Any, advice: Any) -> Any:
+    """`madvise`, for an array of bytes that begins a page."""
+    address = e.bitcast(array.data, e.i8.as_pointer())
+    return e.call_c("madvise", address, array.nitems, e.trunc(advice, e.i32))
+
+
+@operation
 def copy32(e: "Emitter", target: Any, to: Any, source: Any, at: Any) -> Any:
     """Copy 32 bytes. Returns the mask of those outside 33..126."""
     vector = e.read(e.vector, source, at)
@@ -119,6 +126,13 @@ def differ32(e: "Emitter", one: Any, at: Any, other: Any, other_at: Any) -> Any:
     return e.mask(
         e.icmp_unsigned("!=", e.read(e.vector, one, at), e.read(e.vector, other, other_at))
     )
+
+
+@operation
+def differ128(e: "Emitter", one: Any, at: Any, other: Any, other_at: Any) -> Any:
+    """Whether 128 packed letters differ at all. It reads 40 bytes from each's first."""
+    unequal = e.icmp_unsigned("!=", e.four_words(one, at), e.four_words(other, other_at))
+    return e.zext(e.bitcast(unequal, e.i4), e.i64)
 
 
 @operation

@@ -7,10 +7,11 @@ from typing import NamedTuple
 
 from gdcfs.codec.arrays import Bytes
 from gdcfs.codec.kernel.declare import helper, inline
-from gdcfs.codec.kernel.simd import count_ones, shift_right, trailing_zeros
+from gdcfs.codec.kernel.simd import count_ones, differ128, shift_right, trailing_zeros
 from gdcfs.codec.level1.letters import LOW_BITS, room, strand_word, word_at
 
 _MAX_SCORED = 512
+_LONG = 64  # a match of so many letters is likely to go on
 _SUBSTITUTION = 3  # what one costs, beside the letter that it fails to save
 _GIVE_UP = 12  # how far the score may fall while backing up
 
@@ -48,10 +49,15 @@ def exact_letters(wrong: int, span: int) -> int:
 @inline
 def match_length(pair: Pair, at: int, to: int) -> int:
     limit = min(pair.clean - at, room(to, pair.size))
-    for done in range(0, limit, 32):
+    done = 0
+    while done < limit:
         difference = _difference(pair, at + done, to + done)
         if difference:
             return min(done + (trailing_zeros(difference) >> 1), limit)
+        done += 32
+        if done == _LONG and to >= 0:
+            while done < limit and not differ128(pair.query, at + done, pair.base, to + done):
+                done += 128
     return max(limit, 0)
 
 

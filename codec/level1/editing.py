@@ -6,14 +6,15 @@ import numpy as np
 
 from gdcfs.codec.arrays import TableRow
 from gdcfs.codec.kernel.declare import inline, kernel, state
-from gdcfs.codec.kernel.simd import differ32
+from gdcfs.codec.kernel.simd import differ32, prefetch
 from gdcfs.codec.level1.base import Base
 from gdcfs.codec.level1.cut import Cuts
-from gdcfs.codec.level1.letters import Query, code_of, is_odd, room, strand_word, to_upper
+from gdcfs.codec.level1.letters import Query, is_odd, room, strand_word, to_upper, word_at
 from gdcfs.codec.level1.matching import Matches, Stretches
 from gdcfs.codec.level1.pieces import EDIT, PIECE, RUN, Pieces
 
 _LEAST_RUN = 16  # of one odd letter, for it to get an edit of its own
+_PREFETCHED = 8  # matches ahead
 
 
 class Matched(NamedTuple):
@@ -75,6 +76,8 @@ def _edit_piece(
             piece.start = now.leave = resume
         # No copy may run on from position -1 to 0, so an edit that does nothing stands between.
         must_edit = not opening and resume == 0 and match_at < stop
+        if match_at == now.at + 1 and resume == now.leave + 1 and not must_edit:
+            _try_substitution(matched, out, now)
         while must_edit or now.at < match_at or now.leave != resume:
             count, is_run = _next_letters(matched.query, now.at, match_at)
             edit = out.edits[now.edits]
@@ -88,6 +91,22 @@ def _edit_piece(
         now.at += length
         now.leave += length
         opening = False
+
+
+@inline
+def _try_substitution(matched: Matched, out: Pieces, now: _Editor) -> None:
+    """Most edits are these. It needs only the packed letters, which are quicker to fetch."""
+    query, base = matched.query, matched.base
+    if now.match + _PREFETCHED < matched.matches.size:
+        later = matched.matches[now.match + _PREFETCHED]
+        prefetch(query.packed, min(max(later.at, 0) >> 2, query.packed.size - 1))
+        prefetch(query.odd, min(max(later.at, 0) >> 3, query.odd.size - 1))
+    if room(now.leave, base.size) > 0 and not is_odd(query, now.at):
+        change = (word_at(query.packed, now.at) ^ strand_word(base.packed, now.leave)) & 3
+        if change:
+            edit = out.edits[now.edits]
+            edit.leave, edit.resume, edit.count, edit.text = now.leave, now.leave + 1, 1, -change
+            now.at, now.leave, now.edits = now.at + 1, now.leave + 1, now.edits + 1
 
 
 @inline
@@ -131,15 +150,11 @@ def _store_letters(
     matched: Matched, edit: TableRow, is_run: bool, piece: TableRow, out: Pieces, now: _Editor
 ) -> int:
     """Returns the edit's `text`. Only letters that this cannot spell by itself go to `out.text`."""
-    letters, base = matched.query.letters, matched.base
+    letters = matched.query.letters
     if edit.count == 0:
         return 0
     if is_run:
         return RUN - to_upper(letters[now.at])
-    if edit.count == 1 and edit.resume == edit.leave + 1 and room(edit.leave, base.size) > 0:
-        change = code_of(letters[now.at]) ^ (strand_word(base.packed, edit.leave) & 3)
-        if change:
-            return -change
     for step in range(edit.count):
         out.text[now.text + step] = to_upper(letters[now.at + step])
     now.text += edit.count

@@ -8,11 +8,11 @@ import numpy as np
 from numpy.lib.stride_tricks import as_strided
 
 from gdcfs.codec.arrays import SLACK, Bytes
+from gdcfs.codec.kernel.mappings import populate
 from gdcfs.errors import GdcfsError
 from gdcfs.tools.inputs.sources import Source
 
 LEAST_MAPPED = 1 << 18  # each mapping holds a file descriptor, so keep them few
-_MAP_FLAGS = mmap.MAP_SHARED | getattr(mmap, "MAP_POPULATE", 0)
 
 
 def changed(source: Source) -> GdcfsError:
@@ -26,13 +26,11 @@ def file_bytes(source: Source, offset: int, size: int) -> Bytes:
         descriptor = _open(source)
         try:
             with suppress(OSError):  # not every filesystem can map
-                mapped = mmap.mmap(
-                    descriptor, stop - start, _MAP_FLAGS, mmap.PROT_READ, offset=start
-                )
+                mapping = mmap.mmap(descriptor, stop - start, prot=mmap.PROT_READ, offset=start)
+                mapped = np.frombuffer(mapping, np.uint8)
+                populate(mapped)
                 # The slack may lie past the file's end, but not past the end of its last page.
-                return as_strided(
-                    np.frombuffer(mapped, np.uint8)[offset - start :], (size + SLACK,)
-                )
+                return as_strided(mapped[offset - start :], (size + SLACK,))
         finally:
             os.close(descriptor)
     data = np.empty(size + SLACK, np.uint8)
