@@ -22,7 +22,7 @@ from gdcfs.codec.level1.resync import NOVEL
 SMALL_REFERENCE = 1 << 24
 """Up to this size, indexing is so quick that the first unmatched stretch asks for it."""
 
-_PROBE = 1024  # letters parsed to learn a record's strand
+_PROBE = 256  # letters parsed to learn a record's strand
 _RNA_SAMPLE = 256  # letters looked at to tell RNA from DNA
 
 
