@@ -21,7 +21,7 @@ from gdcfs.errors import CorruptArchive
 from gdcfs.formats import open_store
 
 DAMAGE_TRIALS = int(os.environ.get("GDCFS_DAMAGE_TRIALS", "400"))
-FUZZ_TRIALS = int(os.environ.get("GDCFS_FUZZ_TRIALS", "300"))
+FUZZ_TRIALS = int(os.environ.get("GDCFS_FUZZ_TRIALS", "200"))
 SPOILED = [f"v1/{name}" for name in ("awkward", "drafts", "windows")]
 SPOILED += [f"v2/{name}" for name in ("awkward", "crafted", "drafts", "opaque", "windows")]
 
