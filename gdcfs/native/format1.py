@@ -20,7 +20,7 @@ from gdcfs.codec.level1.render import PieceList
 from gdcfs.codec.level2.ops import DSequences
 from gdcfs.errors import CorruptArchive
 from gdcfs.native.groups import Groups
-from gdcfs.native.root import MAX_ITEMS, PIECE_BITS, RootColumns, Root, checked_root
+from gdcfs.native.root import MAX_ITEMS, PIECE_BITS, Root, RootColumns, checked_root
 from gdcfs.native.sections import Sections
 from gdcfs.native.store import NativeStore
 
