@@ -6,7 +6,9 @@ import re
 from typing import NamedTuple
 
 from gdcfs.errors import GdcfsError
+from gdcfs.fasta.record_finder import RecordFinder
 from gdcfs.formats import is_archive
+from gdcfs.native.store import NativeStore
 from gdcfs.tools.inputs.sniffing import looks_like_dna
 from gdcfs.tools.inputs.sources import Opener, Source, file_source, same_input
 
@@ -29,14 +31,30 @@ def choose_reference(named: str | None, sources: list[Source], opener: Opener) -
     chosen = next((twin for twin in twins if f"/{twin.name}".endswith(f"/{chosen.name}")), chosen)
     same = {id(twin) for twin in twins if twin.name == chosen.name}
     others = [source for source in sources if id(source) not in same]
-    return Choice(
-        [chosen, *others], _is_collection(_start(chosen, opener)) or not (named or others), reason
-    )
+    return Choice([chosen, *others], _holds_many(chosen, opener) or not (named or others), reason)
 
 
 def keep_reference(sources: list[Source], opener: Opener) -> Choice:
     """The first is the reference, and all stay in their order."""
-    return Choice(sources, _is_collection(_start(sources[0], opener)), "")
+    return Choice(sources, _holds_many(sources[0], opener), "")
+
+
+def _holds_many(source: Source, opener: Opener) -> bool:
+    """Whether only its first record should be the reference."""
+    return _gave_one_record(source, opener) or _is_collection(_start(source, opener))
+
+
+def _gave_one_record(source: Source, opener: Opener) -> bool:
+    """Whether its archive took no more of it for the reference, as it does of a lone input."""
+    if source.member is None or not source.was_reference:
+        return False
+    store = opener.archive(source.path)
+    if not isinstance(store, NativeStore):
+        return False
+    first = RecordFinder(store, source.member).first()
+    if first is None or first.end == source.size:
+        return False
+    return 0 < store.root.settings.reference_size <= first.letters
 
 
 def _named(path: str, sources: list[Source]) -> Source:
