@@ -40,8 +40,8 @@ def before_slow_work() -> None:
 class Cache:
     """Thread-safe. Threads that miss the same key at once share one load.
 
-    A value with a true `is_derived` is large, and quickly made again from others in the cache. While
-    such values fill over half of it, they are the ones to go, so that they cannot push those out.
+    A value with a true `is_derived` is large, and quickly made again from others in the cache.
+    While such values fill over half of it they are the ones to go, so as not to push those out.
     """
 
     def __init__(self, size: int = DEFAULT_SIZE) -> None:

@@ -47,10 +47,11 @@ def run_job(options: argparse.Namespace, interrupts: Interrupts) -> None:
     seconds = time.monotonic() - started
 
     size, stored = outcome.input_bytes, outcome.archive_bytes
+    ratio = size / stored if stored else _ratio_of(output)  # an append may take no more room
     print(
         f"{printable(str(output))}: {members:,} member{'s' * (members != 1)}"
         f"{' added' * options.append}, {size:,} bytes in {stored:,} bytes"
-        f"{' more' * options.append}, ratio {size / max(stored, 1):,.1f}, "
+        f"{' more' * options.append}, ratio {ratio:,.1f}, "
         f"{seconds:.1f} s at {size / seconds / 1e6:,.0f} MB/s"
     )
     if outcome.base_letters:
@@ -59,6 +60,11 @@ def run_job(options: argparse.Namespace, interrupts: Interrupts) -> None:
         print(f"passed over {inputs.passed_over:,} other file{'s' * (inputs.passed_over != 1)}")
     if inputs.excluded:
         print(f"excluded {len(inputs.excluded):,}")
+
+
+def _ratio_of(archive: Path) -> float:
+    with open_store(archive) as store:
+        return store.member_starts[-1] / archive.stat().st_size
 
 
 def _write_native(
