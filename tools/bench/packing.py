@@ -30,7 +30,7 @@ def build(arena: Arena) -> Table:
             row["Less start-up"], row["Peak memory"] = net_times[name], best.memory
             row["Runs"], row["Note"] = len(runs), built.note
             if entrant is arena.gdcfs:
-                target = "0.7 x for haplotypes, up to 5 x for drafts"
+                target = "0.35 x for haplotypes, 1.5 x for drafts"
                 what = "Build with `--no-verify`, with start-up"
                 arena.record(what, seconds, target, "md5sum", arena.md5sum)
                 table.rows.append(_default_build(arena, seconds))

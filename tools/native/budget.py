@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from gdcfs.errors import GdcfsError
 
 DEFAULT_MEMORY = 4 << 30
-_FIXED = 256 << 20  # Python, numba and the least cache
+_FIXED = 256 << 20  # Python, its libraries and the least cache
 _LEAST_SHARED = 128 << 20
 _PER_MEMBER = 1024
 _PER_PARSER = 32 << 20
