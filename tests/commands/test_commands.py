@@ -3,8 +3,10 @@
 import json
 import os
 import random
+import re
 import subprocess
 import sys
+from collections import Counter
 
 import pytest
 from support import AWKWARD, build, fasta, genome, mutate, run, write_files
@@ -64,7 +66,7 @@ def test_quick_commands_import_nothing_heavy(archive, words, unwanted):
 
 
 def test_version():
-    assert gdcfs("--version").startswith(b"gdcfs 1.")
+    assert re.match(rb"gdcfs \d+\.\d+\.\d+ \(kernels compiled", gdcfs("--version"))
 
 
 @pytest.mark.parametrize(
@@ -261,13 +263,18 @@ def test_extract_does_not_unpack_the_groups_again_for_each_member(
     letters = genome(rng, 200_000)
     files = {f"{n}.fa": fasta({b"c": mutate(rng, letters, 0.01)}) for n in range(8)}
     build_here("-o", tmp_path / "a.gdc", write_files(tmp_path / "in", files))
-    real, loads = Head.unpack, []
-    monkeypatch.setattr(Head, "unpack", lambda *arguments: loads.append(1) or real(*arguments))
+    real, loads = Head.unpack, Counter()
+
+    def unpack(head, block, data):
+        loads[data] += 1
+        return real(head, block, data)
+
+    monkeypatch.setattr(Head, "unpack", unpack)
     monkeypatch.setattr("gdcfs.sweep._TASK_BYTES", 4096)
     with open_store(tmp_path / "a.gdc", Cache(300_000)) as store:
         extract(store, list(range(8)), str(out))
         assert sum(map(store.groups.footprint, range(len(store.groups)))) > 600_000
-        assert len(store.groups) <= len(loads) <= 2 * len(store.groups)
+    assert 0 < loads.total() <= 1.2 * len(loads)
     assert files_below(out) == files
 
 

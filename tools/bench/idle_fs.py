@@ -11,6 +11,7 @@ do, and is not the most that a mount could reach.
 
 import errno
 import os
+import signal
 import stat
 import sys
 from pathlib import Path
@@ -22,6 +23,7 @@ import trio
 from gdcfs.mount import tuning
 
 _FIRST = pyfuse3.ROOT_INODE + 1
+_ALARM = 0.5  # seconds
 _FILLER = memoryview(b"A" * (4 << 20))
 
 
@@ -76,9 +78,13 @@ def main() -> None:
     handlers = Idle(directory)
     tuning.tune_interpreter()
     pyfuse3.init(handlers, str(mountpoint), {"fsname=idle", "ro", "default_permissions"})
+    # pyfuse3 can wait for good for a request that was withdrawn, and so never end.
+    signal.signal(signal.SIGALRM, lambda *_: None)
+    signal.setitimer(signal.ITIMER_REAL, _ALARM, _ALARM)
     try:
         trio.run(_serve, handlers, mountpoint)
     finally:
+        signal.setitimer(signal.ITIMER_REAL, 0)
         pyfuse3.close()
 
 
