@@ -17,6 +17,7 @@ from gdcfs.tools.inputs.sniffing import looks_like_fasta
 from gdcfs.tools.inputs.sources import (
     Opener,
     Source,
+    fasta_source,
     file_source,
     member_source,
     plain_name,
@@ -88,12 +89,15 @@ def _listed(path: str) -> list[str]:
     if b"\0" in text or text.startswith(b">"):
         raise GdcfsError(f"{path}: is not a list; write one path on each line, or drop the @")
     lines = map(os.fsdecode, text.removeprefix(b"\xef\xbb\xbf").splitlines())
-    paths = (line if os.path.lexists(line) else line.strip().strip('"') for line in lines)
+    tidied = ((line, line.strip().strip('"')) for line in lines)
+    paths = (tidy if tidy == line or not os.path.lexists(line) else line for line, tidy in tidied)
     return [path for path in paths if path and (path[0] != "#" or os.path.lexists(path))]
 
 
 def _expand(path: str, inputs: Inputs, opener: Opener) -> Iterator[Source]:
-    if os.path.isdir(path):
+    if ".gdc2_" not in path and (source := fasta_source(path)):
+        yield source
+    elif os.path.isdir(path):
         yield from _walk(path, "", inputs, ())
     elif is_archive(path):
         store = opener.archive(path)

@@ -64,15 +64,27 @@ def file_source(path: str, name: str | None = None) -> Source:
 
 
 def regular_source(name: str, path: str, absolute: str) -> Source:
-    """For a regular file. There may be millions, so this makes as few calls as it can."""
+    return _regular_source(name, path, absolute)[0]
+
+
+def fasta_source(path: str) -> Source | None:
+    """A quick `file_source` for the usual case: a regular file that starts with a header."""
+    if path == "-" or not os.path.isfile(path):
+        return None
+    source, head = _regular_source(plain_name(os.path.basename(path)), path, os.path.abspath(path))
+    return source if head.startswith(b">") else None
+
+
+def _regular_source(name: str, path: str, absolute: str) -> tuple[Source, bytes]:
+    """With its first bytes. There may be millions, so this makes as few calls as it can."""
     descriptor = os.open(path, os.O_RDONLY)
     try:
         status, head = os.fstat(descriptor), os.read(descriptor, HEAD)
     finally:
         os.close(descriptor)
-    plain = head[:1] == b">" or not coding_of(head)
+    plain = head.startswith(b">") or not coding_of(head)
     window = 0 if plain else window_of(head)
-    return Source(name, path, absolute, status.st_mtime_ns, status.st_size, plain, window)
+    return Source(name, path, absolute, status.st_mtime_ns, status.st_size, plain, window), head
 
 
 def member_source(store: Store, number: int, archive: str) -> Source:
