@@ -1,6 +1,17 @@
+import signal
 import sys
 
 import pytest
+
+
+def pytest_configure():
+    """A run in the background, or under nohup, would pass these on to commands as ignored."""
+    for number, action in (
+        (signal.SIGINT, signal.default_int_handler),
+        (signal.SIGHUP, signal.SIG_DFL),
+    ):
+        if signal.getsignal(number) == signal.SIG_IGN:
+            signal.signal(number, action)
 
 
 @pytest.fixture
