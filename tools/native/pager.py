@@ -28,11 +28,14 @@ class Pager:
             yield self._take()
 
     def reopen(self, page: Page) -> bool:
-        """Begin with an archive's last page, unless that is full."""
-        layout, starts, windows, _ = page
-        if _load(len(layout), layout.text.size, windows.size) >= _FULL:
+        """Begin with an archive's last page, unless that is full or would not come out the same."""
+        layout, starts, windows, firsts = page
+        before = self._counts.copy()
+        before.subtract(windows.tolist())
+        is_last = firsts.tolist() == [before[window] for window in distinct(windows).tolist()]
+        if not is_last or _load(len(layout), layout.text.size, windows.size) >= _FULL:
             return False
-        self._counts.subtract(windows.tolist())
+        self._counts = before
         return not list(self.add(layout, np.diff(starts), windows))
 
     def finish(self) -> Iterator[Page]:
