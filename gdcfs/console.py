@@ -7,14 +7,22 @@ import os
 import re
 import signal
 import sys
-from collections.abc import Callable
-from typing import NoReturn
+from collections.abc import Callable, Sequence
+from typing import Any, NoReturn
 
 from gdcfs.errors import GdcfsError
 
 
 class CommandParser(argparse.ArgumentParser):
-    """Reports a usage error in one line."""
+    """Reports a usage error in one line, and ends its help with examples."""
+
+    def __init__(self, *, examples: Sequence[str] = (), **settings: Any) -> None:
+        super().__init__(**settings)
+        self._examples = examples
+
+    def format_help(self) -> str:
+        lines = "".join(f"  {example}\n" for example in self._examples)
+        return super().format_help() + f"\nexamples:\n{lines}" * bool(lines)
 
     def error(self, message: str) -> NoReturn:
         self.exit(2, f"{self.prog}: {printable(message)}; see `{self.prog} --help`\n")

@@ -3,10 +3,9 @@
 import argparse
 import logging
 import os
-import sys
 import time
-from collections.abc import Callable, Iterator
-from contextlib import closing, contextmanager, nullcontext
+from collections.abc import Iterator
+from contextlib import AbstractContextManager, closing, contextmanager, nullcontext
 from pathlib import Path
 
 from gdcfs.allocator import return_free_memory
@@ -20,6 +19,7 @@ from gdcfs.interrupts import Interrupts
 from gdcfs.native.container import MAGIC, VERSION
 from gdcfs.native.store import NativeStore
 from gdcfs.pool import Pool
+from gdcfs.progress import Tick, progress
 from gdcfs.tools.executors.interface import Executor
 from gdcfs.tools.executors.threads import Threads
 from gdcfs.tools.inputs.finding import Inputs, collect
@@ -258,18 +258,6 @@ def _executor(
     return Spark(options.spark, sources)
 
 
-@contextmanager
-def _progress(sources: list[Source]) -> Iterator[Callable[[int], None]]:
-    if not sys.stderr.isatty():
-        yield lambda _: None
-        return
-    from tqdm import tqdm
-
+def _progress(sources: list[Source]) -> AbstractContextManager[Tick]:
     known = all(source.known_size == source.size for source in sources)
-    total = sum(source.size or 0 for source in sources) if known else None
-    with tqdm(total=total, unit="B", unit_scale=True, leave=False) as bar:
-
-        def tick(size: int) -> None:
-            bar.update(size)
-
-        yield tick
+    return progress(sum(source.size or 0 for source in sources) if known else None)

@@ -4,15 +4,14 @@ import fnmatch
 import io
 import logging
 import os
-import sys
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
-from pathlib import Path
 
 from gdcfs.codec.fasta.glance import SNIFF
 from gdcfs.console import describe, printable
 from gdcfs.errors import GdcfsError
 from gdcfs.formats import is_archive
+from gdcfs.lists import read_lines
 from gdcfs.tools.inputs.sniffing import looks_like_fasta
 from gdcfs.tools.inputs.sources import (
     Opener,
@@ -80,15 +79,7 @@ def _is_other_version(old: Source, new: Source) -> bool:
 
 
 def _listed(path: str) -> list[str]:
-    try:
-        text = sys.stdin.buffer.read() if path == "-" else Path(path).read_bytes()
-    except FileNotFoundError:
-        raise GdcfsError(f"{path}: no such list; check the path") from None
-    if text.startswith((b"\xff\xfe", b"\xfe\xff")):
-        text = text.decode("utf-16", "replace").encode()
-    if b"\0" in text or text.startswith(b">"):
-        raise GdcfsError(f"{path}: is not a list; write one path on each line, or drop the @")
-    lines = map(os.fsdecode, text.removeprefix(b"\xef\xbb\xbf").splitlines())
+    lines = (line for _, line in read_lines(path, "write one path on each line, or drop the @"))
     tidied = ((line, line.strip().strip('"')) for line in lines)
     paths = (tidy if tidy == line or not os.path.lexists(line) else line for line, tidy in tidied)
     return [path for path in paths if path and (path[0] != "#" or os.path.lexists(path))]

@@ -1,0 +1,59 @@
+"""What the definitions of the commands share."""
+
+import argparse
+from collections.abc import Callable
+from typing import TYPE_CHECKING
+
+from gdcfs import console
+from gdcfs.cache import DEFAULT_SIZE, Cache
+
+if TYPE_CHECKING:
+    from gdcfs.store import Store
+
+Arguments = argparse.Namespace
+
+
+class Commands:
+    def __init__(self, parser: console.CommandParser) -> None:
+        self._commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
+        self.parsers = self._commands.choices  # by name
+
+    def add(
+        self,
+        name: str,
+        action: Callable[[Arguments], int | None],
+        what: str,
+        *,
+        examples: list[str],
+        aliases: tuple[str, ...] = (),
+        takes_archive: bool = True,
+    ) -> console.CommandParser:
+        command = self._commands.add_parser(
+            name,
+            aliases=aliases,
+            help=what,
+            description=f"{what[0].upper()}{what[1:]}.",
+            examples=examples,
+        )
+        command.set_defaults(action=action)
+        if takes_archive:
+            command.add_argument(
+                "archive", metavar="ARCHIVE", help="a .gdc file, or the stem of a GDC 2 archive"
+            )
+        return command
+
+
+def open_archive(arguments: Arguments) -> "Store":
+    from gdcfs.formats import open_store
+
+    return open_store(arguments.archive, Cache(getattr(arguments, "cache", DEFAULT_SIZE)))
+
+
+def add_cache_flag(command: argparse.ArgumentParser) -> None:
+    command.add_argument(
+        "--cache",
+        metavar="SIZE",
+        type=console.parse_size,
+        default=DEFAULT_SIZE,
+        help=f"bound on the decoded data that is kept (default: {DEFAULT_SIZE >> 20}M)",
+    )

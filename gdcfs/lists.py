@@ -1,0 +1,24 @@
+"""Reading the small text files that people write: lists of paths, names, samples and regions."""
+
+import os
+import sys
+from pathlib import Path
+
+from gdcfs.errors import GdcfsError
+
+
+def read_lines(path: str, advice: str) -> list[tuple[int, str]]:
+    """The lines that are not blank, each with its number. `-` is standard input.
+
+    It takes any line ends, a byte order mark, and UTF-16. `advice` says how such a file is written.
+    """
+    try:
+        text = sys.stdin.buffer.read() if path == "-" else Path(path).read_bytes()
+    except FileNotFoundError:
+        raise GdcfsError(f"{path}: no such list; check the path") from None
+    if text.startswith((b"\xff\xfe", b"\xfe\xff")):
+        text = text.decode("utf-16", "replace").encode()
+    if b"\0" in text or text.startswith(b">"):
+        raise GdcfsError(f"{path}: is not a list; {advice}")
+    lines = enumerate(text.removeprefix(b"\xef\xbb\xbf").splitlines(), 1)
+    return [(number, os.fsdecode(line)) for number, line in lines if line.strip()]

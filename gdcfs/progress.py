@@ -1,0 +1,27 @@
+"""A progress bar, where there is a terminal to show it."""
+
+import sys
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+
+Tick = Callable[[int], None]
+"""Takes the count of bytes that have just been dealt with. Any thread may call it."""
+
+
+@contextmanager
+def progress(total: int | None) -> Iterator[Tick]:
+    """`total` is in bytes, if it is known."""
+    if not sys.stderr.isatty():
+        yield lambda _: None
+        return
+    from tqdm import tqdm
+
+    lock = threading.Lock()
+    with tqdm(total=total, unit="B", unit_scale=True, leave=False) as bar:
+
+        def tick(size: int) -> None:
+            with lock:
+                bar.update(size)
+
+        yield tick
