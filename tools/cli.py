@@ -1,6 +1,9 @@
 """The `gdcfs-build` command line."""
 
 import argparse
+import functools
+import re
+from collections.abc import Callable
 from typing import NoReturn
 
 from gdcfs import console
@@ -28,13 +31,29 @@ def main() -> NoReturn:
 def parse_options() -> argparse.Namespace:
     parser = _parser()
     options = parser.parse_intermixed_args()
-    if not options.inputs and (options.append or not options.reference):
+    # The first of these that is given says, in messages, what is done to an archive that exists.
+    edits = [
+        f"--{flag}" for flag in ("update", "remove", "rename", "append") if vars(options)[flag]
+    ]
+    options.edit = edits[0] if edits else ""
+    has_inputs = options.inputs or options.vcf
+    if not (has_inputs or options.remove or options.rename) and (edits or not options.reference):
         parser.error("no INPUT is named")
-    if options.append and options.force:
-        parser.error("--append keeps the archive and --force replaces it; give one of them")
+    if edits and options.force:
+        parser.error(f"{edits[0]} keeps the archive and --force replaces it; give one of them")
+    if options.append and options.update:
+        parser.error("--update appends too; give one of them")
+    if options.vcf and not options.reference:
+        parser.error("--vcf needs -r, the reference that its variants were called against")
+    if options.samples is not None and not options.vcf:
+        parser.error("--samples goes with --vcf; to choose among files, use --include")
+    if options.vcf and options.spark:
+        parser.error("--vcf does not go with --spark")
     if options.format == "gdc2":
-        if options.append or options.spark:
-            parser.error("--format gdc2 goes with neither --append nor --spark")
+        if edits or options.spark:
+            parser.error(
+                f"--format gdc2 goes with neither {options.edit or '--append'} nor --spark"
+            )
         if options.fraction not in (None, *(tenths / 10 for tenths in range(1, 11))):
             parser.error(
                 f"--format gdc2 takes --fraction in tenths from 0.1 to 1, not {options.fraction:g}"
@@ -47,9 +66,24 @@ def _parser() -> argparse.ArgumentParser:
         prog=_PROGRAM,
         description="Compress a collection of genomes into an archive that gdcfs can mount.",
         epilog="An INPUT is a FASTA file (plain, gzip, bgzip, bzip2, xz or zstd), a pipe, - for "
-        "standard input, a directory, @LIST with a path on each line, or another archive.",
+        "standard input, a directory, a tar, a zip, an .agc, another archive, or @LIST with one of "
+        "these on each line.",
+        examples=[
+            "gdcfs-build -o cohort.gdc -r ref.fa genomes/",
+            "gdcfs-build -o batch.gdc batch.tar.xz",
+            "gdcfs-build -o lab.gdc --update --name '{parent}.fa' lab/*/contigs.fasta",
+            "gdcfs-build -o chr20.gdc -r chr20.fa --vcf chr20.vcf.gz",
+            "gdcfs-build -o lab.gdc --remove 'control*' --rename s17.fa S017.fa",
+        ],
         allow_abbrev=False,
     )
+    _add_general_flags(parser)
+    _add_input_flags(parser.add_argument_group("choosing and naming members").add_argument)
+    _add_edit_flags(parser.add_argument_group("changing an archive that exists").add_argument)
+    return parser
+
+
+def _add_general_flags(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("inputs", nargs="*", metavar="INPUT")
     add("-o", "--output", required=True, metavar="ARCHIVE", help="the archive to write")
@@ -81,14 +115,6 @@ def _parser() -> argparse.ArgumentParser:
         action="store_false",
         help="do not read the archive back before it takes its name",
     )
-    add("--append", action="store_true", help="add members to an existing archive")
-    add(
-        "--exclude",
-        action="append",
-        default=[],
-        metavar="GLOB",
-        help="leave out members whose name matches; may be repeated",
-    )
     add(
         "--format",
         choices=["gdcfs", "gdc2"],
@@ -96,7 +122,43 @@ def _parser() -> argparse.ArgumentParser:
         help="gdc2 writes the three files of the original GDC 2",
     )
     add("--spark", metavar="MASTER", help="run the parallel phases on this Spark master")
-    return parser
+    add("-v", dest="verbose", action="store_true", help="also say how much of the base was indexed")
+
+
+def _add_input_flags(add: Callable[..., object]) -> None:
+    repeated = functools.partial(add, action="append", default=[])
+    repeated("--include", metavar="GLOB", help="take only members whose name matches")
+    repeated("--exclude", metavar="GLOB", help="leave out members whose name matches")
+    add(
+        "--name",
+        type=_template,
+        metavar="TEMPLATE",
+        help="name members by {path}, {name}, {stem} and {parent}",
+    )
+    add("--all-files", action="store_true", help="store the files that are not FASTA too")
+    repeated("--vcf", metavar="FILE", help="apply a VCF or BCF to -r: a member for each haplotype")
+    add("--samples", metavar="LIST", help="only these samples of the VCF: A,B,C or a file of them")
+
+
+def _add_edit_flags(add: Callable[..., object]) -> None:
+    repeated = functools.partial(add, action="append", default=[])
+    add("--append", action="store_true", help="add members")
+    add(
+        "--update",
+        action="store_true",
+        help="add new inputs and replace changed ones; make the archive if there is none",
+    )
+    repeated("--remove", metavar="GLOB", help="take out the members that match")
+    repeated("--rename", nargs=2, metavar=("OLD", "NEW"), help="give a member another name")
+
+
+def _template(text: str) -> str:
+    literal = re.sub(r"\{\{|\}\}|\{(?:path|name|stem|parent)\}", "", text)
+    if not text or "{" in literal or "}" in literal:
+        raise argparse.ArgumentTypeError(
+            f"{text!r} is not a name with the fields {{path}}, {{name}}, {{stem}} or {{parent}}"
+        )
+    return text
 
 
 def _fraction(text: str) -> float:

@@ -17,7 +17,7 @@ import re
 import stat
 import threading
 import time
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import BinaryIO
@@ -39,6 +39,7 @@ def drafts_of(paths: Sequence[Path], interrupts: Interrupts) -> Iterator[list[Pa
     """Where to write an archive's files. If the block ends well, they take the place of `paths`.
 
     Look at what is at `paths` only inside the block, where no other writer can change it.
+    To leave all as it is, empty the list.
     """
     targets = [_target(path) for path in paths]
     if len({target.parent for target in targets}) > 1:
@@ -52,7 +53,8 @@ def drafts_of(paths: Sequence[Path], interrupts: Interrupts) -> Iterator[list[Pa
                 with interrupts.held_off():
                     if _has_rival(paths, targets, before):
                         raise _overtaken(paths[0])
-                    _commit(drafts, targets, before, paths[0])
+                    if drafts:
+                        _commit(drafts, targets, before, paths[0])
             except (GdcfsError, OSError) as error:
                 if not _show_life(directory):
                     raise _overtaken(paths[0]) from error
@@ -74,6 +76,13 @@ def synced(draft: Path) -> Iterator[BinaryIO]:
         os.fsync(file.fileno())
         with suppress(AttributeError, OSError):  # not Linux
             os.posix_fadvise(file.fileno(), 0, 0, os.POSIX_FADV_DONTNEED)
+
+
+def own_paths(path: str) -> Callable[[str], bool]:
+    """A test for an archive's real path, and for those of its writers' directories."""
+    target = Path(os.path.realpath(path))
+    real, prefix = str(target), _prefix(target)
+    return lambda other: other == real or (other.startswith(prefix) and other.endswith("partial"))
 
 
 def _target(path: Path) -> Path:
@@ -267,3 +276,12 @@ def _is_locked(descriptor: int) -> bool:
     except OSError as error:
         return isinstance(error, BlockingIOError)
     return False
+
+
+def refuse_faults(faults: Iterator[str], output: Path, draft: Path) -> None:
+    for fault in faults:
+        cause = fault.replace(f"{draft.parent}/", "").rsplit("; ", 1)[0]
+        raise GdcfsError(
+            f"{output}: not saved, as it does not read back as it should ({cause}); keep the "
+            "inputs, and build again; if that fails too, check the disk or report a fault in gdcfs"
+        )

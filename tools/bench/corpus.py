@@ -11,9 +11,9 @@ from pathlib import Path
 from gdcfs.errors import GdcfsError
 from gdcfs.tools.bench.running import Digest, digest_files
 from gdcfs.tools.example import write_cohort
-from gdcfs.tools.inputs.finding import collect
+from gdcfs.tools.inputs.finding import Finder
 from gdcfs.tools.inputs.reference import choose_reference
-from gdcfs.tools.inputs.sources import Opener, Source
+from gdcfs.tools.inputs.sources import Opener, Source, file_source, listed
 
 LIST = "members.txt"
 
@@ -64,10 +64,11 @@ def stage(directory: Path, reference: str | None, work: Path) -> Corpus:
     if not reference and (directory / "ref.fa").exists():
         reference = str(directory / "ref.fa")
     opener = Opener()
-    sources = collect([str(directory)], [], opener).sources
+    sources = listed(Finder(opener).collect([str(directory)]))
     if not sources:
         raise GdcfsError(f"{directory}: no FASTA file is there; name a directory of genomes")
-    sources = choose_reference(reference, sources, opener).sources
+    choice = choose_reference(file_source(reference) if reference else None, [*sources], opener)
+    sources = [choice.reference, *listed(choice.others)]
 
     name = directory.resolve().name
     facts = repr([(source.path, source.size, source.mtime_ns) for source in sources])

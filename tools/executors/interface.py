@@ -7,14 +7,14 @@ from typing import NamedTuple
 from gdcfs.codec.format.group import StoredGroup, Window
 from gdcfs.tools.inputs.batches import Batch, Span
 from gdcfs.tools.inputs.sources import Source
-from gdcfs.tools.native.parallel_steps import Context, Filing, Report, Summary, Work
+from gdcfs.tools.native.parallel_steps import Context, Filing, Reopened, Report, Summary, Work
 
 
 class GroupTask(NamedTuple):
     group: int
     weight: int
     window: Window
-    reopened: Callable[[], StoredGroup] | None
+    reopened: Callable[[], Reopened] | None
 
 
 class Executor(ABC):
@@ -25,7 +25,7 @@ class Executor(ABC):
         """Hold a batch of the reference, which the driver has parsed."""
 
     @abstractmethod
-    def spans(self, sources: list[Source]) -> Iterator[Span]: ...
+    def spans(self, sources: Iterable[Source]) -> Iterator[Span]: ...
 
     @abstractmethod
     def parse(

@@ -19,7 +19,7 @@ from gdcfs.tools.executors.shipping import Shipment, Shipper
 from gdcfs.tools.inputs.batches import Batch, Span, SpanReader, spans_of
 from gdcfs.tools.inputs.sources import Opener, Source
 from gdcfs.tools.native import parallel_steps
-from gdcfs.tools.native.parallel_steps import Context, Filing, Report, Summary, Work
+from gdcfs.tools.native.parallel_steps import Context, Filing, Reopened, Report, Summary, Work
 
 try:
     from py4j.protocol import Py4JError
@@ -46,7 +46,7 @@ class _Offer(NamedTuple):
 class Spark(Executor):
     def __init__(self, master: str, sources: list[Source]) -> None:
         for source in sources:
-            if source.size is None:
+            if source.once:
                 raise GdcfsError(
                     f"{source.label}: executors cannot read a pipe; save it on shared storage"
                 )
@@ -69,10 +69,10 @@ class Spark(Executor):
     def keep(self, work: Work) -> None:
         self._reference.append(work)
 
-    def spans(self, sources: list[Source]) -> Iterator[Span]:
+    def spans(self, sources: Iterable[Source]) -> Iterator[Span]:
         """Executors read each input once ahead, to find where it is to be cut."""
-        if sources:
-            yield from self._collect(self._spread(sources).mapPartitions(_survey))
+        if every := list(sources):
+            yield from self._collect(self._spread(every).mapPartitions(_survey))
 
     def parse(
         self, context: Context, batches: Iterable[Batch], tick: Callable[[int], None]
@@ -227,11 +227,11 @@ def _distribute(filings: Any, part: int, settled: Iterable[Pieces]) -> Iterator[
 
 
 def _code(
-    fraction: float, windows: Any, groups: Iterable[tuple[int, Iterable[Pieces | StoredGroup]]]
+    fraction: float, windows: Any, groups: Iterable[tuple[int, Iterable[Pieces | Reopened]]]
 ) -> Iterator[StoredGroup]:
     coded = {}
     for rank, parts in groups:
-        reopened = next((part for part in parts if isinstance(part, StoredGroup)), None)
+        reopened = next((part for part in parts if isinstance(part, Reopened)), None)
         shares = [part for part in parts if isinstance(part, Pieces)]
         coded[rank] = parallel_steps.code_group(fraction, windows.value[rank], reopened, shares)
     return (coded[rank] for rank in sorted(coded))

@@ -33,13 +33,13 @@ class Threads(Executor):
     def keep(self, work: Work) -> None:
         self._work.append(self._backlog.put(work))
 
-    def spans(self, sources: list[Source]) -> Iterator[Span]:
+    def spans(self, sources: Iterable[Source]) -> Iterator[Span]:
         """The first span of each compressed file is unpacked ahead, in the pool."""
 
         def begin(spans: Iterator[Span]) -> Iterator[Span]:
             return itertools.chain([next(spans)], spans)
 
-        for direct, run in itertools.groupby(sources, lambda one: one.size is None or one.plain):
+        for direct, run in itertools.groupby(sources, _is_read_in_turn):
             members = (spans_of(source, self._opener) for source in run)
             yield from itertools.chain.from_iterable(
                 members if direct else self._pool.ordered(begin, members)
@@ -69,10 +69,15 @@ class Threads(Executor):
 
     def code(self, fraction: float, tasks: list[GroupTask]) -> Iterator[StoredGroup]:
         def code(task: GroupTask) -> StoredGroup:
-            shares = list(map(self._backlog.take, self._shares.pop(task.group)))
+            shares = list(map(self._backlog.take, self._shares.pop(task.group, [])))
             reopened = task.reopened() if task.reopened else None
             return parallel_steps.code_group(fraction, task.window, reopened, shares)
 
         return self._pool.ordered(
             code, tasks, lambda task: max(task.weight / self._budget.coding_edits, 1 / 256)
         )
+
+
+def _is_read_in_turn(source: Source) -> bool:
+    """Whether a worker cannot take it, or would have nothing to unpack."""
+    return source.once or source.plain

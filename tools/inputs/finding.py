@@ -1,81 +1,187 @@
-"""From the command line's INPUTs to the list of members to store."""
+"""From the command line's INPUTs to the members to store."""
 
-import fnmatch
-import io
 import logging
 import os
-from collections.abc import Iterable, Iterator
-from dataclasses import dataclass, field
+import re
+from collections.abc import Callable, Iterable, Iterator
 
 from gdcfs.codec.fasta.glance import SNIFF
 from gdcfs.console import describe, printable
 from gdcfs.errors import GdcfsError
 from gdcfs.formats import is_archive
 from gdcfs.lists import read_lines
-from gdcfs.tools.inputs.sniffing import looks_like_fasta
+from gdcfs.tools.inputs.filters import Filters
+from gdcfs.tools.inputs.sniffing import has_fasta_suffix, looks_like_fasta
 from gdcfs.tools.inputs.sources import (
+    Item,
     Opener,
     Source,
-    fasta_source,
+    Stream,
     file_source,
     member_source,
     plain_name,
     regular_source,
 )
-from gdcfs.tools.inputs.unpacking import PlainStream
-
-_FASTA_SUFFIXES = ".fa", ".fasta", ".fna", ".fas", ".fsa", ".ffn", ".frn", ".faa", ".mfa"
+from gdcfs.tools.inputs.templates import typed_path
 
 log = logging.getLogger("gdcfs")
 
-
-@dataclass
-class Inputs:
-    sources: list[Source] = field(default_factory=list)
-    excluded: list[Source] = field(default_factory=list)
-    passed_over: int = 0  # files in directories that are not FASTA
+_ZIP = re.compile(b"PK(?:\3\4|\5\6|\7\x08)")
+_TAR_HEADER = 512  # bytes
 
 
-def collect(arguments: Iterable[str], exclude: list[str], opener: Opener) -> Inputs:
-    inputs, matched = Inputs(), set[str]()
-    for argument in arguments:
-        for path in _listed(argument[1:]) if argument.startswith("@") else [argument]:
-            for source in _expand(path, inputs, opener):
-                globs = exclude and [glob for glob in exclude if _matches(source, glob)]
-                matched.update(globs)
-                (inputs.excluded if globs else inputs.sources).append(source)
-    for glob in exclude:
-        if glob not in matched:
-            log.warning("--exclude %s matches no name among the inputs", printable(glob))
-    _refuse_to_drop_both(inputs.excluded)
-    return inputs
+class Finder:
+    """Chooses and names members, in directories and containers alike.
+
+    `is_own` tells the paths of the archive and its drafts. `streamless` is a flag of the command
+    line, if there is one, under which every member must be known ahead.
+    """
+
+    def __init__(
+        self,
+        opener: Opener,
+        filters: Filters | None = None,
+        *,
+        all_files: bool = False,
+        is_own: Callable[[str], bool] = lambda _: False,
+        streamless: str = "",
+    ) -> None:
+        self.opener, self.filters, self.all_files = opener, filters or Filters(), all_files
+        self._is_own, self._streamless = is_own, streamless
+        self.passed_over: list[str] = []  # labels
+
+    def collect(self, arguments: Iterable[str]) -> list[Item]:
+        paths = (p for one in arguments for p in (_listed(one[1:]) if one[:1] == "@" else [one]))
+        return [item for path in paths for item in self._expand(path) if item]
+
+    def is_fasta(self, path: str, start: Callable[[], bytes]) -> bool:
+        """For a path in a directory or container. `start` gives its first plain bytes."""
+        if "/." in f"/{path}":
+            return False
+        try:
+            return has_fasta_suffix(plain_name(path)) or looks_like_fasta(start())
+        except (GdcfsError, OSError) as error:
+            if not self.all_files:
+                log.warning("passing over %s", printable(describe(error)))
+            return False
+
+    def _expand(self, path: str) -> Iterable[Item | None]:
+        if path != "-" and os.path.isfile(path):
+            name = plain_name(os.path.basename(path))
+            return self._of_file(*regular_source(name, path, os.path.abspath(path)))
+        if os.path.isdir(path):
+            return self._walk(path, "", ())
+        if is_archive(path):
+            return self._of_archive(path)
+        pipe = file_source(path)
+        return [self.filters.apply(pipe) if self._streamless else Stream(pipe, self._of_pipe(pipe))]
+
+    def _of_archive(self, path: str) -> Iterator[Source | None]:
+        store = self.opener.archive(path)
+        for number in range(len(store.names)):
+            yield self.filters.apply(member_source(store, number, path))
+
+    def _of_file(self, file: Source, head: bytes) -> Iterable[Item | None]:
+        """There may be millions, so the usual kind is not opened again."""
+        path = file.label
+        if not (head.startswith(b">") and has_fasta_suffix(file.name)):
+            if is_archive(path):
+                return self._of_archive(path)
+            if (members := self._of_container(file, head)) is not None:
+                return members
+        stored_as = os.path.basename(path)
+        if self.all_files and not self.is_fasta(stored_as, lambda: self._start(file)):
+            file = _verbatim(file, stored_as)
+        origin = os.path.join(os.path.dirname(typed_path(path)), file.name) if "/" in path else ""
+        return [self.filters.apply(file._replace(origin=origin), stored_as)]
+
+    def _of_container(self, file: Source, head: bytes) -> Iterable[Item | None] | None:
+        """None if it is not one. Each kind's library is imported only if it is needed."""
+        if file.name.lower().endswith(".agc") and not looks_like_fasta(head):
+            from gdcfs.tools.inputs.agc import agc_sources
+
+            return map(self.filters.apply, agc_sources(file))
+        if not file.plain:
+            if has_fasta_suffix(file.name):  # which saves unpacking the start of each
+                return None
+            head = self._start(file)
+        if not (_ZIP.match(head) or _is_tar(head)):
+            return None
+        from gdcfs.tools.inputs.containers import Container
+
+        if file.plain and not _is_tar(head):
+            return Container(file, self).zip_members()
+        _refuse_zip(file, head)
+        if self._streamless:
+            raise GdcfsError(
+                f"{file.label}: a tar does not go with {self._streamless}; unpack it, or build a "
+                "native archive from it on one machine and make that the INPUT"
+            )
+        return [Stream(file, Container(file, self).tar_members())]
+
+    def _of_pipe(self, pipe: Source) -> Iterator[Source]:
+        stream = self.opener.unpack(pipe)
+        pipe, head = pipe._replace(stream=stream), stream.peek(_TAR_HEADER)
+        if _is_tar(head):
+            from gdcfs.tools.inputs.containers import Container
+
+            yield from Container(pipe, self).tar_members()
+        else:
+            _refuse_zip(pipe, head)
+            yield from filter(None, [self.filters.apply(pipe)])
+
+    def _walk(self, directory: str, prefix: str, above: tuple[str, ...]) -> Iterator[Source | None]:
+        real = os.path.realpath(directory)
+        if real in above:  # a link back up the tree
+            return
+        with os.scandir(directory) as found:
+            entries = sorted(found, key=lambda entry: os.fsencode(entry.name))
+        absolute = os.path.join(os.path.abspath(directory), "")
+        for entry in entries:
+            if self._is_own(f"{real}/{entry.name}"):
+                continue
+            if entry.name.startswith(".") and not self.all_files:
+                self.passed_over.append(entry.path)
+            elif entry.is_dir():
+                yield from self._walk(entry.path, f"{prefix}{entry.name}/", (*above, real))
+            elif source := self._in_directory(entry, prefix + entry.name, absolute + entry.name):
+                yield self.filters.apply(source, prefix + entry.name)
+            else:
+                self.passed_over.append(entry.path)
+
+    def _in_directory(self, entry: os.DirEntry[str], path: str, absolute: str) -> Source | None:
+        def regular() -> Source:
+            return regular_source(plain_name(path), entry.path, absolute)[0]
+
+        if not entry.is_file():
+            is_fasta = self.is_fasta(path, bytes)
+            return file_source(entry.path, path) if is_fasta else None
+        if self.is_fasta(path, lambda: self._start(regular())):
+            return regular()
+        return _verbatim(regular(), path) if self.all_files else None
+
+    def _start(self, file: Source) -> bytes:
+        return self.opener.start(file, SNIFF)
 
 
-def _matches(source: Source, glob: str) -> bool:
-    last_part = source.name.rpartition("/")[2]
-    return fnmatch.fnmatchcase(source.name, glob) or fnmatch.fnmatchcase(last_part, glob)
+def _verbatim(file: Source, name: str) -> Source:
+    return file._replace(name=name, verbatim=True, plain=True, window=0)
 
 
-def _refuse_to_drop_both(excluded: list[Source]) -> None:
-    """Excluding a member while giving another version of it is meant to replace it."""
-    first = {source.name: source for source in excluded[::-1]}
-    stored = {source.name: source for source in excluded[::-1] if source.member is not None}
-    for source in excluded:
-        # A file has a longer name where a directory further up is the INPUT.
-        steps = source.name.split("/")
-        for name in ("/".join(steps[start:]) for start in range(len(steps))):
-            for old, new in (stored.get(name), source), (source, first.get(name)):
-                if old and new and _is_other_version(old, new):
-                    raise GdcfsError(
-                        f"{new.label}: --exclude would drop both this and {old.label}; to replace "
-                        "a member, build with --exclude and without the new version, then "
-                        "--append that"
-                    )
+def _is_tar(head: bytes) -> bool:
+    if b"\0" not in head[:_TAR_HEADER]:
+        return False
+    from gdcfs.tools.inputs.tars import is_tar
+
+    return is_tar(head)
 
 
-def _is_other_version(old: Source, new: Source) -> bool:
-    same_bytes = new.crc is not None and new.crc == old.crc
-    return old.member is not None and old.path != new.path and not same_bytes
+def _refuse_zip(file: Source, head: bytes) -> None:
+    if _ZIP.match(head) and not _is_tar(head):
+        raise GdcfsError(
+            f"{file.label}: holds a zip, whose list of entries is at its end; save the zip itself "
+            "as a file, and name that"
+        )
 
 
 def _listed(path: str) -> list[str]:
@@ -83,48 +189,3 @@ def _listed(path: str) -> list[str]:
     tidied = ((line, line.strip().strip('"')) for line in lines)
     paths = (tidy if tidy == line or not os.path.lexists(line) else line for line, tidy in tidied)
     return [path for path in paths if path and (path[0] != "#" or os.path.lexists(path))]
-
-
-def _expand(path: str, inputs: Inputs, opener: Opener) -> Iterator[Source]:
-    if ".gdc2_" not in path and (source := fasta_source(path)):
-        yield source
-    elif os.path.isdir(path):
-        yield from _walk(path, "", inputs, ())
-    elif is_archive(path):
-        store = opener.archive(path)
-        for number in range(len(store.names)):
-            yield member_source(store, number, path)
-    else:
-        yield file_source(path)
-
-
-def _walk(directory: str, prefix: str, inputs: Inputs, above: tuple[str, ...]) -> Iterator[Source]:
-    real = os.path.realpath(directory)
-    if real in above:  # a link back up the tree
-        return
-    with os.scandir(directory) as found:
-        entries = sorted(found, key=lambda entry: os.fsencode(entry.name))
-    absolute = os.path.join(os.path.abspath(directory), "")
-    for entry in entries:
-        name = plain_name(entry.name)
-        if name.startswith("."):
-            inputs.passed_over += 1
-        elif entry.is_dir():
-            yield from _walk(entry.path, f"{prefix}{entry.name}/", inputs, (*above, real))
-        elif not (name.lower().endswith(_FASTA_SUFFIXES) or _holds_fasta(entry)):
-            inputs.passed_over += 1
-        elif entry.is_file():
-            yield regular_source(prefix + name, entry.path, absolute + entry.name)
-        else:
-            yield file_source(entry.path, prefix + entry.name)
-
-
-def _holds_fasta(entry: os.DirEntry[str]) -> bool:
-    try:
-        if not entry.is_file():
-            return False
-        with PlainStream(io.FileIO(entry.path), entry.path) as stream:
-            return looks_like_fasta(stream.read(SNIFF) or b"")
-    except (GdcfsError, OSError) as error:
-        log.warning("passing over %s", printable(describe(error)))
-        return False

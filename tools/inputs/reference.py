@@ -3,45 +3,106 @@
 import itertools
 import os
 import re
+from collections.abc import Iterable
 from typing import NamedTuple
 
+from gdcfs.codec.fasta.glance import SNIFF
 from gdcfs.errors import GdcfsError
 from gdcfs.fasta.record_finder import RecordFinder
 from gdcfs.formats import is_archive
 from gdcfs.native.store import NativeStore
 from gdcfs.tools.inputs.sniffing import looks_like_dna
-from gdcfs.tools.inputs.sources import Opener, Source, file_source, same_input
+from gdcfs.tools.inputs.sources import (
+    Item,
+    Opener,
+    Source,
+    Stream,
+    file_source,
+    listed,
+    plain_name,
+    same_input,
+)
 
 _LOOK = 1 << 20
 _GLANCE = 1 << 16
 _CANDIDATES = 8
+_MOST_HELD = (
+    32 << 20
+)  # bytes of a stream that are kept in memory while its first members are judged
 _TELLING_NAME = re.compile(r"(?:^|/)ref(?:erence)?[._-]", re.IGNORECASE)
 
 
 class Choice(NamedTuple):
-    sources: list[Source]  # the reference first, and only once
+    reference: Source
+    others: list[Item]
     first_record_only: bool  # the file is itself a collection
     reason: str  # why it was chosen; "" if the user named it
 
 
-def choose_reference(named: str | None, sources: list[Source], opener: Opener) -> Choice:
-    chosen, reason = (_named(named, sources), "") if named else _pick(sources, opener)
-    twins = [source for source in sources if source is chosen or same_input(source, chosen, opener)]
-    # A twin inside a directory has the name that the user expects to find.
-    chosen = next((twin for twin in twins if f"/{twin.name}".endswith(f"/{chosen.name}")), chosen)
+def choose_reference(named: Source | None, items: list[Item], opener: Opener) -> Choice:
+    """Without one that is `named`, there must be a listed source among the items."""
+    sources = listed(items)
+    chosen, reason = (named, "") if named else _pick(sources, opener)
+
+    def is_twin(source: Source) -> bool:
+        return source.label == chosen.label or same_input(source, chosen, opener)
+
+    twins = [source for source in sources if source is chosen or is_twin(source)]
+    # A twin has the name that the user expects to find, from its directory or from --name.
+    fitting = (one for one in twins if f"/{one.origin or one.name}".endswith(f"/{chosen.name}"))
+    chosen = next((one for one in fitting if not one.stream), chosen)
     same = {id(twin) for twin in twins if twin.name == chosen.name}
-    others = [source for source in sources if id(source) not in same]
-    return Choice([chosen, *others], _holds_many(chosen, opener) or not (named or others), reason)
+
+    def without_twin(stream: Stream) -> Stream:
+        members = (one for one in stream.members if one.name != chosen.name or not is_twin(one))
+        return stream._replace(members=members)
+
+    others = [
+        item if isinstance(item, Source) else without_twin(item)
+        for item in items
+        if id(item) not in same
+        and not (isinstance(item, Stream) and item.file.once and is_twin(item.file))
+    ]
+    return Choice(chosen, others, _holds_many(chosen, opener) or not (named or others), reason)
 
 
 def keep_reference(sources: list[Source], opener: Opener) -> Choice:
     """The first is the reference, and all stay in their order."""
-    return Choice(sources, _holds_many(sources[0], opener), "")
+    return Choice(sources[0], [*sources[1:]], _holds_many(sources[0], opener), "")
+
+
+def with_first_members(items: list[Item]) -> list[Item]:
+    """The same inputs, with the first few members of the streams listed, to be chosen from."""
+    result: list[Item] = []
+    held = count = 0
+    for item in items:
+        while isinstance(item, Stream) and held < _MOST_HELD and count < _CANDIDATES:
+            if not (source := next(item.members, None)):
+                break
+            result.append(source)
+            held += _MOST_HELD if source.once else (source.size or 0) + SNIFF
+            count += not source.verbatim
+            if source.size is None:  # the pipe was no tar
+                break
+        else:
+            result.append(item)
+    return result
+
+
+def find_named(name: str, candidates: Iterable[Source]) -> Source:
+    """What `-r` means: a file, or else a member that the inputs give."""
+    if is_archive(name):
+        raise GdcfsError(f"{name}: is an archive; make it an INPUT, and give -r a member's name")
+    if name != "-" and not os.path.exists(name):
+        for source in candidates:
+            if not source.is_file and source.name in (name, plain_name(name)):
+                return source
+    return file_source(name)
 
 
 def _holds_many(source: Source, opener: Opener) -> bool:
     """Whether only its first record should be the reference."""
-    return _gave_one_record(source, opener) or _is_collection(_start(source, opener))
+    return _gave_one_record(source, opener) or _is_collection(opener.start(source, _LOOK))
 
 
 def _gave_one_record(source: Source, opener: Opener) -> bool:
@@ -57,18 +118,11 @@ def _gave_one_record(source: Source, opener: Opener) -> bool:
     return 0 < store.root.settings.reference_size <= first.letters
 
 
-def _named(path: str, sources: list[Source]) -> Source:
-    if is_archive(path):
-        raise GdcfsError(f"{path}: is an archive; make it an INPUT, and give -r a member's name")
-    members = [source for source in sources if source.member is not None and source.name == path]
-    return members[0] if members and not os.path.exists(path) else file_source(path)
-
-
 def _pick(sources: list[Source], opener: Opener) -> tuple[Source, str]:
     """DNA, or else a pipe, which may be. All inputs are looked into only if the best is neither."""
 
     def is_dna(source: Source) -> bool:
-        return looks_like_dna(_start(source, opener, _GLANCE))
+        return not source.verbatim and looks_like_dna(opener.start(source, _GLANCE))
 
     best = _best(sources, opener)
     if is_dna(best[0]):
@@ -90,15 +144,8 @@ def _best(sources: list[Source], opener: Opener) -> tuple[Source, str]:
     usual = sorted(source.size or 0 for source in files)[len(files) // 2]
     typical = (source for source in files if 0.8 * usual <= (source.size or 0) <= 1.25 * usual)
     candidates = itertools.islice(typical, _CANDIDATES)
-    best = min(candidates, key=lambda one: _start(one, opener).count(b"\n>"))
+    best = min(candidates, key=lambda one: opener.start(one, _LOOK).count(b"\n>"))
     return best, "it has a typical size and few records"
-
-
-def _start(source: Source, opener: Opener, size: int = _LOOK) -> bytes:
-    if source.size is None:  # a pipe can be read only once
-        return b""
-    with opener.open(source) as stream:
-        return stream.read(size) or b""
 
 
 def _is_collection(start: bytes) -> bool:

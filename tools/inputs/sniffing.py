@@ -1,4 +1,4 @@
-"""Telling FASTA from what it is not, by its first bytes."""
+"""Telling FASTA from what it is not, by its first bytes or its name."""
 
 import re
 
@@ -10,6 +10,7 @@ _FASTA = re.compile(
     rb"(?:\xef\xbb\xbf)?\s*(?:;[^\r\n]*[\r\n]\s*)*(?:>[^\r\n]*[\r\n]\s*)+[A-Za-z*.-]+(?:[\r\n]|\Z)"
 )
 _FIRST_HEADER = re.compile(rb"(?:\xef\xbb\xbf)?\s*(?:;[^\r\n]*[\r\n]\s*)*>")
+_FASTA_SUFFIXES = ".fa", ".fasta", ".fna", ".fas", ".fsa", ".ffn", ".frn", ".faa", ".mfa"
 _CONTROLS = bytes([*range(9), *range(14, 26), *range(28, 32)])
 
 
@@ -27,6 +28,10 @@ def refuse_unless_text(first: bytes, label: str) -> None:
         raise GdcfsError(
             f"{label}: is a binary file, not FASTA; leave it out, or save it as plain text"
         )
+
+
+def has_fasta_suffix(name: str) -> bool:
+    return name.lower().endswith(_FASTA_SUFFIXES)
 
 
 def looks_like_fasta(first: bytes) -> bool:

@@ -5,8 +5,8 @@ import io
 import os
 import stat
 import time
-from collections.abc import Callable
-from typing import TYPE_CHECKING, NamedTuple
+from collections.abc import Callable, Iterator
+from typing import TYPE_CHECKING, Any, NamedTuple, TypeVar
 
 import numpy as np
 
@@ -20,15 +20,19 @@ if TYPE_CHECKING:
     from _typeshed import WriteableBuffer
 
 _COMPRESSION_SUFFIXES = {"gz", "bgz", "bgzf", "bz2", "xz", "zst", "zstd"}
-_MOST_OPEN = 4  # archives
+_MOST_OPEN = 4  # archives, and as many zip files
+
+T = TypeVar("T")
+Opens = Callable[["Opener"], Any]
+"""Gives a new binary stream of the bytes as stored, which may be compressed."""
 
 
 class Source(NamedTuple):
-    """Where one member comes from. Another process with the same files can open it too."""
+    """Where one member comes from. Unless it is read `once`, other processes can open it."""
 
     name: str
     label: str  # for messages
-    path: str
+    path: str  # of its file, or of the one that holds it
     mtime_ns: int
     size: int | None  # as stored; None for a pipe
     plain: bool = False  # an uncompressed regular file, which can be read at any offset
@@ -36,11 +40,49 @@ class Source(NamedTuple):
     member: int | None = None  # its number, if `path` is an archive
     crc: int | None = None  # as that archive has it
     was_reference: bool = False  # of that archive
+    verbatim: bool = False  # to be stored as it is, whatever it holds
+    origin: str = ""  # the {path} of a template, where that is not its name
+    opens: Opens | None = None  # if `path` is a container, or a VCF
+    plain_size: int = 0  # of what that gives, if it is known
+    stream: PlainStream | None = None  # if it is open already, and cannot be opened again
 
     @property
     def known_size(self) -> int:
         """Its plain bytes, or 0 if only reading it would tell."""
-        return (self.size or 0) if self.plain or self.member is not None else 0
+        return (self.size or 0) if self.plain or self.member is not None else self.plain_size
+
+    @property
+    def once(self) -> bool:
+        """Whether it can be read only once, and only before the source after it is asked for."""
+        return self.size is None or self.stream is not None
+
+    @property
+    def is_file(self) -> bool:
+        """Whether it is all that `path` holds."""
+        return self.size is None or not (self.opens or self.stream or self.member is not None)
+
+    def spent(self) -> "Source":
+        """Without any bytes that it holds, to be kept once it has been read."""
+        return self if self.is_file else self._replace(opens=_gone, stream=None)
+
+
+class Stream(NamedTuple):
+    """A tar file or a pipe, whose members show only as it is read."""
+
+    file: Source
+    members: Iterator[Source]
+
+
+Item = Source | Stream
+
+
+def listed(items: list[Item]) -> list[Source]:
+    """Those that are known before any is read."""
+    return [item for item in items if isinstance(item, Source)]
+
+
+def _gone(_: "Opener") -> None:
+    raise AssertionError("a spent source is opened")
 
 
 def plain_name(name: str) -> str:
@@ -60,22 +102,10 @@ def file_source(path: str, name: str | None = None) -> Source:
     name = plain_name(name or os.path.basename(path))
     if not stat.S_ISREG(status.st_mode):
         return Source(name, path, os.path.abspath(path), status.st_mtime_ns, None)
-    return regular_source(name, path, os.path.abspath(path))
+    return regular_source(name, path, os.path.abspath(path))[0]
 
 
-def regular_source(name: str, path: str, absolute: str) -> Source:
-    return _regular_source(name, path, absolute)[0]
-
-
-def fasta_source(path: str) -> Source | None:
-    """A quick `file_source` for the usual case: a regular file that starts with a header."""
-    if path == "-" or not os.path.isfile(path):
-        return None
-    source, head = _regular_source(plain_name(os.path.basename(path)), path, os.path.abspath(path))
-    return source if head.startswith(b">") else None
-
-
-def _regular_source(name: str, path: str, absolute: str) -> tuple[Source, bytes]:
+def regular_source(name: str, path: str, absolute: str) -> tuple[Source, bytes]:
     """With its first bytes. There may be millions, so this makes as few calls as it can."""
     descriptor = os.open(path, os.O_RDONLY)
     try:
@@ -108,23 +138,50 @@ class Opener:
     A few of the archives that are inputs stay open, and they share one cache.
     """
 
-    def __init__(self, cache_size: int = DEFAULT_SIZE, limit: WindowLimit | None = None) -> None:
-        self._cache_size, self._limit = cache_size, limit
+    def __init__(self) -> None:
+        self._cache_size, self._limit = DEFAULT_SIZE, WindowLimit()
+        self.release()
+
+    def confine(self, cache_size: int, window: int, other_memory: int) -> None:
+        """Keep within a budget from now on, streams that are open included."""
+        self._cache_size = cache_size
+        self._limit.size, self._limit.other_memory = window, other_memory
         self.release()
 
     def release(self) -> None:
         """Let go of the archives, and of all that was decoded from them."""
         opener = functools.partial(open_store, cache=Cache(self._cache_size))
         self._stores: Callable[[str], Store] = functools.lru_cache(_MOST_OPEN)(opener)
+        self._others = functools.lru_cache(_MOST_OPEN)(lambda load, path: load(path))
 
     def archive(self, path: str) -> Store:
         return self._stores(os.path.abspath(path))
 
+    def shared(self, load: Callable[[str], T], path: str) -> T:
+        """`load(path)`, which is kept for the sources that follow."""
+        return self._others(load, path)
+
     def open(self, source: Source) -> io.RawIOBase:
         if source.member is not None:
             return _MemberStream(self.archive(source.path), source.member)
-        raw = io.FileIO(0, closefd=False) if source.path == "-" else io.FileIO(source.path)
-        return PlainStream(raw, source.label, self._limit)
+        return self.unpack(source)
+
+    def unpack(self, source: Source) -> PlainStream:
+        """As `open`, for any source but an archive's member."""
+        if source.stream:
+            return source.stream
+        if source.opens:
+            raw = source.opens(self)
+        else:
+            raw = io.FileIO(0, closefd=False) if source.path == "-" else io.FileIO(source.path)
+        return PlainStream(raw, source.label, self._limit, verbatim=source.verbatim)
+
+    def start(self, source: Source, size: int) -> bytes:
+        """Its first plain bytes, or none if looking would use them up."""
+        if source.once:
+            return source.stream.peek(size) if source.stream else b""
+        with self.open(source) as stream:
+            return stream.read(size) or b""
 
     def memory(self, sources: list[Source]) -> int:
         """The most that open archives may hold beside the cache: their bases."""
@@ -134,14 +191,14 @@ class Opener:
 
 
 def same_input(one: Source, other: Source, opener: Opener) -> bool:
-    """The same file, or equal bytes under one name where an archive is involved."""
-    if one.member is None and other.member is None:
+    """The same file, or else equal bytes under one name. That may use up `one`."""
+    if one.is_file and other.is_file:
         return (
             one.mtime_ns == other.mtime_ns
             and one.path != "-"
             and os.path.samefile(one.path, other.path)
         )
-    if one.name != other.name or None in (one.size, other.size):
+    if one.name != other.name or one.size is None or other.once:
         return False
     with opener.open(one) as first, opener.open(other) as second:
         while (chunk := first.read(1 << 20)) == second.read(1 << 20):

@@ -95,7 +95,7 @@ def _parted(spans: list[Span], data: Bytes, borders: Ints) -> Iterator[Tray]:
 def _doubt(span: Span, start: bytes) -> str:
     """A warning, if a span shows that its input may not be what the user meant."""
     source, doubts = span.source, []
-    if span.offset == 0 and source.member is None:
+    if span.offset == 0 and source.member is None and not source.verbatim:
         refuse_unless_text(start, source.label)
         if not start:
             doubts.append("is empty, and is stored as an empty member")

@@ -2,12 +2,14 @@
 
 import bz2
 import io
+import itertools
 import lzma
 import re
 import zlib
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
-from typing import TYPE_CHECKING, Any, NamedTuple
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
 
 import zstandard
 from isal import igzip_lib
@@ -39,11 +41,12 @@ _MAGICS = {
 }
 
 
-class WindowLimit(NamedTuple):
-    """How many of its last plain bytes a decompressor may hold."""
+@dataclass
+class WindowLimit:
+    """How many of its last plain bytes a decompressor may hold. It may be set once they run."""
 
-    size: int
-    other_memory: int  # what the build needs besides, for the advice
+    size: int = 1 << 62
+    other_memory: int = 0  # what the build needs besides, for the advice
 
 
 class _ZstdDecompressor:
@@ -98,12 +101,14 @@ class PlainStream(io.RawIOBase):
     take a cut or damaged later one for the end of the file.
     """
 
-    def __init__(self, raw: Any, label: str, limit: WindowLimit | None = None) -> None:
+    def __init__(
+        self, raw: Any, label: str, limit: WindowLimit | None = None, *, verbatim: bool = False
+    ) -> None:
         self._raw, self._label, self._limit = raw, label, limit
         self._input = b""  # read, and not yet used
         self._read_ahead(HEAD)
-        self._coding = coding_of(self._input)
-        self._chunks = self._unpack() if self._coding else self._copy()
+        self._coding = "" if verbatim else coding_of(self._input)
+        self._chunks = self._unpack() if self._coding else iter([self._input])
         self._output = memoryview(b"")
         self.trailing = 0  # bytes after the last gzip stream; known once the end is read
 
@@ -113,18 +118,32 @@ class PlainStream(io.RawIOBase):
     def readinto(self, buffer: "WriteableBuffer") -> int:
         view, done = memoryview(buffer).cast("B"), 0
         try:
-            while done < len(view):
-                self._output = self._output or memoryview(next(self._chunks, b""))
-                if not self._output:
-                    break
-                size = min(len(view) - done, len(self._output))
-                view[done : done + size], self._output = self._output[:size], self._output[size:]
+            while done < len(view) and (size := self._read_some(view[done:])):
                 done += size
         except _FAULTS as error:
             if isinstance(error, OSError) and error.errno:
                 raise OSError(error.errno, error.strerror, self._label) from error
             raise self._broken(f"is damaged ({error})") from error
         return done
+
+    def peek(self, size: int) -> bytes:
+        """The next bytes, which stay to be read."""
+        data = self.read(size) or b""
+        self.put_back([data])
+        return data
+
+    def put_back(self, chunks: Iterable[bytes]) -> None:
+        """These are to be read next."""
+        waiting = itertools.chain(chunks, [self._output.tobytes()], self._chunks)
+        self._chunks, self._output = filter(None, waiting), memoryview(b"")
+
+    def _read_some(self, view: memoryview) -> int:
+        self._output = self._output or memoryview(next(self._chunks, b""))
+        if not (self._output or self._coding):
+            return int(self._raw.readinto(view))
+        size = min(len(view), len(self._output))
+        view[:size], self._output = self._output[:size], self._output[size:]
+        return size
 
     def close(self) -> None:
         self._chunks = iter(())  # frees the window
@@ -141,9 +160,6 @@ class PlainStream(io.RawIOBase):
     def _take(self) -> bytes:
         data, self._input = self._input or self._raw.read(_BITE), b""
         return data
-
-    def _copy(self) -> Iterator[bytes]:
-        yield from iter(self._take, b"")
 
     def _unpack(self) -> Iterator[bytes]:
         # bgzip's blocks are whole gzip streams, so only its end mark, an empty block, shows a cut.

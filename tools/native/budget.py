@@ -8,6 +8,7 @@ DEFAULT_MEMORY = 4 << 30
 _FIXED = 256 << 20  # Python, its libraries and the least cache
 _LEAST_SHARED = 128 << 20
 _PER_MEMBER = 1024
+_ADMITTED_AT_ONCE = 1000
 _PER_PARSER = 32 << 20
 _LEAST_CACHE = 32 << 20
 _USUAL_WINDOW = 8 << 20  # of xz's and zstd's usual levels; `_FIXED` has room for it
@@ -22,7 +23,7 @@ class Budget:
     held: int = 0  # by archives that are inputs, beside their cache
     base: int = 0  # the letters that the base is known to need
     window: int = 0  # the largest that an input's decompressor states
-    has_pipes: bool = False  # whose windows are not known ahead
+    has_streams: bool = False  # pipes or containers, whose windows are not known ahead
 
     def _fixed(self) -> int:
         return _FIXED + _PER_MEMBER * self.members + self.held
@@ -54,7 +55,7 @@ class Budget:
 
     @property
     def parsers(self) -> int:
-        return max(self._share(15 if self.held or self.has_pipes else 30) // _PER_PARSER, 1)
+        return max(self._share(15 if self.held or self.has_streams else 30) // _PER_PARSER, 1)
 
     @property
     def input_cache(self) -> int:
@@ -81,6 +82,14 @@ class Budget:
     def least(self, base_letters: int) -> int:
         shared = max(base_letters * 3 // 8 * 100 // 35 + 1024, _LEAST_SHARED)
         return self._fixed() + shared
+
+    def admit(self, streamed: int, what: str) -> None:
+        """Members that were not known ahead are held in the share of the inputs."""
+        if streamed % _ADMITTED_AT_ONCE == 0 and _PER_MEMBER * streamed > self._share(15):
+            raise GdcfsError(
+                f"{what}: --memory {self.memory / 2**20:g}M has room for only {streamed:,} members "
+                f"from tars; give {_PER_MEMBER * 100 // 15 * 10**5 >> 20}M more for each 100,000"
+            )
 
     def require(self, base_letters: int, what: str) -> None:
         least = self.least(base_letters)

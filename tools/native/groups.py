@@ -1,6 +1,5 @@
 """Deciding which group each piece joins."""
 
-import functools
 from dataclasses import dataclass
 
 import numpy as np
@@ -11,6 +10,8 @@ from gdcfs.codec.level1.pieces import Pieces
 from gdcfs.codec.level2.resolved import as_pieces
 from gdcfs.native.store import NativeStore
 from gdcfs.tools.executors.interface import GroupTask
+from gdcfs.tools.native.parallel_steps import Reopened
+from gdcfs.tools.native.pruning import Remnant
 
 _MOST_PIECES = 1 << 14
 
@@ -18,8 +19,9 @@ _MOST_PIECES = 1 << 14
 @dataclass(slots=True)
 class Planned:
     window: int
-    first_id: int  # of its first piece among the new ones; -1 if it has older ones
-    old_number: int | None = None  # in the archive that is appended to
+    first_id: int | None  # of its first piece; None if that is in the pages that are copied
+    old_number: int | None = None  # in the archive that is being changed
+    dropped: Ints | None = None  # the places of those of its old pieces that go
     pieces: int = 0
     weight: int = 0
     changed: bool = False
@@ -28,12 +30,20 @@ class Planned:
 class GroupPlan:
     """Each window's pieces fill its groups in order. On append, its last group is open again."""
 
-    def __init__(self, most_edits: int, width: int, old: NativeStore | None) -> None:
+    def __init__(
+        self, most_edits: int, width: int, old: NativeStore | None, left: dict[int, Remnant] | None
+    ) -> None:
+        """`left` is what remains of the old groups, if members are taken out."""
         self._most_edits, self._width, self._old = most_edits, width, old
         self._groups: list[Planned] = []
-        if old:
-            windows = old.root.group_windows.tolist()
-            self._groups = [Planned(window, -1, number) for number, window in enumerate(windows)]
+        for number, window in enumerate(old.root.group_windows.tolist() if old else []):
+            if left is None:
+                self._groups.append(Planned(window, None, number))
+            elif remnant := left.get(number):
+                first_id, dropped = remnant
+                self._groups.append(
+                    Planned(window, first_id, number, dropped, changed=dropped.size > 0)
+                )
         self._open = {group.window: number for number, group in enumerate(self._groups)}
 
     def assign(self, first_id: int, windows: Ints, weights: Ints) -> Ints:
@@ -54,23 +64,32 @@ class GroupPlan:
 
     def _has_room(self, number: int, weight: int) -> bool:
         group = self._groups[number]
-        if self._old and not group.pieces:
-            weights = checked_pieces(self._old, number).weights()
+        if self._old and group.old_number is not None and not group.pieces:
+            weights = checked_pieces(self._old, group.old_number).weights()
+            weights = weights if group.dropped is None else np.delete(weights, group.dropped)
             group.pieces, group.weight = weights.size, int(weights.sum())
         return group.pieces < _MOST_PIECES and group.weight + weight <= self._most_edits
 
     def in_order(self) -> list[tuple[Planned, GroupTask | None]]:
         """The groups as they are stored, each with its task unless it is to be copied."""
-        result = []
-        for number, group in enumerate(self._groups):
-            reopened = None
-            if self._old and group.old_number is not None:
-                reopened = functools.partial(self._old.groups.stored, group.old_number)
-            task = GroupTask(
-                number, group.weight, Window.numbered(group.window, self._width), reopened
-            )
-            result.append((group, task if group.changed else None))
-        return sorted(result, key=lambda pair: pair[0].window)
+        pairs = (
+            (group, self._task(number, group) if group.changed else None)
+            for number, group in enumerate(self._groups)
+        )
+        return sorted(pairs, key=lambda pair: pair[0].window)
+
+    def _task(self, number: int, group: Planned) -> GroupTask:
+        window, old, old_number = (
+            Window.numbered(group.window, self._width),
+            self._old,
+            group.old_number,
+        )
+        if not old or old_number is None:
+            return GroupTask(number, group.weight, window, None)
+        weight = group.weight or old.groups.totals(old_number)[1]
+        return GroupTask(
+            number, weight, window, lambda: Reopened(old.groups.stored(old_number), group.dropped)
+        )
 
 
 def checked_pieces(store: NativeStore, group: int) -> Pieces:

@@ -99,6 +99,13 @@ class Filing(NamedTuple):
     groups: Ints  # for each piece
 
 
+class Reopened(NamedTuple):
+    """A group as the archive that is being changed has it."""
+
+    stored: StoredGroup
+    dropped: Ints | None  # the places of the pieces that go
+
+
 class _Scanned(NamedTuple):
     spans: list[SpanFacts]
     layout: Layout
@@ -227,13 +234,15 @@ def distribute(pieces: Pieces, filing: Filing) -> list[tuple[int, Pieces]]:
 
 
 def code_group(
-    fraction: float, window: Window, reopened: StoredGroup | None, shares: list[Pieces]
+    fraction: float, window: Window, reopened: Reopened | None, shares: list[Pieces]
 ) -> StoredGroup:
-    """Phase 3: level 2. `reopened` is the group as an archive that is appended to had it."""
+    """Phase 3: level 2."""
     shares.sort(key=lambda share: share.table["id"][0])
     reach = np.empty(0, np.int64)
     if reopened:
-        old, reach = unpack_group(reopened, window)
+        old, reach = unpack_group(reopened.stored, window)
+        if reopened.dropped is not None:
+            old = old.take(np.delete(np.arange(old.table.size), reopened.dropped))
         shares.insert(0, old)
     pieces = Pieces.join(shares)
     shares.clear()

@@ -21,23 +21,28 @@ from gdcfs.tools.native.groups import checked_pieces
 
 
 def faults_of(
-    draft: Path, sources: list[Source], old: NativeStore | None, pool: Pool, cache: Cache
+    draft: Path,
+    sources: list[Source],
+    old: NativeStore | None,
+    names: dict[int, str],
+    pool: Pool,
+    cache: Cache,
 ) -> Iterator[str]:
-    """How the archive differs from the members of `old` followed by `sources`.
+    """How the archive differs from some members of `old` under `names`, followed by `sources`.
 
     The CRCs in its root are those of the inputs' bytes as they were read.
     """
     try:
         with open_native(draft, cache) as new:
             yield from new.damage()
-            kept = list(map(old.member, range(len(old.names)))) if old else []
+            kept = [old.member(n)._replace(name=name) for n, name in names.items()] if old else []
             if new.names != [*(one.name for one in kept), *(one.name for one in sources)]:
                 yield "its members have other names"
                 return
             if kept != list(map(new.member, range(len(kept)))):
                 yield "its old members are described differently"
             first, copied = 0, set[int]()
-            if old and _holds_the_same(old, new):
+            if old and len(kept) == len(old.names) and _holds_the_same(old, new):
                 first, copied = len(kept), _copied_groups(old, new)
             hit = faults_among(sweep(new, pool, range(first, len(new.names))))
             yield from hit.values()

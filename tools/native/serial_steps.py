@@ -3,7 +3,7 @@
 import dataclasses
 import itertools
 import logging
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from typing import BinaryIO, NamedTuple
 
 from gdcfs.codec.format.base_page import pack_base_page
@@ -66,29 +66,47 @@ class Build:
         self._base = GrowingBase(min(budget.base_letters, MAX_SIZE), budget.index)
         self._context = Context(self._base, Landmarks(), 0)
         self._base_is_full = False
+        self.stored: list[Source] = []  # the new members, once they have been read
 
-    def create(self, sources: list[Source], first_record_only: bool, fraction: float) -> Outcome:
+    def create(
+        self, sources: Iterable[Source], first_record_only: bool, fraction: float
+    ) -> Outcome:
         """The first source is the reference."""
-        spans, rest = spans_of(sources[0], self._opener), iter(list[Span]())
+        others = self._noted(sources)
+        reference = next(others)
+        spans, rest = spans_of(reference, self._opener), iter(list[Span]())
         if first_record_only:
             spans, rest = split_first_record(spans)
         batches = batches_of(spans)
         for batch in batches:
             size = batch[-1].offset + batch[-1].size
             if size > self._base.capacity:  # a stream, whose size is known only at its end
-                self._require(
-                    size + sum(span.size for more in batches for span in more), sources[0]
-                )
+                self._require(size + sum(span.size for more in batches for span in more), reference)
             for work in parse_reference_batch(self._context, batch):
                 self._executor.keep(work)
                 self._tick(work.layout.size)
-        self._parse(
-            itertools.chain(rest, self._executor.spans(sources[1:])),
-            choose_width(self._base.reference_size),
-        )
-        return self._write(sources, None, fraction)
+        width = choose_width(self._base.reference_size)
+        self._parse(itertools.chain(rest, self._executor.spans(others)), width)
+        base = self._base
+        return self._write(Settings(width, round(fraction * 10**6), base.size, base.reference_size))
 
-    def append(self, old: NativeStore, sources: list[Source]) -> Outcome:
+    def change(
+        self, old: NativeStore, sources: Iterable[Source] | None, kept: Callable[[], dict[int, str]]
+    ) -> Outcome:
+        """`kept` gives the old members that stay, and their names, once the sources are read."""
+        settings = old.root.settings
+        if sources is not None:
+            self._take_over_base(old)
+            self._parse(self._executor.spans(self._noted(sources)), settings.width)
+            settings = settings._replace(base_size=self._base.size)
+        return self._write(settings, old, kept())
+
+    def _noted(self, sources: Iterable[Source]) -> Iterator[Source]:
+        for source in sources:
+            self.stored.append(source.spent())
+            yield source
+
+    def _take_over_base(self, old: NativeStore) -> None:
         settings, base = old.root.settings, self._base
         view = base.view._replace(size=settings.base_size)
         for page in range(page_count(view.size)):
@@ -100,8 +118,6 @@ class Build:
 
         self._find_landmarks(member_source(old, 0, str(old.path)))
         self._opener.release()  # lets go of that second copy of the base
-        self._parse(self._executor.spans(sources), settings.width)
-        return self._write(sources, old, settings.fraction / 10**6)
 
     def _find_landmarks(self, reference: Source) -> None:
         first_record, rest = split_first_record(spans_of(reference, self._opener))
@@ -133,10 +149,12 @@ class Build:
                     self._base.add_novel(report.novel_letters, report.novel_lengths)
             count = min(2 * count, self._budget.round_bytes // SPAN)
 
-    def _write(self, sources: list[Source], old: NativeStore | None, fraction: float) -> Outcome:
-        base, width = self._base, self._context.width
-        writer = Writer(self._file, old, min(width, MAX_PIECE))
-        plan = GroupPlan(self._budget.group_edits, width, old)
+    def _write(
+        self, settings: Settings, old: NativeStore | None = None, kept: dict[int, str] | None = None
+    ) -> Outcome:
+        size, writer = settings.base_size, Writer(self._file, min(settings.width, MAX_PIECE))
+        left = writer.keep(old, kept) if old and kept else None
+        plan = GroupPlan(self._budget.group_edits, settings.width, old, left)
         indexed, doubts = False, list[str]()
 
         def file(summary: Summary) -> Filing:
@@ -150,17 +168,18 @@ class Build:
             return filing
 
         def base_page(page: int) -> bytes:
-            if old and (page + 1) * PAGE <= old.base_size:
+            if old and min((page + 1) * PAGE, size) <= old.base_size:
                 return old.sections.read(old.sections.first_base_page + page)
-            return pack_base_page(base.view, page)
+            return pack_base_page(self._base.view, page)
 
         # Both of these begin at once, and run beside the serial steps that follow them.
-        base_pages = self._pool.ordered(base_page, range(page_count(base.size)), lambda _: 1 / 256)
+        base_pages = self._pool.ordered(base_page, range(page_count(size)), lambda _: 1 / 256)
         self._executor.settle(self._context, file)
         _warn(doubts)
         groups = plan.in_order()
-        coded = self._executor.code(fraction, [task for _, task in groups if task])
-        input_bytes = writer.end_members(sources)
+        tasks = [task for _, task in groups if task]
+        coded = self._executor.code(settings.fraction / 10**6, tasks)
+        input_bytes = writer.end_members(self.stored)
         self._opener.release()
 
         for group, task in groups:
@@ -170,9 +189,8 @@ class Build:
                 writer.add_group(group, next(coded))
         for data in base_pages:
             writer.add_section(data)
-        settings = Settings(width, round(fraction * 10**6), base.size, base.reference_size)
-        unindexed = 0 if indexed else base.reference_size
-        return Outcome(input_bytes, writer.finish(settings), base.size, base.size - unindexed)
+        unindexed = 0 if indexed else settings.reference_size
+        return Outcome(input_bytes, writer.finish(settings), size, size - unindexed)
 
 
 def _warn(doubts: list[str]) -> None:

@@ -9,7 +9,7 @@ from typing import BinaryIO
 import numpy as np
 from isal.isal_zlib import crc32, crc32_combine
 
-from gdcfs.codec.arrays import SLACK, offsets
+from gdcfs.codec.arrays import SLACK, Ints, offsets
 from gdcfs.codec.fasta.layout import Layout
 from gdcfs.codec.fasta.records import RowRange
 from gdcfs.codec.format import opaque
@@ -24,46 +24,53 @@ from gdcfs.tools.inputs.sources import Source
 from gdcfs.tools.native.groups import Planned
 from gdcfs.tools.native.pager import Pager
 from gdcfs.tools.native.parallel_steps import Summary
+from gdcfs.tools.native.pruning import Remnant, copy_kept_pages
 
 
 class Writer:
-    """Call `add_batch` for every batch, `end_members`, `add_group`, `add_section`, `finish`."""
+    """Call the methods in their order here. `keep` is for an archive that is being changed."""
 
-    def __init__(self, file: BinaryIO, old: NativeStore | None, stride: int) -> None:
-        self.pieces = 0  # of the new members
-        self._file, self._old, self._stride = file, old, stride
-        self._names = list(old.names) if old else []
+    def __init__(self, file: BinaryIO, stride: int) -> None:
+        self.pieces = 0  # in the pages that it is given; each one's count is its id
+        self._file, self._stride = file, stride
+        self._names: list[str] = []
         self._columns: dict[str, list[int]] = defaultdict(list)  # of the root
         self._spans: list[list[int]] = []  # the size and CRC of each new member
         self._pager = Pager(Counter())
-        self._kept_pages = self._reopened_bytes = 0
+        self._copied_pages = 0
         self._page_ids = [0]  # of the first piece of each page after those; old ones are below 0
+        self._old_group_pages: list[int] = []
         file.write(container.head())
-        if old:
-            self._keep_pages(old)
 
-    def _keep_pages(self, old: NativeStore) -> None:
+    def keep(self, old: NativeStore, kept: dict[int, str]) -> dict[int, Remnant] | None:
+        """Begin with some of an archive's members, by number, under these names.
+
+        Unless that is all of them, it returns what is left of the groups.
+        """
+        self._names += kept.values()
+        for name in MEMBER_COLUMNS:
+            self._columns[name] = getattr(old.root, name)[list(kept)].tolist()
+        if len(kept) < len(old.names):
+            return copy_kept_pages(old, kept, self)
+        self._copy_pages(old)
+        return None
+
+    def _copy_pages(self, old: NativeStore) -> None:
         """The last is open again, so that many small appends do not each leave a page."""
         root, counts = old.root, Counter[int]()
         for window, pieces in zip(
             root.group_windows.tolist(), root.group_pieces.tolist(), strict=True
         ):
             counts[window] += pieces
-        self._pager, kept = Pager(counts), root.page_sizes.size
-        if kept and old.page_pieces(kept - 1):  # which also checks it
-            last = unpack_page(old.sections.read(kept - 1))
+        self._pager, copied = Pager(counts), root.page_sizes.size
+        if copied and old.page_pieces(copied - 1):  # which also checks it
+            last = unpack_page(old.sections.read(copied - 1))
             if self._pager.reopen(last):
-                kept -= 1
-                self._reopened_bytes, self._page_ids = last.layout.size, [-last.windows.size]
-        self._kept_pages = kept
-        self._columns.update({name: getattr(root, name).tolist() for name in MEMBER_COLUMNS})
-        self._columns.update({name: getattr(root, name)[:kept].tolist() for name in PAGE_COLUMNS})
-        for page in range(kept):
+                copied, self._page_ids = copied - 1, [-last.windows.size]
+        self._copied_pages, self._old_group_pages = copied, root.group_pages.tolist()
+        self._columns.update({name: getattr(root, name)[:copied].tolist() for name in PAGE_COLUMNS})
+        for page in range(copied):
             self.add_section(old.sections.read(page))
-
-    def add_section(self, data: bytes) -> None:
-        self._file.write(data)
-        self._add(section_sizes=len(data), section_crcs=crc32(data))
 
     def add_batch(self, summary: Summary) -> None:
         for offset, size, crc, _ in summary.spans:
@@ -71,17 +78,26 @@ class Writer:
                 self._spans[-1] = [offset + size, crc32_combine(self._spans[-1][1], crc, size)]
             else:
                 self._spans.append([size, crc])
-        self.pieces += summary.lengths.size
         if summary.opaque:
-            self._add_pages(self._pager.finish())
-            self._add_page(summary.opaque.frame, summary.opaque.kind, summary.layout, 0)
+            self.add_opaque(summary.opaque.frame, summary.opaque.kind, summary.layout)
         else:
-            self._add_pages(self._pager.add(summary.layout, summary.lengths, summary.windows))
+            self.add_rows(summary.layout, summary.lengths, summary.windows)
+
+    def add_opaque(self, frame: bytes, kind: int, layout: Layout) -> None:
+        self._add_pages(self._pager.finish())
+        self._add_page(frame, kind, layout, 0)
+
+    def add_rows(self, layout: Layout, lengths: Ints, windows: Ints) -> None:
+        """With the lengths and windows of the pieces that hold their letters."""
+        self.pieces += lengths.size
+        self._add_pages(self._pager.add(layout, lengths, windows))
 
     def end_members(self, sources: list[Source]) -> int:
         """Describe the new members, from their pages as stored. Returns their bytes."""
         self._add_pages(self._pager.finish())
         self._file.flush()
+        if not sources:
+            return 0
         for source, (_, crc) in zip(sources, self._spans, strict=True):
             if source.crc not in (None, crc):
                 raise GdcfsError(f"{source.label}: differs from its checksum; run `gdcfs verify`")
@@ -97,12 +113,17 @@ class Writer:
     def add_group(self, planned: Planned, group: StoredGroup) -> None:
         self.add_section(group.head)
         self._file.write(group.blocks)
-        if self._old and planned.old_number is not None:
-            page = self._old.root.group_pages.item(planned.old_number)
+        if planned.first_id is None:
+            assert planned.old_number is not None
+            page = self._old_group_pages[planned.old_number]
         else:
-            page = self._kept_pages + bisect_right(self._page_ids, planned.first_id) - 1
+            page = self._copied_pages + bisect_right(self._page_ids, planned.first_id) - 1
         self._add(group_windows=planned.window, group_pieces=group.pieces)
         self._add(group_pages=page, group_sizes=len(group.blocks))
+
+    def add_section(self, data: bytes) -> None:
+        self._file.write(data)
+        self._add(section_sizes=len(data), section_crcs=crc32(data))
 
     def finish(self, settings: Settings) -> int:
         """Returns the archive's size."""
@@ -126,9 +147,11 @@ class Writer:
         self._page_ids.append(self._page_ids[-1] + pieces)
 
     def _new_rows(self) -> Iterator[RowRange]:
-        columns, skip, dictionary = self._columns, self._reopened_bytes, None
+        columns, dictionary = self._columns, None
         starts = container.HEAD_SIZE + offsets(np.array(columns["section_sizes"], np.int64))
-        for page in range(self._kept_pages, len(columns["page_sizes"])):
+        page_starts = offsets(np.array(columns["page_sizes"], np.int64)).tolist()
+        origin = sum(columns["sizes"])  # which are still those of the old members alone
+        for page in range(bisect_right(page_starts, origin) - 1, len(columns["page_sizes"])):
             data = os.pread(self._file.fileno(), columns["section_sizes"][page], starts[page])
             kind, size = columns["page_kinds"][page], columns["page_sizes"][page]
             if kind == opaque.ROWS:
@@ -139,6 +162,4 @@ class Writer:
                 )
                 dictionary = plain[:-SLACK] if kind == opaque.FIRST else dictionary
                 layout, _ = opaque.scan_opaque(plain, kind)
-            if skip < size:
-                yield RowRange(layout, skip, size, 0)
-            skip = max(skip - size, 0)
+            yield RowRange(layout, max(origin - page_starts[page], 0), size, 0)

@@ -115,7 +115,7 @@ def test_exclude_is_no_way_to_replace_a_member(tmp_path, build_here, new):
     write_files(tmp_path, dict.fromkeys(["new/g01.fa", "deep/er/g01.fa"], FILES["g05.fa"]))
     build_here("-o", "new.gdc", "new")
     build_here("-o", "a.gdc", "-r", *NAMES[:3])
-    with pytest.raises(GdcfsError, match=r"would drop both this and a.gdc:g01.fa; .*--append"):
+    with pytest.raises(GdcfsError, match=r"would drop both this and a.gdc:g01.fa; .*--update"):
         build_here("-o", "a.gdc", "--force", "--exclude", "g01.fa", "a.gdc", new)
     assert contents("a.gdc") == {name: FILES[name] for name in NAMES[:3]}
 

@@ -63,7 +63,8 @@ def test_an_append_checks_the_base_page_that_it_codes_again(tmp_path, build_here
         return real(base._replace(packed=packed), page)
 
     monkeypatch.setattr(serial_steps, "pack_base_page", pack_base_page)
-    write_files(tmp_path, {"3.fa": fasta({b"c": LETTERS[:1000]})})  # which does not need that part
+    grows = LETTERS[:1000] + genome(RNG, 500)  # the base, and does not need that part of it
+    write_files(tmp_path, {"3.fa": fasta({b"c": grows})})
     with pytest.raises(GdcfsError, match=r"0.fa decodes to CRC"):
         build_here(*APPEND)
 

@@ -1,0 +1,222 @@
+"""--update, --remove and --rename, and `gdcfs verify --against`."""
+
+import gzip
+import os
+import random
+import shutil
+from pathlib import Path
+
+import pytest
+from support import fasta, frozen, genome, run, write_files
+from support import plain_decoder as plain
+from support.cohorts import collection, contents
+
+from gdcfs.commands.verify import verify
+from gdcfs.errors import GdcfsError
+from gdcfs.formats import open_store
+from gdcfs.tools.against import compare
+from gdcfs.tools.native import parallel_steps
+
+FILES = collection(random.Random(0))
+NOTES = {"a.gff": b"chr0\t.\tgene\t1\t900\t.\t+\t.\tID=g\n" * 500, "empty.fa": b""}
+
+
+@pytest.fixture(autouse=True)
+def _in_scratch(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    write_files(tmp_path / "in", FILES)
+
+
+@pytest.fixture
+def archive(build_here):
+    build_here("-o", "a.gdc", "-r", "in/g00.fa", "in")
+    return Path("a.gdc")
+
+
+def without(*names):
+    return {name: data for name, data in FILES.items() if name not in names}
+
+
+def same_length_change(data):
+    at = data.rindex(b"A")
+    return data[:at] + b"C" + data[at + 1 :]
+
+
+def test_update_makes_adds_passes_over_and_replaces(tmp_path, build_here, capsys):
+    def update():
+        build_here("-o", "a.gdc", "--update", "in")
+        return capsys.readouterr().out
+
+    assert update().startswith("a.gdc: 8 added, 0 replaced, 0 unchanged; now 8 members")
+    before = os.stat("a.gdc")
+    os.utime("in/g01.fa", (5, 5))
+    assert update().startswith("a.gdc: 0 added, 0 replaced, 8 unchanged;")
+    assert os.path.samestat(os.stat("a.gdc"), before)
+
+    name = list(contents("a.gdc"))[3]
+    changed, times = same_length_change(FILES[name]), os.stat(f"in/{name}")
+    write_files(tmp_path / "in", {name: changed, "new.fa.gz": gzip.compress(FILES["g01.fa"])})
+    os.utime(f"in/{name}", ns=(times.st_atime_ns, times.st_mtime_ns))
+    said = update()
+    assert said.startswith("a.gdc: 1 added, 1 replaced, 7 unchanged;") and "may stay" in said
+    expected = {**FILES, name: changed, "new.fa": FILES["g01.fa"]}
+    assert contents("a.gdc") == expected
+
+    shutil.rmtree("in")
+    os.mkdir("in")
+    assert update().startswith("a.gdc: 0 added, 0 replaced, 0 unchanged;")
+    assert contents("a.gdc") == expected and sorted(os.listdir()) == ["a.gdc", "in"]
+
+
+@pytest.mark.parametrize("flags", [[], ["-r", "in/g00.fa"]])
+def test_update_follows_a_reference_that_has_changed(archive, tmp_path, build_here, flags):
+    write_files(tmp_path / "in", {"g00.fa": FILES["g03.fa"]})
+    build_here("-o", archive, "--update", *flags, "in")
+    assert list(contents(archive).items()) == list({**FILES, "g00.fa": FILES["g03.fa"]}.items())
+
+
+def test_update_refuses_two_inputs_of_one_name(archive, tmp_path, build_here):
+    write_files(tmp_path, {"g01.fa": FILES["g02.fa"]})
+    with pytest.raises(GdcfsError, match=r"both would take the name g01.fa"):
+        build_here("-o", archive, "--update", "in", "g01.fa")
+
+
+def test_edits_parse_no_other_member(archive, tmp_path, build_here, monkeypatch):
+    real, sizes = parallel_steps.parse, []
+
+    def parse(base, letters, borders, *others):
+        sizes.append(borders[-1])
+        return real(base, letters, borders, *others)
+
+    monkeypatch.setattr(parallel_steps, "parse", parse)
+    build_here("-o", archive, "--remove", "g0[23].fa")
+    build_here("-o", archive, "--rename", "g00.fa", "g01.fa", "--rename", "g01.fa", "old/g00.fa")
+    assert not sizes
+    write_files(tmp_path, {"g05.fa": b">a\nACGTA\n"})
+    build_here("-o", archive, "--update", "g05.fa", "in/g06.fa")
+    assert sizes == [5]
+    assert contents(archive) == {
+        **without("g00.fa", "g02.fa", "g03.fa"),
+        **{"g01.fa": FILES["g00.fa"], "old/g00.fa": FILES["g01.fa"], "g05.fa": b">a\nACGTA\n"},
+    }
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_any_run_of_edits_gives_what_a_dict_would(tmp_path, build_here, small_parts, seed):
+    rng = random.Random(seed)
+    model, spare = {**FILES, **NOTES}, [*collection(rng, 4).values(), *NOTES.values()]
+    write_files(tmp_path / "in", NOTES)
+    build_here("-o", "a.gdc", "--all-files", "--fraction", rng.choice([0.3, 1]), "in")
+    for step in range(5):
+        flags, gone = [], rng.sample(sorted(model), rng.randrange(min(len(model), 4)))
+        for name in gone:
+            flags += "--remove", name
+            del model[name]
+        if rng.random() < 0.5:
+            name = rng.choice(sorted(model))
+            flags += "--rename", name, f"r{step}/x.fa"
+            model[f"r{step}/x.fa"] = model.pop(name)
+        names = rng.sample([*sorted(model), "n1.fa", "n2.fa"], rng.randrange(not flags, 3))
+        if new := {name: rng.choice(spare) for name in names}:
+            flags += "--update", "--all-files", write_files(tmp_path / str(step), new)
+            model.update(new)
+        build_here("-o", "a.gdc", "--no-verify", *flags)
+        assert contents("a.gdc") == model
+        with open_store("a.gdc") as store:
+            verify(store)
+    decoded = plain.Archive(Path("a.gdc").read_bytes()).members
+    assert {os.fsdecode(member.name): member.content for member in decoded} == model
+
+
+@pytest.mark.parametrize(("flags", "reference"), [([], None), (["-r", "g05.fa"], "g05.fa")])
+def test_removing_the_reference_takes_another(archive, build_here, flags, reference):
+    build_here("-o", archive, "--remove", "g00.fa", *flags)
+    assert contents(archive) == without("g00.fa")
+    assert reference in (None, next(iter(contents(archive))))
+
+
+def test_the_advice_purges_novel_sequence(archive, tmp_path, build_here, capsys):
+    def base_letters():
+        with open_store(archive) as store:
+            return store.info()["base_letters"]
+
+    before = base_letters()
+    write_files(tmp_path, {"secret.fa": fasta({b"s": genome(random.Random(5), 9000)})})
+    build_here("-o", archive, "--append", "secret.fa")
+    build_here("-o", archive, "--remove", "secret*")
+    assert base_letters() == before + 9000
+    build_here(*capsys.readouterr().out.rpartition("run: gdcfs-build")[2].split())
+    assert base_letters() == before and contents(archive) == FILES
+
+
+def test_an_edit_of_format_1_writes_format_2(tmp_path, build_here):
+    shutil.copy(frozen.path(name := "v1/drafts"), "old.gdc")
+    first, second, *others = frozen.decoded(name).members
+    build_here(
+        "-o",
+        "old.gdc",
+        "--remove",
+        os.fsdecode(second.name),
+        "--rename",
+        os.fsdecode(first.name),
+        "r.fa",
+    )
+    new = plain.Archive(Path("old.gdc").read_bytes())
+    assert new.version == 2
+    assert [one.name for one in new.members] == [b"r.fa", *(one.name for one in others)]
+    assert [one.content for one in new.members] == [one.content for one in (first, *others)]
+
+
+@pytest.mark.parametrize(
+    ("flags", "message"),
+    [
+        ("--remove g01.fa --remove x*", r"--remove x\* matches no member"),
+        ("--remove *", "would have no members left"),
+        ("--rename x.fa y.fa", "no member is named 'x.fa'"),
+        ("--rename g01.fa g02.fa", "two members would take the name g02.fa"),
+        ("--rename g01.fa g02.fa/x", "two members would take the name g02.fa"),
+        ("--rename g01.fa ../x.fa", "is not a plain relative path"),
+        ("--rename g01.fa x.fa --remove g01.fa", "is removed or renamed already"),
+        ("--update -r in/g03.fa in", "--update keeps its reference"),
+    ],
+)
+def test_a_refused_edit_changes_nothing(archive, build_here, flags, message):
+    before = archive.read_bytes()
+    with pytest.raises(GdcfsError, match=message):
+        build_here("-o", archive, *flags.split())
+    assert archive.read_bytes() == before and sorted(os.listdir()) == ["a.gdc", "in"]
+
+
+def test_against_lists_all_that_deleting_would_lose(archive, tmp_path):
+    safe = run("gdcfs", "verify", archive, "--against", "in")
+    assert safe.returncode == 0 and b"holds every byte of 8 files" in safe.stdout
+
+    times = os.stat("in/g01.fa")
+    strays = {"copy.fa": FILES["g02.fa"], "cut.fa.gz": gzip.compress(b">a\nA\n")[:-3], ".n": b"x"}
+    write_files(tmp_path / "in", {"g01.fa": same_length_change(FILES["g01.fa"]), **strays})
+    os.utime("in/g01.fa", ns=(times.st_atime_ns, times.st_mtime_ns))
+    os.utime("in/copy.fa", (5, 5))
+    result = run("gdcfs", "verify", archive, "--against", "in")
+    assert result.returncode == 1 and b"lacks 4 of 11 files" in result.stderr
+    assert [line.split(": ")[:2] for line in result.stdout.decode().splitlines()[1:]] == [
+        ["missing", "in/.n"],
+        ["missing", "in/copy.fa"],
+        ["unreadable", "in/cut.fa.gz"],
+        ["differs", "in/g01.fa"],
+    ]
+
+
+def test_against_knows_files_that_were_stored_by_other_names(build_here, capsys):
+    run("tar", "--posix", "-czf", "in.tgz", "in")
+    build_here("-o", "a.gdc", "--name", "{parent}_{stem}.fasta", "in")
+    with open_store("a.gdc") as store:
+        compare(store, ["in", "in.tgz"])
+    assert "holds every byte of 16 files" in capsys.readouterr().out
+
+
+def test_against_takes_annotation_that_was_unpacked(tmp_path, build_here, capsys):
+    write_files(tmp_path, {"a.gff.gz": gzip.compress(NOTES["a.gff"])})
+    build_here("-o", "a.gdc", "in", "a.gff.gz")
+    with open_store("a.gdc") as store:
+        compare(store, ["a.gff.gz"])
+    assert "holds every byte of 1 file" in capsys.readouterr().out

@@ -1,0 +1,119 @@
+"""The inputs of one run of `gdcfs-build`: its INPUTs, its VCFs and its reference."""
+
+import argparse
+import logging
+import os
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack
+from pathlib import Path
+
+from gdcfs.console import printable
+from gdcfs.errors import GdcfsError
+from gdcfs.tools.inputs.filters import Filters
+from gdcfs.tools.inputs.finding import Finder
+from gdcfs.tools.inputs.reference import Choice, choose_reference, find_named, with_first_members
+from gdcfs.tools.inputs.sources import Item, Opener, Opens, Source, Stream, listed
+from gdcfs.tools.output import own_paths
+
+log = logging.getLogger("gdcfs")
+
+_LEAST_FOR_VCF = 32 << 20
+
+
+class Inputs:
+    """`stack` gets what there is to close."""
+
+    def __init__(self, options: argparse.Namespace, stack: ExitStack) -> None:
+        self._options, self._stack = options, stack
+        self.opener = Opener()
+        self.finder = self._finder()
+        self.items = self.finder.collect(options.inputs)
+        self.held = 0  # bytes, while they are read
+        self._reference: Source | None = None
+        if options.vcf:
+            self.items += self._haplotypes()
+
+    def _finder(self) -> Finder:
+        options = self._options
+        return Finder(
+            self.opener,
+            Filters(options.include, options.exclude, options.name),
+            all_files=options.all_files,
+            is_own=own_paths(options.output),
+            streamless="--spark" if options.spark else "--format gdc2" * (options.format == "gdc2"),
+        )
+
+    def named_reference(self) -> Source:
+        if not self._reference:
+            self._reference = find_named(self._options.reference, self._candidates())
+        return self._reference
+
+    def _candidates(self) -> Iterator[Source]:
+        """For -r: listed members, then those of tar files, and then the first few of a pipe."""
+        yield from listed(self.items)
+        for item in self.items:
+            if isinstance(item, Stream) and not item.file.once:
+                [again] = self._finder().collect([item.file.label])
+                assert isinstance(again, Stream)
+                self._second_reader = again  # which must stay open while its entry is read
+                yield from again.members
+        self.items = with_first_members(self.items)
+        yield from listed(self.items)
+
+    def choose(self) -> Choice:
+        """The reference, and what is to follow it."""
+        options = self._options
+        named = self.named_reference() if options.reference else None
+        if not named:
+            self.items = with_first_members(self.items)
+        if not self.items:
+            self.finish()
+        choice = choose_reference(named, self.items, self.opener)
+        announce(choice, part_counts=options.format != "gdc2")
+        return choice
+
+    def finish(self, *, may_be_empty: bool = False) -> None:
+        """Call this once all have been read."""
+        filters, given = self.finder.filters, self._options.inputs or self._options.vcf
+        filters.finish()
+        if given and not (filters.passed or may_be_empty):
+            flags = "--include" if self._options.include else "--exclude"
+            cause = f"{flags} leaves nothing" if filters.left_out else "no FASTA file is there"
+            raise GdcfsError(f"{given[0]}: {cause}; name some genomes to store")
+
+    def _haplotypes(self) -> list[Item]:
+        from gdcfs.tools.inputs.variants.haplotypes import read_cohort
+
+        options, reference = self._options, self.named_reference()
+        if reference.once:
+            raise GdcfsError(f"{reference.label}: --vcf reads the reference twice; give -r a file")
+        memory = max(options.memory // 4, _LEAST_FOR_VCF)
+        scratch = Path(os.path.realpath(options.output)).parent
+        cohort = self._stack.enter_context(
+            read_cohort(options.vcf, options.samples, reference, self.opener, memory, scratch)
+        )
+        self.held, first = cohort.memory, options.vcf[0]
+        times = (os.stat(0 if path == "-" else path).st_mtime_ns for path in options.vcf)
+        model = Source("", "", os.path.abspath(first), max(times), size=0)
+        sources = (
+            model._replace(
+                name=one.name,
+                label=f"{first}:{one.name}",
+                opens=_ignoring_opener(one.open),
+                plain_size=one.size,
+            )
+            for one in cohort.haplotypes
+        )
+        return list(filter(None, map(self.finder.filters.apply, sources)))
+
+
+def _ignoring_opener(opens: Callable[[], object]) -> Opens:
+    return lambda _: opens()
+
+
+def announce(choice: Choice, *, part_counts: bool = True, label: str = "") -> None:
+    """Say which reference was taken, unless the user named it."""
+    if choice.reason:
+        part = "the first record of " * (choice.first_record_only and part_counts)
+        label = printable(label or choice.reference.label)
+        log.info("the reference is %s%s, because %s; -r names another", part, label, choice.reason)

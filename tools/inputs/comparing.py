@@ -1,0 +1,74 @@
+"""Whether an input's bytes are those of a member."""
+
+import itertools
+from collections.abc import Callable, Iterable, Iterator
+from typing import TypeVar
+
+from isal.isal_zlib import crc32
+
+from gdcfs.pool import Pool
+from gdcfs.tools.inputs.batches import spans_of, with_data
+from gdcfs.tools.inputs.sources import Opener, Source
+from gdcfs.tools.inputs.unpacking import PlainStream
+
+R = TypeVar("R")
+
+_CHUNK = 1 << 20
+_RUN_BYTES, _RUN_SOURCES = 4 << 20, 256
+
+
+def chunks_of(source: Source, opener: Opener) -> Iterator[memoryview]:
+    """Its plain bytes."""
+    for span in map(with_data, spans_of(source, opener)):
+        assert span.data is not None
+        yield span.data.data[: span.size]
+
+
+def crc_of(source: Source, opener: Opener) -> tuple[int, int]:
+    """With its size."""
+    if source.crc is not None:
+        return source.known_size, source.crc
+    size = crc = 0
+    for chunk in chunks_of(source, opener):
+        size, crc = size + len(chunk), crc32(chunk, crc)
+    return size, crc
+
+
+def reads_as(stream: PlainStream, member: Source, opener: Opener) -> bool:
+    """If not, the stream is as it was: the member stands in for the bytes that were equal."""
+    with opener.open(member) as stored:
+        equal = 0
+        while (chunk := stream.read(_CHUNK) or b"") == stored.read(_CHUNK):
+            if not chunk:
+                return True
+            equal += 1
+    again = opener.open(member)
+    stream.put_back(itertools.chain((again.read(_CHUNK) or b"" for _ in range(equal)), [chunk]))
+    return False
+
+
+def in_runs(
+    judge: Callable[[Source], R], sources: Iterable[Source], pool: Pool
+) -> Iterator[tuple[Source, R]]:
+    """Judge sources side by side, many small ones to a task, but those of a stream in turn."""
+
+    def judged(run: list[Source]) -> list[tuple[Source, R]]:
+        return [(source, judge(source)) for source in run]
+
+    for once, group in itertools.groupby(sources, lambda source: source.once):
+        if once:
+            yield from ((source, judge(source)) for source in group)
+        else:
+            yield from itertools.chain.from_iterable(pool.ordered(judged, _runs(group)))
+
+
+def _runs(sources: Iterable[Source]) -> Iterator[list[Source]]:
+    run: list[Source] = []
+    size = 0
+    for source in sources:
+        run.append(source)
+        size += source.size or _RUN_BYTES
+        if size >= _RUN_BYTES or len(run) == _RUN_SOURCES:
+            yield run
+            run, size = [], 0
+    yield run
