@@ -13,7 +13,7 @@ from gdcfs.codec.format.block import Coding, unpack_block
 from gdcfs.codec.format.schema import Schema
 from gdcfs.codec.level1.pieces import Pieces
 from gdcfs.codec.level2.ops import DSequences
-from gdcfs.codec.level2.resolved import MAX_EDITS, MAX_PIECES, Resolved, as_pieces
+from gdcfs.codec.level2.resolved import MAX_EDITS, MAX_PIECES, Resolved
 
 MAX_BLOCK = 1 << 27  # stored bytes
 
@@ -104,6 +104,8 @@ def pack_group(pieces: Pieces, window: Window, fraction: float, reach: Ints) -> 
 
 def unpack_group(stored: StoredGroup, window: Window) -> tuple[Pieces, Ints]:
     """All its pieces, to be coded again, and their reach. Its checksums must have been tested."""
+    from gdcfs.codec.level2.reopening import as_pieces  # late, as above
+
     head = Head(stored.head, window, stored.pieces, len(stored.blocks))
 
     def block_of(place: int) -> DSequences:

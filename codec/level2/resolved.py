@@ -7,9 +7,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import DTypeLike
 
-from gdcfs.codec.arrays import SLACK, Bytes, Ints32, offsets, spread
+from gdcfs.codec.arrays import SLACK, Bytes, Ints32
 from gdcfs.codec.errors import require
-from gdcfs.codec.level1.pieces import EDIT, PIECE, LSequences, Pieces, lay_out
+from gdcfs.codec.level1.pieces import EDIT, PIECE, LSequences
 from gdcfs.codec.level2 import ops, resolve
 from gdcfs.codec.level2.ops import DSequences
 from gdcfs.codec.level2.resolve import Resolver
@@ -17,7 +17,6 @@ from gdcfs.codec.level2.resolve import Resolver
 MAX_PIECES = 1 << 16
 MAX_EDITS = 1 << 24
 _MAX_ITEMS = 1 << 28  # letters, or toggles, of a group's pieces
-_MAX_LETTERS = 1 << 27  # in all of a group's edits, copies included
 _MAX_PLANNED = 1 << 31  # bytes of D-sequences; a group within the format's limits has fewer
 _SMALL = 1 << 16  # bytes; a smaller array grows fourfold, and a larger one by half
 _IN_ORDER, _LEAST_IN_ORDER = 128, 16  # pieces in a row that show a reader to be going through all
@@ -125,25 +124,3 @@ def _longer(array: np.ndarray, size: int, used: int) -> np.ndarray:
     longer = np.empty(size, array.dtype)
     longer[:used].view(np.uint8)[:] = array[:used].view(np.uint8)
     return longer
-
-
-def as_pieces(sequences: LSequences) -> Pieces:
-    """The rows of its table as the builder holds them, checked so that they can be coded again."""
-    _, table, order, distinct, text, toggles = sequences
-    edits = distinct.take(order[spread(table["edit_at"], table["edits"])])
-    # Rendering would catch these as it went. The encoder takes them on trust.
-    cursors, edited = np.roll(edits["resume"], 1), table["edits"] > 0
-    cursors[offsets(table["edits"])[:-1][edited]] = table["start"][edited]
-    require((edits["leave"] >= cursors).all(), "a piece goes backwards in the base")
-    require((abs(table["start"]) <= resolve.FARTHEST).all(), "a piece starts far outside the base")
-    sizes = np.where(edits["text"] >= 0, edits["count"], 0)
-    require(sizes.sum() <= _MAX_LETTERS, "its edits have too many letters")
-
-    text, table = text[spread(edits["text"], sizes)], table.copy()
-    text_at = offsets(sizes)
-    borders = text_at[offsets(table["edits"])]
-    table["texts"] = np.diff(borders)
-    own = text_at[:-1] - np.repeat(borders[:-1], table["edits"])
-    edits["text"] = np.where(sizes > 0, own, edits["text"])
-    toggles = toggles[spread(table["toggle_at"], table["toggles"])]
-    return Pieces(lay_out(table), edits, text, toggles)

@@ -16,7 +16,7 @@ from gdcfs import console
 from gdcfs.codec.kernel import library
 from gdcfs.errors import GdcfsError
 from gdcfs.pool import cores
-from gdcfs.tools.bench import centromeres, rebuilding, scale, squeezing
+from gdcfs.tools.bench import centromeres, intake, rebuilding, scale, squeezing
 from gdcfs.tools.bench.corpus import stage
 from gdcfs.tools.bench.entrants import PEERS
 from gdcfs.tools.bench.report import Section, hardware
@@ -32,8 +32,12 @@ _CASES = {
     "growth": "ten times the members, records and letters",
     "memory": "a million short records, and zstd --long=31, under the least --memory",
     "centromeres": "ten collections whose chromosomes have a satellite array",
+}
+_CORPUS_CASES = {
     "budgets": "a directory of genomes at three --memory budgets",
     "appends": "a directory of genomes grown by appends, against one build",
+    "containers": "a directory of genomes packed as tar, zip and AGC, against plain files",
+    "edits": "--update, --remove and --rename on a directory of genomes, against one build",
 }
 
 
@@ -98,7 +102,7 @@ def _scale(options: argparse.Namespace, effort: Effort, work: Path) -> Iterator[
     case, factor = options.case, options.scale
     with tempfile.TemporaryDirectory(dir=work) as own:
         work = Path(own)
-        if case in ("budgets", "appends"):
+        if case in _CORPUS_CASES:
             corpus = stage(options.directory, options.reference, work)
             about = f"{corpus.name}: {len(corpus.members):,} members, {corpus.digest.size:,} bytes."
         else:
@@ -108,6 +112,10 @@ def _scale(options: argparse.Namespace, effort: Effort, work: Path) -> Iterator[
                 table = rebuilding.budgets(corpus, factor, effort)
             case "appends":
                 table = rebuilding.appends(corpus, factor)
+            case "containers":
+                table = intake.containers(corpus, effort)
+            case "edits":
+                table = intake.edits(corpus, effort)
             case "memory":
                 table = squeezing.memory(work, factor)
             case "centromeres":
@@ -159,14 +167,14 @@ def _parser() -> argparse.ArgumentParser:
     cases = commands.add_parser("scale", help="try very large collections, and ways of building")
     cases.set_defaults(action=_scale)
     choices = cases.add_subparsers(dest="case", metavar="CASE", required=True)
-    for name, what in _CASES.items():
+    for name, what in (_CASES | _CORPUS_CASES).items():
         case = choices.add_parser(name, help=what, description=f"Try {what}.")
-        if name in ("budgets", "appends"):
+        if name in _CORPUS_CASES:
             case.add_argument("directory", type=Path, metavar="DIR")
             _add_reference(case)
-        case.add_argument(
-            "--scale", type=_positive, default=1, metavar="F", help="multiply the size by F"
-        )
+        case.set_defaults(scale=1)
+        if name not in ("containers", "edits"):
+            case.add_argument("--scale", type=_positive, metavar="F", help="multiply the size by F")
         _add_common(case)
     return parser
 

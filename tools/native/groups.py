@@ -7,7 +7,7 @@ import numpy as np
 from gdcfs.codec.arrays import Ints
 from gdcfs.codec.format.group import Window
 from gdcfs.codec.level1.pieces import Pieces
-from gdcfs.codec.level2.resolved import as_pieces
+from gdcfs.codec.level2.reopening import as_pieces
 from gdcfs.native.store import NativeStore
 from gdcfs.tools.executors.interface import GroupTask
 from gdcfs.tools.native.parallel_steps import Reopened

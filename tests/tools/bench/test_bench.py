@@ -217,6 +217,12 @@ def test_appends_may_cost_a_twentieth_more(tmp_path, monkeypatch, size, shown, h
     assert (grown["Size ratio"], grown["Holds"], grown["Time"]) == (shown, holds, 5)
 
 
+@pytest.mark.parametrize(("case", "rows"), [("containers", 6), ("edits", 5)])
+def test_containers_and_edits_are_timed_and_read_back(tmp_path, case, rows):
+    [table] = bench(tmp_path, "scale", case, genomes(tmp_path))[0].values()
+    assert len(table) >= rows and all("Holds" in row for row in table[1:rows])
+
+
 def test_peak_memory_is_the_commands_own():
     ballast = b"x" * (200 << 20)
     assert running.run(["true"]).memory < len(ballast) // 4

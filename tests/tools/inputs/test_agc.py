@@ -1,7 +1,7 @@
 """AGC archives as inputs.
 
 No distribution that the tests install from has `agc`. This stand-in answers as AGC 3.2.2 does,
-down to exiting with 0 after a fault. `python -m gdcfs.tools.bench.intake` checks the real one.
+down to exiting with 0 after a fault. The benchmark's `scale containers` checks the real one.
 """
 
 import os
