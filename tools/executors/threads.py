@@ -80,4 +80,4 @@ class Threads(Executor):
 
 def _is_read_in_turn(source: Source) -> bool:
     """Whether a worker cannot take it, or would have nothing to unpack."""
-    return source.once or source.plain
+    return source.once or source.plain or source.held is not None

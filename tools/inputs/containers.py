@@ -12,7 +12,7 @@ from gdcfs.tools.inputs.entries import Entry, LeadsOutside, follow, inner_path
 from gdcfs.tools.inputs.sniffing import has_fasta_suffix
 from gdcfs.tools.inputs.sources import Source, plain_name
 from gdcfs.tools.inputs.tars import tar_entries
-from gdcfs.tools.inputs.unpacking import PlainStream
+from gdcfs.tools.inputs.unpacking import PlainStream, coding_of
 from gdcfs.tools.inputs.zips import zip_entries
 
 if TYPE_CHECKING:
@@ -63,9 +63,11 @@ class Container:
 
     def _source(self, entry: Entry, path: str) -> Source | None:
         finder, label = self._finder, self._label(path)
-        source = Source(
-            plain_name(path), label, self._file.path, entry.mtime_ns, entry.size, opens=entry.opens
-        )
+        fields = plain_name(path), label, self._file.path, entry.mtime_ns, entry.size
+        if entry.data is not None and (entry.data.startswith(b">") or not coding_of(entry.data)):
+            source = Source(*fields, held=entry.data, plain_size=entry.size)
+        else:
+            source = Source(*fields, opens=entry.opens)
         self._is_fasta[path] = finder.is_fasta(path, lambda: self._start(entry, source))
         if not self._is_fasta[path]:
             if not finder.all_files:

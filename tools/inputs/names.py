@@ -1,7 +1,6 @@
 """Whether the members' names and times can all go into one archive."""
 
 import os
-import re
 import shlex
 from collections.abc import Callable, Iterator
 from pathlib import Path
@@ -13,14 +12,14 @@ from gdcfs.tools.inputs.sources import Item, Source, listed
 from gdcfs.tools.inputs.templates import cure_for
 
 _LONGEST_NAME, _LONGEST_PART = 4096, 255  # bytes
-_NOT_PLAIN = re.compile(r"(?:\A|/)\.{0,2}(?:/|\Z)|\0")
+_NO_STEPS = frozenset(["", ".", ".."])
 
 
 def name_fault(name: str) -> str:
     """Why no member can have this name, or ""."""
     if name.partition("/")[0] == ".gdcfs":
         return "is reserved"
-    if _NOT_PLAIN.search(name):
+    if "\0" in name or not _NO_STEPS.isdisjoint(name.split("/")):
         return "is not a plain relative path"
     if 4 * len(name) > _LONGEST_PART:
         encoded = os.fsencode(name)
@@ -45,7 +44,9 @@ class Roster:
         self.has_streams = len(self.seen) < len(items)
         self.known = len(present) + len(self.seen)
         self.admit: Callable[[int], None] = lambda _: None  # told the count of streamed members
-        self._check_all()
+        for source in self.seen:
+            _check_one(source)
+        self._check_together()
 
     def __iter__(self) -> Iterator[Source]:
         taken = set[str]()
@@ -60,19 +61,19 @@ class Roster:
                 self.seen.append(source.spent())
                 _check_one(source)
                 if source.name in taken or len(self.seen) > MAX_MEMBERS:
-                    self._check_all()
+                    self._check_together()
                 taken.add(source.name)
                 self.admit(count := count + 1)
                 yield source
         if count:
-            self._check_all()
+            self._check_together()
 
     def total_size(self) -> int | None:
         """Of their plain bytes, if that is known ahead."""
         sizes = [one.known_size for one in self.seen if not (one.plain and one.size == 0)]
         return sum(sizes) if all(sizes) and not self.has_streams else None
 
-    def _check_all(self) -> None:
+    def _check_together(self) -> None:
         sources, present, archive = self.seen, self._present, self._archive
         names = [source.name for source in sources]
         if self._replacing:
@@ -86,8 +87,6 @@ class Roster:
             raise GdcfsError(
                 f"{archive}: its members' names are too long in all; split the collection"
             )
-        for source in sources:
-            _check_one(source)
         if clash := name_clash(present + names):
             raise self._clash(present, *(number - len(present) for number in sorted(clash)))
 

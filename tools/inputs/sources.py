@@ -44,6 +44,7 @@ class Source(NamedTuple):
     origin: str = ""  # the {path} of a template, where that is not its name
     opens: Opens | None = None  # if `path` is a container, or a VCF
     plain_size: int = 0  # of what that gives, if it is known
+    held: bytes | None = None  # in place of `opens`: all its plain bytes
     stream: PlainStream | None = None  # if it is open already, and cannot be opened again
 
     @property
@@ -59,11 +60,11 @@ class Source(NamedTuple):
     @property
     def is_file(self) -> bool:
         """Whether it is all that `path` holds."""
-        return self.size is None or not (self.opens or self.stream or self.member is not None)
+        return self.size is None or (self.opens, self.held, self.member) == (None, None, None)
 
     def spent(self) -> "Source":
         """Without any bytes that it holds, to be kept once it has been read."""
-        return self if self.is_file else self._replace(opens=_gone, stream=None)
+        return self if self.is_file else self._replace(opens=_gone, held=None, stream=None)
 
 
 class Stream(NamedTuple):
@@ -170,7 +171,10 @@ class Opener:
         """As `open`, for any source but an archive's member."""
         if source.stream:
             return source.stream
-        if source.opens:
+        raw: Any
+        if source.held is not None:
+            raw = io.BytesIO(source.held)
+        elif source.opens:
             raw = source.opens(self)
         else:
             raw = io.FileIO(0, closefd=False) if source.path == "-" else io.FileIO(source.path)
@@ -178,6 +182,8 @@ class Opener:
 
     def start(self, source: Source, size: int) -> bytes:
         """Its first plain bytes, or none if looking would use them up."""
+        if source.held is not None:
+            return source.held[:size]
         if source.once:
             return source.stream.peek(size) if source.stream else b""
         with self.open(source) as stream:

@@ -58,7 +58,7 @@ def _entry(tar: tarfile.TarFile, info: tarfile.TarInfo, reel: "_Reel", label: st
         raise _broken(label, _DAMAGED)
     if info.size <= _MOST_HELD and info.sparse is None:
         data = reel.read(info.size)
-        return Entry(info.name, entry.mtime_ns, info.size, lambda _: io.BytesIO(data))
+        return Entry(info.name, entry.mtime_ns, info.size, lambda _: io.BytesIO(data), data)
     stream = PlainStream(_Contents(tar.extractfile(info), label), label, verbatim=True)
     return entry._replace(size=info.size, opens=lambda _: stream, once=True)
 

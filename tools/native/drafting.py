@@ -36,7 +36,8 @@ class Drafter:
             held=held + opener.memory(roster.seen),
             base=base,
             window=max((file.window for file in files), default=0),
-            has_streams=roster.has_streams or any(one.once or one.opens for one in files),
+            has_streams=roster.has_streams
+            or any(one.once or one.opens or one.held for one in files),
         )
         budget.require(base, options.output)
         opener.confine(budget.input_cache, budget.window_limit, budget.least(base))
