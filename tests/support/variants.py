@@ -17,7 +17,7 @@ from support import fasta, run
 
 from gdcfs.errors import GdcfsError
 from gdcfs.tools.inputs.sources import Opener, file_source
-from gdcfs.tools.inputs.variants import gathering, reading, shelf, tape
+from gdcfs.tools.inputs.variants import framing, gathering, shelf, tape
 from gdcfs.tools.inputs.variants.haplotypes import read_cohort
 
 LEAST_MEMORY = 32 << 20
@@ -187,8 +187,8 @@ def compare(seed, directory):
     expected = {name: consensus(reference, packed, name) for name in case.names}
     with (
         mock.patch.object(gathering, "_MOST_SITES", rng.choice([1, 2, 5, 8192])),
-        mock.patch.object(reading, "_MOST_BATCH", rng.choice([1, 1 << 20])),
-        mock.patch.object(reading, "_BITE", rng.choice([16, 1 << 16])),
+        mock.patch.object(framing, "_MOST_BATCH", rng.choice([1, 1 << 20])),
+        mock.patch.object(framing, "_BITE", rng.choice([16, 1 << 16])),
         mock.patch.object(shelf, "_MOST_IN_MEMORY", rng.choice([0, 5000, 1 << 20])),
         mock.patch.object(tape, "_BITE", rng.choice([3, 61, 1 << 19])),
     ):
