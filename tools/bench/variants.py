@@ -22,7 +22,12 @@ from gdcfs.tools.inputs.variants.haplotypes import read_cohort
 
 _TARGET = 10  # times as fast as the loop
 _MEMORY, _READ = 256 << 20, 4 << 20  # about what the builder gives the streams, and asks of them
-_REFERENCE, _BCF, _ARCHIVE = "reference.fa", "calls.bcf", "cohort.gdc"
+_ARCHIVE = "cohort.gdc"
+
+
+class Inputs(NamedTuple):
+    reference: Path
+    vcf: Path
 
 
 class Cost(NamedTuple):
@@ -31,11 +36,11 @@ class Cost(NamedTuple):
     memory: Memory | None
 
 
-def stream_all(vcf: Path, work: Path) -> tuple[list[str], int, Cost]:
+def stream_all(inputs: Inputs, work: Path) -> tuple[list[str], int, Cost]:
     """Make every haplotype in this thread, and drop it. Returns their names and bytes too."""
     began, cpu_began = time.perf_counter(), time.process_time()
-    reference, buffer, size = file_source(str(work / _REFERENCE)), bytearray(_READ), 0
-    with read_cohort([str(vcf)], None, reference, Opener(), _MEMORY, work) as cohort:
+    reference, buffer, size = file_source(str(inputs.reference)), bytearray(_READ), 0
+    with read_cohort([str(inputs.vcf)], None, reference, Opener(), _MEMORY, work) as cohort:
         for haplotype in cohort.haplotypes:
             with haplotype.open() as stream:
                 while count := stream.readinto(buffer):
@@ -44,38 +49,57 @@ def stream_all(vcf: Path, work: Path) -> tuple[list[str], int, Cost]:
     return [haplotype.name for haplotype in cohort.haplotypes], size, cost
 
 
-def _consensus(name: str) -> Command:
+def _consensus(inputs: Inputs, name: str) -> Command:
     sample, haplotype, _ = name.rsplit(".", 2)
-    return "bcftools", "consensus", "-f", _REFERENCE, "-s", unquote(sample), "-H", haplotype, _BCF
+    choice = "-s", unquote(sample), "-H", haplotype
+    return "bcftools", "consensus", "-f", inputs.reference, *choice, inputs.vcf
 
 
-def race(reference: str, vcf: Path, count: int, work: Path) -> Table:
-    with Opener().open(file_source(reference)) as packed, (work / _REFERENCE).open("wb") as plain:
+def _loop(inputs: Inputs, some: list[str], total: int) -> Cost:
+    runs, scale = [run(_consensus(inputs, name)) for name in some], total / len(some)
+    seconds, cpu = sum(one.seconds for one in runs), sum(one.cpu for one in runs)
+    return Cost(seconds * scale, cpu * scale, max(one.memory for one in runs))
+
+
+def _indexed(inputs: Inputs, work: Path) -> Inputs:
+    """The same files, with an index beside a link to the VCF."""
+    (link := work / "given").symlink_to(inputs.vcf)
+    run(["bcftools", "index", link])
+    return inputs._replace(vcf=link)
+
+
+def _converted(inputs: Inputs, work: Path) -> Inputs:
+    """The forms that bcftools reads fastest."""
+    reference, bcf = work / "reference.fa", work / "calls.bcf"
+    with Opener().open(file_source(str(inputs.reference))) as packed, reference.open("wb") as plain:
         shutil.copyfileobj(packed, plain)
-    run(["bcftools", "view", "-Ob", "-o", _BCF, vcf], work)
-    run(["bcftools", "index", _BCF], work)
+    run(["bcftools", "view", "-Ob", "-o", bcf, inputs.vcf])
+    run(["bcftools", "index", bcf])
+    return Inputs(reference, bcf)
 
-    names, size, streams = stream_all(vcf, work)
-    build = run(["gdcfs-build", "-o", _ARCHIVE, "-r", _REFERENCE, "--vcf", vcf], work)
+
+def race(given: Inputs, count: int, work: Path) -> Table:
+    names, size, streams = stream_all(given, work)
+    inputs, converted = _indexed(given, work), _converted(given, work)
+    build = run(["gdcfs-build", "-o", _ARCHIVE, "-r", inputs.reference, "--vcf", inputs.vcf], work)
     count = min(count, len(names))
     some = [names[number * (len(names) - 1) // max(count - 1, 1)] for number in range(count)]
-    runs, scale = [run(_consensus(name), work) for name in some], len(names) / count
-    seconds, cpu = sum(one.seconds for one in runs), sum(one.cpu for one in runs)
-    loop = Cost(seconds * scale, cpu * scale, max(one.memory for one in runs))
+    loop = _loop(inputs, some, len(names))
     for name in some:
         stored = digest_output(["gdcfs", "cat", _ARCHIVE, name], work)
-        require_same(stored, digest_output(_consensus(name), work), name)
+        require_same(stored, digest_output(_consensus(converted, name)), name)
 
     notes = [
-        f"The loop ran on {count} of them, one at a time and into /dev/null, and is scaled up. It "
-        "had an indexed BCF, whose making is not counted. Those haplotypes equal the archive's.",
+        f"The loops ran on {count} of them, one at a time and into /dev/null, and are scaled up. "
+        "Indexing and converting are not counted. Those haplotypes equal the archive's.",
         f"The archive has {(work / _ARCHIVE).stat().st_size:,} bytes.",
-        f"The build is at least {_TARGET} times as fast as the loop: "
+        f"The build is at least {_TARGET} times as fast as the loop over the same files: "
         f"{verdict(_TARGET * build.seconds, loop.seconds)}.",
     ]
     table = Table(f"{len(names):,} haplotypes, {size:,} bytes as FASTA", notes)
     ways = {
         "A loop over `bcftools consensus`": loop,
+        "... after converting to BCF and plain FASTA": _loop(converted, some, len(names)),
         "`gdcfs-build --vcf`": Cost(build.seconds, build.cpu, build.memory),
         "... only its making of the FASTA, in one thread": streams,
     }
@@ -97,15 +121,16 @@ def race(reference: str, vcf: Path, count: int, work: Path) -> Table:
 def main() -> None:
     program = "python -m gdcfs.tools.bench.variants"
     parser = argparse.ArgumentParser(prog=program, description=__doc__)
-    parser.add_argument("reference", metavar="REF")
-    parser.add_argument("vcf", type=Path, metavar="VCF")
+    parser.add_argument("reference", type=Path, metavar="REF", help="plain or gzipped")
+    parser.add_argument("vcf", type=Path, metavar="VCF", help="bgzipped, or BCF")
     parser.add_argument(
         "--haplotypes", type=parse_count, default=20, help="for the loop (default: 20)"
     )
     options = parser.parse_args()
+    inputs = Inputs(options.reference.absolute(), options.vcf.absolute())
     try:
         with tempfile.TemporaryDirectory() as work:
-            table = race(options.reference, options.vcf.absolute(), options.haplotypes, Path(work))
+            table = race(inputs, options.haplotypes, Path(work))
     except (GdcfsError, OSError) as error:
         sys.exit(f"{program}: {error}")
     print(table.markdown(), hardware(), sep="\n\n")

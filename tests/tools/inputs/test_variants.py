@@ -75,6 +75,14 @@ def test_random_cases_equal_bcftools(tmp_path, first):
     assert [compare(seed, tmp_path) for seed in range(first, first + 25)].count("same") > 15
 
 
+def test_variants_after_contigs_without_any_are_applied(files):
+    """From the same calls as a bgzipped VCF, bcftools 1.16 loses them."""
+    reference, vcf = files(called("1 A T"), reference=b">d:1-2\nCC\n>d:3-4\nCC\n>c\nAA\n")
+    expected = b">d:1-2\nCC\n>d:3-4\nCC\n>c\nTA\n"
+    assert consensus(reference, indexed(vcf, "b"), "s.1.fa") == expected
+    assert haplotypes(reference, indexed(vcf)) == {"s.1.fa": expected}
+
+
 def test_each_sample_has_as_many_haplotypes_as_its_longest_call(files):
     rows = ["c 1 . A T . . . GT 1 0|1 0|0|1 ./.", "c 2 . C G . . . GT ./. 1 .|1 ./."]
     found = haplotypes(*files(rows, ["one", "x", "three", "none"]))
