@@ -1,10 +1,10 @@
-"""Writing BGZF, the gzip in small blocks that htslib can seek in, and its .gzi index."""
+"""BGZF, the gzip in small blocks that htslib can seek in, and its .gzi index."""
 
 import struct
 from collections import deque
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from concurrent.futures import Future
-from typing import Self
+from typing import BinaryIO, Self
 
 from isal import isal_zlib
 
@@ -12,7 +12,8 @@ from gdcfs.pool import Pool
 
 _BLOCK = 0xFF00  # bytes of text, as in htslib: they fit in a block even if they do not shrink
 _TASK = 16 * _BLOCK  # about 3 ms of work, beside which a hop to a thread is nothing
-_LEVEL = 1
+_LEVEL = 1  # on DNA it is as quick as 0 and an eighth smaller, and 2 and 3 are no smaller
+_GZIP = 16 + isal_zlib.MAX_WBITS
 
 # A gzip header whose one extra field, BC, is the block's size less 1. That number comes next.
 _HEAD = b"\x1f\x8b\x08\x04\0\0\0\0\0\xff\x06\0BC\x02\0"
@@ -86,6 +87,27 @@ def gzi_of(starts: list[tuple[int, int]]) -> bytes:
     """From where each block begins in the file and in the text. The first goes without saying."""
     pairs = [struct.pack("<QQ", *start) for start in starts[1:]]
     return b"".join([struct.pack("<Q", len(pairs)), *pairs])
+
+
+def read_blocks(file: BinaryIO) -> Iterator[tuple[int, bytes]]:
+    """Where each block begins, and its text. Raises `ValueError` unless the file is whole BGZF."""
+    at, block = 0, b""
+    while head := file.read(len(_HEAD) + 2):
+        size = int.from_bytes(head[len(_HEAD) :], "little") + 1
+        if not (head.startswith(_HEAD[:4]) and head[10:-2] == _HEAD[10:] and size > len(head)):
+            raise ValueError("no BGZF block begins here")
+        block = head + file.read(size - len(head))
+        unpacker = isal_zlib.decompressobj(_GZIP)
+        try:
+            text = unpacker.decompress(block)
+        except isal_zlib.error as error:  # type: ignore[misc]  # its stubs give an instance
+            raise ValueError("a block is damaged") from error
+        if not unpacker.eof or unpacker.unused_data:
+            raise ValueError("a block is not of the size that it states")
+        yield at, text
+        at += size
+    if block != _EOF:
+        raise ValueError("it has no EOF block")
 
 
 def _blocks(text: bytearray) -> list[bytes]:

@@ -1,4 +1,4 @@
-"""What the commands share: sizes, messages and exit codes."""
+"""What the commands share: parsing, sizes, messages and exit codes."""
 
 import argparse
 import gc
@@ -7,10 +7,15 @@ import os
 import re
 import signal
 import sys
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any, NoReturn
 
 from gdcfs.errors import GdcfsError
+
+_SHELLS = "bash", "zsh", "tcsh", "fish"
+_LITERAL = "\0"  # marks a word as no option; no real one can hold it
+_DIRECTORIES = "DIR", "MOUNTPOINT"
+_FILES = "ARCHIVE", "FILE", "INPUT", "LIST", "QUERY", "REFERENCE"
 
 
 class CommandParser(argparse.ArgumentParser):
@@ -25,7 +30,60 @@ class CommandParser(argparse.ArgumentParser):
         return super().format_help() + f"\nexamples:\n{lines}" * bool(lines)
 
     def error(self, message: str) -> NoReturn:
-        self.exit(2, f"{self.prog}: {printable(message)}; see `{self.prog} --help`\n")
+        message = printable(message.replace(_LITERAL, ""))
+        self.exit(2, f"{self.prog}: {message}; see `{self.prog} --help`\n")
+
+    def parse_in_any_order(self, words: list[str]) -> argparse.Namespace:
+        """Options may come between positionals, and no word after `--` is an option.
+
+        `parse_intermixed_args` reads the words twice, and may forget the `--` in between.
+        """
+        plain = words.index("--") + 1 if "--" in words else len(words)
+        marked = [*words[:plain], *(_LITERAL + word for word in words[plain:])]
+        found = vars(self.parse_intermixed_args(marked))
+        return argparse.Namespace(**{name: _unmarked(value) for name, value in found.items()})
+
+    def add_completion(self) -> None:
+        """Add `--print-completion SHELL`. A metavar such as FILE or DIR says what to offer."""
+        self.add_argument(
+            "--print-completion",
+            action=_PrintCompletion,
+            choices=_SHELLS,
+            metavar="SHELL",
+            help=f"print a script that completes this command in {', '.join(_SHELLS)}",
+        )
+
+
+def _unmarked(value: object) -> object:
+    if isinstance(value, list):
+        return list(map(_unmarked, value))
+    return value.removeprefix(_LITERAL) if isinstance(value, str) else value
+
+
+class _PrintCompletion(argparse.Action):
+    def __call__(
+        self, parser: argparse.ArgumentParser, _: object, shell: Any, __: object = None
+    ) -> None:
+        try:
+            import shtab  # late, as it takes longer than the rest of a start
+        except ImportError:
+            parser.exit(1, f"{parser.prog}: completion needs shtab; run `pip install shtab`\n")
+        offers = dict.fromkeys(_FILES, shtab.FILE) | dict.fromkeys(_DIRECTORIES, shtab.DIRECTORY)
+        for action in _all_actions(parser):
+            kind = str(action.metavar or action.dest).upper().partition(".")[0]  # as in QUERY.fa
+            if kind in offers:
+                vars(action)["complete"] = offers[kind]
+        print(shtab.complete(parser, shell))
+        parser.exit()
+
+
+def _all_actions(parser: argparse.ArgumentParser) -> Iterator[argparse.Action]:
+    """Those of its commands too."""
+    for action in parser._actions:
+        yield action
+        if isinstance(action.choices, dict):
+            for command in action.choices.values():
+                yield from _all_actions(command)
 
 
 def parse_size(text: str) -> int:

@@ -1,5 +1,6 @@
 """Reading the small text files that people write: lists of paths, names, samples and regions."""
 
+import codecs
 import os
 import sys
 from pathlib import Path
@@ -20,5 +21,6 @@ def read_lines(path: str, advice: str) -> list[tuple[int, str]]:
         text = text.decode("utf-16", "replace").encode()
     if b"\0" in text or text.startswith(b">"):
         raise GdcfsError(f"{path}: is not a list; {advice}")
-    lines = enumerate(text.removeprefix(b"\xef\xbb\xbf").splitlines(), 1)
+    # Where lists were joined with cat, a mark may begin any line.
+    lines = enumerate((line.removeprefix(codecs.BOM_UTF8) for line in text.splitlines()), 1)
     return [(number, os.fsdecode(line)) for number, line in lines if line.strip()]

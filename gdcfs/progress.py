@@ -11,14 +11,15 @@ Tick = Callable[[int], None]
 
 @contextmanager
 def progress(total: int | None) -> Iterator[Tick]:
-    """`total` is in bytes, if it is known."""
+    """`total` is in bytes, if it is known. What is logged meanwhile appears above the bar."""
     if not sys.stderr.isatty():
         yield lambda _: None
         return
     from tqdm import tqdm
+    from tqdm.contrib.logging import logging_redirect_tqdm
 
     lock = threading.Lock()
-    with tqdm(total=total, unit="B", unit_scale=True, leave=False) as bar:
+    with tqdm(total=total, unit="B", unit_scale=True, leave=False) as bar, logging_redirect_tqdm():
 
         def tick(size: int) -> None:
             with lock:

@@ -64,14 +64,19 @@ def sweep(
         if size < starts[member + 1] - starts[member]:
             begun[member] = _Part(member, size, crc, fault)
             continue
-        if not fault and (stored := crc_of(member)) not in (None, crc):
-            fault = (
-                f"{store.name(member)} decodes to CRC {crc:08x}, not the stored {stored:08x}; "
-                "restore the archive from a copy"
-            )
         left -= 1
-        yield member, fault
+        yield member, fault or crc_fault(store, member, crc, crc_of(member))
     assert not left
+
+
+def crc_fault(store: Store, member: int, crc: int, stored: int | None) -> str:
+    """What to say of a member that has decoded to `crc`, or "" if nothing is wrong."""
+    if stored in (None, crc):
+        return ""
+    return (
+        f"{store.name(member)} decodes to CRC {crc:08x}, not the stored {stored:08x}; "
+        "restore the archive from a copy"
+    )
 
 
 def faults_among(outcomes: Iterable[tuple[int, str]]) -> dict[int, str]:

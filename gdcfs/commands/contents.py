@@ -12,9 +12,25 @@ from gdcfs.codec.arrays import Bytes
 from gdcfs.errors import CorruptArchive
 from gdcfs.pool import Pool, decoders
 from gdcfs.store import Store
+from gdcfs.sweep import crc_fault
 
 _BATCH_BYTES = 4 << 20
 _BATCH_SLICES = 1024
+
+
+def checked_chunks(store: Store, number: int) -> Iterator[memoryview]:
+    """One member, on the caller's thread. If it is damaged they end in `CorruptArchive`."""
+    crc = 0
+    for offset in range(0, store.member(number).size, _BATCH_BYTES):
+        chunk = store.read(number, offset, _BATCH_BYTES).data
+        crc = crc32(chunk, crc)
+        yield chunk
+    _check_crc(store, number, crc)
+
+
+def _check_crc(store: Store, number: int, crc: int) -> None:
+    if fault := crc_fault(store, number, crc, store.crc(number)):
+        raise CorruptArchive(f"{store.path}: {fault}")
 
 
 @dataclass(slots=True)
@@ -59,11 +75,8 @@ class Contents:
                 raise part.fault
             crc = crc32_combine(crc, part.crc, part.size) if done else part.crc
             done += part.size
-            if done == member.size and member.crc not in (None, crc):
-                raise CorruptArchive(
-                    f"{self._store.path}: {member.name} decodes to CRC {crc:08x}, not the stored "
-                    f"{member.crc:08x}; restore the archive from a copy"
-                )
+            if done == member.size:
+                _check_crc(self._store, number, crc)
             yield part.data
             if done == member.size:
                 return

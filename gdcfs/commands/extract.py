@@ -1,19 +1,23 @@
-"""`gdcfs extract`. Paths are opened one step at a time, so that no symlink leads out."""
+"""`gdcfs extract`."""
 
-import errno
 import logging
 import os
 import resource
-import stat
-from collections.abc import Iterator
-from contextlib import ExitStack, closing, contextmanager, suppress
+from collections.abc import Generator, Iterable, Iterator
+from contextlib import ExitStack, closing
 from typing import NamedTuple
 
-from gdcfs.console import printable
-from gdcfs.errors import GdcfsError
+from gdcfs import bgzf
+from gdcfs.commands.contents import checked_chunks
+from gdcfs.commands.targets import IN_THE_WAY, Place, Target, opened
+from gdcfs.console import describe, printable
+from gdcfs.errors import CorruptArchive, GdcfsError
+from gdcfs.fasta.faidx import fai_lines
+from gdcfs.fasta.sidecars import Sidecars
 from gdcfs.interrupts import Interrupts
 from gdcfs.pool import Pool, decoders
-from gdcfs.store import Member, Store
+from gdcfs.progress import Tick, progress
+from gdcfs.store import Store
 from gdcfs.sweep import sweep
 
 log = logging.getLogger("gdcfs")
@@ -24,29 +28,72 @@ _WAVE_RATIO = 256
 _LEAST_WAVE = 256 << 20
 _MOST_FILES = 1024
 _SPARE_DESCRIPTORS = 64
-_IN_THE_WAY = "something different is there already; move it away"
 
 
-def extract(store: Store, numbers: list[int], directory: str) -> None:
+class _Job(NamedTuple):
+    store: Store
+    place: Place
+    indexed: set[int]  # the members that get a .fai
+    tick: Tick
+
+
+class _Failure(NamedTuple):
+    """A member has at most one, as its indexes follow only a file that is in place."""
+
+    member: int
+    name: str  # of the file that is not written
+    cause: str
+
+
+def extract(
+    store: Store, numbers: list[int], directory: str, *, fai: bool = False, bgzip: bool = False
+) -> None:
     """Write every member that can be written, then raise if any could not."""
     _refuse_a_member_as_directory(store, directory)
     os.makedirs(directory, exist_ok=True)
     numbers, failed = sorted(set(numbers)), 0
-    with Interrupts() as interrupts, _opened(directory) as root, closing(Pool(decoders())) as pool:
-        place = _Place(directory, root, interrupts)
-        for wave in _waves(store, numbers):
-            for number, fault in sorted(_extract_wave(store, pool, wave, place)):
-                path = os.path.join(directory, store.name(number))
-                log.error("%s", printable(f"{path}: not written: {fault}"))
+    indexed = _indexable(store, numbers, bgzip) if fai else set()
+    size = sum(store.member_starts[n + 1] - store.member_starts[n] for n in numbers)
+    with Interrupts() as interrupts, opened(directory) as root, progress(size) as tick:
+        job = _Job(store, Place(directory, root, interrupts), indexed, tick)
+        with closing((_extract_packed if bgzip else _extract_plain)(job, numbers)) as failures:
+            for _, name, cause in failures:
+                log.error("%s", printable(f"{os.path.join(directory, name)}: not written: {cause}"))
                 failed += 1
     if failed:
-        raise GdcfsError(f"{directory}: {failed:,} of {len(numbers):,} members were not written")
+        what = "were not written" + ", or lack an index" * (fai or bgzip)
+        raise GdcfsError(f"{directory}: {failed:,} of {len(numbers):,} members {what}")
 
 
-class _Place(NamedTuple):
-    directory: str
-    descriptor: int
-    interrupts: Interrupts
+def _refuse_a_member_as_directory(store: Store, directory: str) -> None:
+    if store.number_of(directory) is not None and not os.path.isdir(directory):
+        raise GdcfsError(
+            f"{directory}: is a member's name, where DIR is expected; put a directory such as . "
+            f"before it, or write ./{directory} to make a directory of that name"
+        )
+
+
+def _indexable(store: Store, numbers: list[int], bgzip: bool) -> set[int]:
+    """Those that can have a .fai. A note tells of the others."""
+    sidecars = None if bgzip else Sidecars(store)  # no member's file ends in .gz.fai
+    lacking: dict[int, str] = {}
+    for number in numbers:
+        if problem := store.member(number).unindexable:
+            lacking[number] = problem
+        elif sidecars and not sidecars.fai(number):
+            lacking[number] = "its path is taken, or too long"
+    if lacking:
+        first = min(lacking)
+        note = f"{store.path}: no .fai for {store.name(first)}: {lacking[first]}"
+        more = f"; nor for {len(lacking) - 1:,} more, as `gdcfs ls -l` explains"
+        log.warning("%s", printable(note + more * (len(lacking) > 1)))
+    return set(numbers) - lacking.keys()
+
+
+def _extract_plain(job: _Job, numbers: list[int]) -> Generator[_Failure, None, None]:
+    with closing(Pool(decoders())) as pool:
+        for wave in _waves(job.store, numbers):
+            yield from sorted(_extract_wave(job, pool, wave))
 
 
 def _waves(store: Store, numbers: list[int]) -> Iterator[list[int]]:
@@ -63,135 +110,110 @@ def _waves(store: Store, numbers: list[int]) -> Iterator[list[int]]:
             wave, size = [], 0
 
 
-def _extract_wave(
-    store: Store, pool: Pool, wave: list[int], place: _Place
-) -> Iterator[tuple[int, str]]:
-    """Yields each member that is not written, and why."""
-    targets = dict[int, _Target]()
+def _extract_wave(job: _Job, pool: Pool, wave: list[int]) -> Iterator[_Failure]:
+    store, targets = job.store, dict[int, Target]()
+
+    def take(number: int, offset: int, data: memoryview) -> None:
+        targets[number].take(offset, data)
+        job.tick(len(data))
+
+    def finish(number: int, fault: str) -> _Failure | None:
+        member = store.member(number)
+        if fault:
+            return _Failure(number, member.name, f"{store.path}: {fault}")
+        try:
+            time = targets[number].finish(member.mtime_ns)
+        except GdcfsError as error:
+            return _Failure(number, member.name, str(error))
+        return _write_indexes(job, number, member.name, time)
+
     with ExitStack() as stack:
         for number in wave:
+            member = store.member(number)
             try:
-                targets[number] = _Target(store.member(number), place, stack)
+                targets[number] = Target(member.name, member.size, job.place, stack)
             except GdcfsError as error:
-                yield number, str(error)
+                yield _Failure(number, member.name, str(error))
         try:
-            done = sweep(store, pool, list(targets), lambda n, at, data: targets[n].take(at, data))
-            for number, fault in done:
-                if fault := f"{store.path}: {fault}" if fault else targets[number].finish():
-                    yield number, fault
+            for number, fault in sweep(store, pool, list(targets), take):
+                if failure := finish(number, fault):
+                    yield failure
         except BaseException:
             pool.close()  # before the descriptors, which its threads write to
             raise
 
 
-def _refuse_a_member_as_directory(store: Store, directory: str) -> None:
-    if store.number_of(directory) is not None and not os.path.isdir(directory):
-        raise GdcfsError(
-            f"{directory}: is a member's name, where DIR is expected; put a directory such as . "
-            f"before it, or write ./{directory} to make a directory of that name"
-        )
+def _extract_packed(job: _Job, numbers: list[int]) -> Generator[_Failure, None, None]:
+    """Compressing needs a member's bytes in order, so each of a few threads takes a member.
 
-
-@contextmanager
-def _opened(name: str, parent: int | None = None) -> Iterator[int]:
-    """A directory's descriptor. Only the one that the user named may be a symlink."""
-    flags = os.O_RDONLY | os.O_DIRECTORY | (0 if parent is None else os.O_NOFOLLOW)
-    descriptor = os.open(name, flags, dir_fd=parent)
-    try:
-        yield descriptor
-    finally:
-        os.close(descriptor)
-
-
-def _open_folder(root: int, steps: list[str]) -> int:
-    """A new descriptor. Folders are made as needed."""
-    with ExitStack() as stack:
-        for step in steps:
-            with suppress(FileExistsError):
-                os.mkdir(step, dir_fd=root)
-            try:
-                root = stack.enter_context(_opened(step, root))
-            except OSError as error:
-                if error.errno not in (errno.ENOTDIR, errno.ELOOP):
-                    raise
-                raise GdcfsError(f"{step} is a file or a symlink; move it away") from error
-        return os.dup(root)
-
-
-class _Target:
-    """Where a member's bytes go, in any order. The file gets its name only when whole and checked.
-
-    If a file has that name already, they are compared with it instead.
+    A second pool packs for them all, so that one large member keeps the cores busy too.
     """
+    with closing(Pool(decoders())) as packers, closing(Pool(decoders())) as pool:
+        yield from filter(None, pool.ordered(lambda n: _write_packed(job, n, packers), numbers))
 
-    def __init__(self, member: Member, place: _Place, stack: ExitStack) -> None:
-        """`stack` gets what there is to clean up."""
-        *steps, self._name = member.name.split("/")
-        if {"", ".", ".."} & {*steps, self._name}:
-            raise GdcfsError("its name is not a plain relative path; use `gdcfs cat`")
-        self._member, self._path = member, os.path.join(place.directory, member.name)
-        self._draft, self._differs, self._file = "", False, -1
-        with self._named():
-            self._folder = _open_folder(place.descriptor, steps)
-            stack.callback(os.close, self._folder)
-            try:
-                found = os.lstat(self._name, dir_fd=self._folder)
-            except FileNotFoundError:
-                self._draft = f".gdcfs-{os.urandom(8).hex()}.part"
-                self._file = stack.enter_context(
-                    place.interrupts.temporary(self._make, self._remove)
-                )
+
+def _write_packed(job: _Job, number: int, packers: Pool) -> _Failure | None:
+    member = job.store.member(number)
+    name, chunks = f"{member.name}.gz", _chunks(job, number)
+    try:
+        with ExitStack() as stack:
+            target = Target(name, None, job.place, stack)
+            if (time := target.found_time) is None:
+                with bgzf.BgzfWriter(target.append, packers) as writer:
+                    for chunk in chunks:
+                        writer.write(chunk)
+                time, gzi = target.finish(member.mtime_ns), writer.gzi()
             else:
-                if not (stat.S_ISREG(found.st_mode) and found.st_size == member.size):
-                    raise GdcfsError(_IN_THE_WAY)
-                self._file = os.open(self._name, os.O_RDONLY | os.O_NOFOLLOW, dir_fd=self._folder)
-        stack.callback(self._close)
+                gzi = _gzi_of_found(target, chunks)
+    except GdcfsError as error:
+        return _Failure(number, name, str(error))
+    return _write_indexes(job, number, name, time, gzi)
 
-    def take(self, offset: int, data: memoryview) -> None:
-        with self._named():
-            if not self._draft:
-                if os.pread(self._file, len(data), offset) != data.tobytes():
-                    self._differs = True
-                return
-            while data:
-                done = os.pwrite(self._file, data, offset)
-                data, offset = data[done:], offset + done
 
-    def finish(self) -> str:
-        """Call this once it has had all the right bytes. Returns what went wrong, or ""."""
-        if not self._draft:
-            return _IN_THE_WAY if self._differs else ""
-        folder, time = self._folder, self._member.mtime_ns
-        with self._named():
-            self._close()  # which is when some filesystems find that they are full
-            os.utime(self._draft, ns=(time, time), dir_fd=folder)
-            try:
-                os.link(self._draft, self._name, src_dir_fd=folder, dst_dir_fd=folder)
-            except FileExistsError:  # where renaming would have replaced it
-                return "another program made it meanwhile; move it away"
-            except OSError:  # a filesystem without hard links
-                os.rename(self._draft, self._name, src_dir_fd=folder, dst_dir_fd=folder)
-            self._remove()
-        return ""
+def _chunks(job: _Job, number: int) -> Iterator[memoryview]:
+    try:
+        for chunk in checked_chunks(job.store, number):
+            yield chunk
+            job.tick(len(chunk))
+    except OSError as error:  # of the archive, so other members may yet be saved
+        raise CorruptArchive(describe(error)) from error
 
-    def _make(self) -> int:
-        return os.open(
-            self._draft, os.O_WRONLY | os.O_CREAT | os.O_EXCL, 0o666, dir_fd=self._folder
-        )
 
-    def _remove(self) -> None:
-        with suppress(FileNotFoundError):
-            os.unlink(self._draft, dir_fd=self._folder)
+def _gzi_of_found(target: Target, chunks: Iterator[memoryview]) -> bytes:
+    """The file's text is compared and not its bytes, which depend on what compressed it."""
+    starts, done, expected = [], 0, bytearray()
+    try:
+        with target.found_file() as file:
+            for at, text in bgzf.read_blocks(file):
+                while len(expected) < len(text) and (chunk := next(chunks, None)):
+                    expected += chunk
+                if not expected.startswith(text):
+                    raise GdcfsError(IN_THE_WAY)
+                del expected[: len(text)]
+                if text:
+                    starts.append((at, done))
+                done += len(text)
+    except ValueError:
+        raise GdcfsError(IN_THE_WAY) from None
+    if expected or next(chunks, None):
+        raise GdcfsError(IN_THE_WAY)
+    return bgzf.gzi_of(starts)
 
-    def _close(self) -> None:
-        file, self._file = self._file, -1
-        if file >= 0:
-            os.close(file)
 
-    @contextmanager
-    def _named(self) -> Iterator[None]:
-        """An error such as a full disk ends the command, as the next member would meet it too."""
+def _write_indexes(
+    job: _Job, number: int, name: str, time: int, gzi: bytes | None = None
+) -> _Failure | None:
+    """They get the `time` of the file `name`, since some tools refuse an index that is older."""
+    indexes: dict[str, Iterable[bytes]] = {} if gzi is None else {f"{name}.gzi": [gzi]}
+    if number in job.indexed:
+        indexes[f"{name}.fai"] = fai_lines(job.store, number)
+    for path, parts in indexes.items():
         try:
-            yield
-        except OSError as error:
-            raise OSError(error.errno, error.strerror, self._path) from error
+            with ExitStack() as stack:
+                target = Target(path, None, job.place, stack)
+                for part in parts:
+                    target.append(part)
+                target.finish(time)
+        except GdcfsError as error:
+            return _Failure(number, path, str(error))
+    return None

@@ -2,26 +2,129 @@
 
 import logging
 import os
+import re
+from collections import defaultdict
+from collections.abc import Iterator
+from typing import NamedTuple
 
+import numpy as np
+
+from gdcfs.codec.arrays import Bytes
 from gdcfs.commands.stdout import binary_stdout
 from gdcfs.console import printable
+from gdcfs.errors import NotFound
 from gdcfs.fasta.coordinates import WIDTH, read_bases, wrapped
+from gdcfs.fasta.holders import possible_holders
 from gdcfs.fasta.record_finder import RecordFinder
-from gdcfs.fasta.regions import parse_region
+from gdcfs.fasta.records import StoredRecord
+from gdcfs.fasta.regions import NoSuchRecord, Region, parse_region
+from gdcfs.lists import read_lines
 from gdcfs.store import Store
 
 log = logging.getLogger("gdcfs")
-_CHUNK = WIDTH << 14  # whole lines
+_CHUNK = 1 << 20  # bases
+# As in samtools, U gives A, and A gives T even in RNA.
+_ONE, _OTHER = b"ACGTUMRYKVHDB", b"TGCAAKYRMBDHV"
+_COMPLEMENT = bytes.maketrans(_ONE + _ONE.lower(), _OTHER + _OTHER.lower())
+_UNSAFE_IN_MEMBER = re.compile(rb"[\x00- %|\x7f]")
+_UNSAFE_IN_REGION = re.compile(rb"[\x00-\x08\n-\x1f\x7f]")
 
 
-def get(store: Store, number: int, texts: list[str]) -> None:
-    records = RecordFinder(store, number)
-    regions = [parse_region(text, records, f"{store.path}: {store.name(number)}") for text in texts]
+class _Answers(NamedTuple):
+    """By the text of a region. Each is in at least one of the two."""
+
+    found: dict[str, list[tuple[int, Region]]]  # with their members
+    refused: dict[str, NotFound]
+
+
+def listed_regions(path: str) -> list[str]:
+    return [line.strip() for _, line in read_lines(path, "write one region on each line")]
+
+
+def get(
+    store: Store,
+    numbers: list[int],
+    texts: list[str],
+    *,
+    width: int | None = None,
+    reverse: bool = False,
+    go_on: bool = False,
+) -> None:
+    """Print each region from every one of some members that has it. A `width` of 0 is no limit."""
+    found, refused = _look_up(store, sorted(set(numbers)), list(dict.fromkeys(texts)))
+    if refused and not go_on:
+        raise next(refused[text] for text in texts if text in refused)
     with binary_stdout() as out:
-        for text, (record, start, stop, clipped) in zip(texts, regions, strict=True):
-            if clipped or start == stop:
-                outcome = "empty" if start == stop else "cut short"
-                log.warning("%s is %s: the record is 1-%d", printable(text), outcome, record.bases)
-            out.write(b">%s\n" % os.fsencode(text))
-            for at in range(start, stop, _CHUNK):
-                out.write(wrapped(read_bases(store, record, at, min(at + _CHUNK, stop))))
+        for text in texts:
+            title = _escaped(text, _UNSAFE_IN_REGION) + b"/rc" * reverse
+            if text in refused:
+                log.warning("%s", printable(str(refused[text])))
+            if not found[text]:
+                out.write(b">%s\n" % title)
+            for member, region in found[text]:
+                name = title
+                if len(found[text]) > 1:
+                    name = b"%s|%s" % (_escaped(store.name(member), _UNSAFE_IN_MEMBER), title)
+                _warn_if_short(name, region)
+                out.write(b">%s\n" % name)
+                out.writelines(_lines(store, region, WIDTH if width is None else width, reverse))
+
+
+def _look_up(store: Store, numbers: list[int], texts: list[str]) -> _Answers:
+    answers, alone = _Answers(defaultdict(list), {}), len(numbers) == 1
+    holders = {numbers[0]: texts} if alone else possible_holders(store, numbers, texts)
+    for member, own in holders.items():
+        records, where = RecordFinder(store, member), f"{store.path}: {store.name(member)}"
+        shared: dict[int, StoredRecord] = {}  # so that many regions of a record hold it once
+        for text in own:
+            try:
+                record, *span = parse_region(text, records, where)
+            except NotFound as error:
+                if alone or not isinstance(error, NoSuchRecord):
+                    answers.refused.setdefault(text, error.with_traceback(None))
+            else:
+                region = Region._make([shared.setdefault(record.start, record), *span])
+                answers.found[text].append((member, region))
+    for text in texts:
+        if not answers.found[text] and text not in answers.refused:
+            answers.refused[text] = NotFound(
+                f"{store.path}: none of the {len(numbers):,} members has a record for {text!r}; "
+                "`gdcfs ls --records` lists them"
+            )
+    return answers
+
+
+def _escaped(text: str, unsafe: re.Pattern[bytes]) -> bytes:
+    return unsafe.sub(lambda byte: b"%%%02X" % byte[0][0], os.fsencode(text))
+
+
+def _warn_if_short(name: bytes, region: Region) -> None:
+    if region.clipped or region.start == region.stop:
+        outcome = "empty" if region.start == region.stop else "cut short"
+        shown = printable(os.fsdecode(name))
+        log.warning("%s is %s: the record is 1-%d", shown, outcome, region.record.bases)
+
+
+def _lines(store: Store, region: Region, width: int, reverse: bool) -> Iterator[bytes]:
+    """A chunk at a time, however long the region or its lines."""
+    record, start, stop, _ = region
+
+    def bases(low: int, high: int) -> Bytes:
+        """Counted as they are printed."""
+        if not reverse:
+            return read_bases(store, record, start + low, start + high)
+        own = read_bases(store, record, stop - high, stop - low).tobytes()
+        return np.frombuffer(own.translate(_COMPLEMENT)[::-1], np.uint8)
+
+    size = stop - start
+    width = max(min(width or size, size), 1)
+    if width <= _CHUNK:
+        step = _CHUNK - _CHUNK % width
+        for at in range(0, size, step):
+            yield wrapped(bases(at, min(at + step, size)), width)
+        return
+    for line in range(0, size, width):
+        end = min(line + width, size)
+        for at in range(line, end, _CHUNK):
+            yield bases(at, min(at + _CHUNK, end)).tobytes()
+        yield b"\n"

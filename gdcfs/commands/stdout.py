@@ -1,4 +1,4 @@
-"""Standard output, for the commands that print FASTA."""
+"""Standard output, for the commands that print much."""
 
 import fcntl
 import sys

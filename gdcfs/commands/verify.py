@@ -7,6 +7,7 @@ from gdcfs.console import printable
 from gdcfs.errors import CorruptArchive
 from gdcfs.native.store import NativeStore
 from gdcfs.pool import Pool, decoders
+from gdcfs.progress import progress
 from gdcfs.store import Store
 from gdcfs.sweep import faults_among, sweep
 
@@ -14,8 +15,8 @@ from gdcfs.sweep import faults_among, sweep
 def verify(store: Store) -> None:
     """Print each fault and each member hit, then raise `CorruptArchive` if there was any."""
     count, faults = len(store.names), list(store.damage())
-    with closing(Pool(decoders())) as pool:
-        hit = faults_among(sweep(store, pool, range(count)))
+    with progress(store.member_starts[-1]) as tick, closing(Pool(decoders())) as pool:
+        hit = faults_among(sweep(store, pool, range(count), lambda _, __, data: tick(len(data))))
     if isinstance(store, NativeStore):
         if not (faults or hit):
             faults += false_reach(store, range(len(store.groups)))

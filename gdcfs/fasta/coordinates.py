@@ -44,12 +44,12 @@ def letter_at(store: Store, record: StoredRecord, base: int) -> int:
     return start + int(np.flatnonzero(_are_bases(letters))[base - before[stride]])
 
 
-def wrapped(bases: Bytes) -> bytes:
-    """Lines of `WIDTH` bases, each with its line end."""
-    whole, rest = divmod(bases.size, WIDTH)
-    lines = np.full((whole + 1, WIDTH + 1), ord("\n"), np.uint8)
-    lines[:whole, :WIDTH] = bases[: whole * WIDTH].reshape(whole, WIDTH)
-    lines[whole, :rest] = bases[whole * WIDTH :]
+def wrapped(bases: Bytes, width: int = WIDTH) -> bytes:
+    """Lines of `width` bases, each with its line end."""
+    whole, rest = divmod(bases.size, width)
+    lines = np.full((whole + 1, width + 1), ord("\n"), np.uint8)
+    lines[:whole, :width] = bases[: whole * width].reshape(whole, width)
+    lines[whole, :rest] = bases[whole * width :]
     return lines.reshape(-1)[: bases.size + whole + (rest > 0)].tobytes()
 
 

@@ -19,6 +19,13 @@ def may_be_label(name: bytes) -> bool:
     return bool(_NUMBERED.search(name))
 
 
+def names_behind(label: bytes) -> Iterator[bytes]:
+    """The names from which `Records.label` could have made it up."""
+    while numbered := _NUMBERED.search(label):
+        label = label[: numbered.start()]
+        yield label
+
+
 def _stored(reader: RecordReader, number: int) -> StoredRecord:
     table: Any = reader.table
     extents: Any = reader.extents
@@ -87,7 +94,12 @@ class Records:
         It is the record's own unless that leads elsewhere. Then `~` and the record's number, from
         1, are added until no record has that name.
         """
-        name = self[number].name
+        return self._label(number, self[number].name)
+
+    def labelled(self) -> Iterator[tuple[bytes, StoredRecord]]:
+        return ((self._label(number, record.name), record) for number, record in enumerate(self))
+
+    def _label(self, number: int, name: bytes) -> bytes:
         if name[:1] + name[-1:] == b"{}" and self._meant(name[1:-1]) is not None:
             name = b""  # in a region, the braces would only quote the other record's name
         elif self._index.listed.item(number) or self._meant(name) == number:

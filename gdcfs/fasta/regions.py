@@ -1,4 +1,7 @@
-"""samtools' region syntax: `NAME`, `NAME:FIRST`, `NAME:FIRST-LAST`, `{NAME}:FIRST-LAST`."""
+"""samtools' region syntax: `NAME`, `NAME:FIRST`, `NAME:FIRST-LAST`, `{NAME}:FIRST-LAST`.
+
+A header of several words may stand in full for NAME.
+"""
 
 import os
 import re
@@ -11,7 +14,12 @@ from gdcfs.fasta.records import StoredRecord
 # As in 1,000 or 1e3 or 1.5k. Without digits it is no number.
 _NUMBER = r"\s*[+-]?(?=[,.]*\d)[\d,]{0,40}(?:\.\d{0,40})?(?:[KMG]|E[+-]?\d{0,2})?"
 _RANGE = re.compile(rf"(?P<first>(?!\s*-){_NUMBER})?(?P<dash>-(?P<last>{_NUMBER})?)?", re.I | re.A)
+_QUOTED = re.compile(r"\{([^}]*)\}(?::(.*))?", re.S)
 _EXPONENTS = {"K": "E3", "M": "E6", "G": "E9", "E": "", "E+": "", "E-": ""}
+
+
+class NoSuchRecord(NotFound):
+    """The region may be sound, but it is not this member's."""
 
 
 class Region(NamedTuple):
@@ -21,17 +29,24 @@ class Region(NamedTuple):
     clipped: bool  # the text asked for more than the record has
 
 
+def names_in(text: str) -> list[str]:
+    """What the name in a region may be, depending on the records that there are."""
+    if quoted := _QUOTED.fullmatch(text):
+        return [quoted[1]]
+    return [text, text.rpartition(":")[0]] if ":" in text else [text]
+
+
 def parse_region(text: str, records: RecordFinder, where: str) -> Region:
     """Raises `NotFound`, with a message that starts with `where`."""
 
     def find(name: str) -> StoredRecord | None:
-        return records.find(os.fsencode(name))
+        return records.find(os.fsencode(name)) or records.find_by_header(os.fsencode(name))
 
     def refuse(cause: str) -> NotFound:
         return NotFound(f"{where}: {cause}")
 
     if text.startswith("{"):
-        quoted = re.fullmatch(r"\{([^}]*)\}(?::(.*))?", text, re.S)
+        quoted = _QUOTED.fullmatch(text)
         if not quoted:
             raise refuse(f"{text!r} is not a region; write {{NAME}} or {{NAME}}:FIRST-LAST")
         name, span = quoted[1], quoted[2] or ""
@@ -47,7 +62,7 @@ def parse_region(text: str, records: RecordFinder, where: str) -> Region:
     if record is None:
         sample = records.first()
         example = f"; the first is {os.fsdecode(sample.name)!r}" if sample else ""
-        raise refuse(f"no record is named {name!r}{example}")
+        raise NoSuchRecord(f"{where}: no record is named {name!r}{example}")
 
     found = _RANGE.fullmatch(span)
     if not found:

@@ -10,6 +10,7 @@ from collections import Counter
 
 import pytest
 from support import AWKWARD, build, fasta, genome, mutate, run, write_files
+from support.commanding import files_below, gdcfs, refusal
 
 from gdcfs.cache import Cache
 from gdcfs.codec.format.group import Head
@@ -37,22 +38,6 @@ def archive(tmp_path_factory):
     return build(tmp_path_factory.mktemp("commands"), FILES)
 
 
-def gdcfs(*words):
-    done = run("gdcfs", *words)
-    assert done.returncode == 0, done.stderr
-    return done.stdout
-
-
-def refusal(*words, status=1):
-    done = run("gdcfs", *words)
-    assert (done.returncode, done.stdout, done.stderr.count(b"\n")) == (status, b"", 1), done
-    return done.stderr.decode()
-
-
-def files_below(folder):
-    return {str(p.relative_to(folder)): p.read_bytes() for p in folder.rglob("*") if p.is_file()}
-
-
 @pytest.mark.parametrize(
     ("words", "unwanted"),
     [(["--help"], "numpy"), (["ls", "-l", "@"], "numba"), (["info", "@"], "numba")],
@@ -62,7 +47,7 @@ def test_quick_commands_import_nothing_heavy(archive, words, unwanted):
     done = run(sys.executable, "-X", "importtime", "-m", "gdcfs", *words)
     imported = {line.split()[-1] for line in done.stderr.decode().splitlines()}
     assert done.returncode == 0 and "gdcfs.cli" in imported
-    assert not imported & {unwanted, "pyfuse3"}
+    assert not imported & {unwanted, "pyfuse3", "shtab", "edlib", "tqdm"}
 
 
 def test_version():
