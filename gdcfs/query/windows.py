@@ -10,7 +10,7 @@ import os
 import struct
 import weakref
 from bisect import bisect_left, bisect_right
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
 from itertools import compress, repeat
 from typing import Any
@@ -38,6 +38,8 @@ _Extents = dict[str, dict[str, bytes]]  # by member and record, each packed as `
 # A record's first letter, its bases, and whether the kernels can render it.
 _EXTENT = struct.Struct("3q")
 _FARTHEST = 1 << 62  # a start beyond this is past any end, and must not overflow
+_FEW_RECORDS = 1000  # so many take 4 ms to learn
+_LONG_FAI_LINE = 100  # bytes
 _ENTRY_BYTES = 400  # of a known extent and its names, if it is its member's only one
 _CACHE_SHARE = 4  # they are forgotten rather than take more than this part of the cache's size
 
@@ -106,7 +108,7 @@ def _each(names: Names, count: int, what: str) -> list[str]:
 
 def _extents(store: Store, members: list[str], records: list[str], memory: _Memory) -> Ints:
     """A row of `_EXTENT` for each window."""
-    if memory.extent_count * _ENTRY_BYTES > store.cache.size // _CACHE_SHARE:
+    if memory.extent_count > _most_extents(store):
         memory.extents, memory.extent_count = {}, 0
     known = memory.extents
 
@@ -115,22 +117,50 @@ def _extents(store: Store, members: list[str], records: list[str], memory: _Memo
 
     if not all(rows := look_up()):
         pairs = set(compress(zip(members, records, strict=True), map(operator.not_, rows)))
-        memory.extent_count += len(pairs)
-        _learn(store, pairs, known)
+        memory.extent_count += _learn(store, pairs, known)
         rows = look_up()
     return np.frombuffer(b"".join(rows), np.int64).reshape(-1, 3)
 
 
-def _learn(store: Store, pairs: set[_Pair], known: _Extents) -> None:
+def _most_extents(store: Store) -> int:
+    return store.cache.size // _CACHE_SHARE // _ENTRY_BYTES
+
+
+def _learn(store: Store, pairs: set[_Pair], known: _Extents) -> int:
+    """Returns how many extents it adds.
+
+    A draft's small contigs turn up one by one, and would hold up batch after batch. So a member's
+    records are all learnt at once, where there is room for every member to have as many.
+    """
     for pair in pairs:
         if not (isinstance(pair[0], str) and isinstance(pair[1], str)):
             raise TypeError(f"expected the names of a member and a record, not {pair}")
-    find, opaque = _record_finder(store), _opaque_letters(store)
-    for member, name in sorted(pairs):
-        record = find(member, name)
+    find, opaque, added = _record_finder(store), _opaque_letters(store), 0
+    room = min(_most_extents(store) // (len(store.member_starts) - 1), _FEW_RECORDS)
+
+    def extent(record: StoredRecord) -> bytes:
         start, stop = record.first_letter, record.first_letter + record.letters
         is_plain = record.bases == record.letters and not opaque(start, stop)
-        known.setdefault(member, {})[name] = _EXTENT.pack(start, record.bases, is_plain)
+        return _EXTENT.pack(start, record.bases, is_plain)
+
+    for member, name in sorted(pairs):
+        if member not in known:
+            labelled = _all_if_few(store, store.find(member), room)
+            own = {os.fsdecode(label): extent(record) for label, record in labelled}
+            added += len(known.setdefault(member, own))
+        if name not in known[member]:
+            known[member][name] = extent(find(member, name))
+            added += 1
+    return added
+
+
+def _all_if_few(store: Store, number: int, most: int) -> Iterable[tuple[bytes, StoredRecord]]:
+    """The size of a member's .fai tells that it has many records, without listing them."""
+    if 0 < store.member(number).fai_size <= most * _LONG_FAI_LINE:
+        records = store.records(number)
+        if len(records) <= most:
+            return records.labelled()
+    return ()
 
 
 def _record_finder(store: Store) -> Callable[[str, str], StoredRecord]:
