@@ -18,6 +18,10 @@ from gdcfs.store import Store
 
 if TYPE_CHECKING:
     from _typeshed import WriteableBuffer
+    from numpy.typing import ArrayLike
+
+    from gdcfs.codec.arrays import Bytes
+    from gdcfs.query.windows import Names
 
 __all__ = ["Archive", "Hit", "Record"]
 
@@ -69,6 +73,17 @@ class Archive:
             raise NotFound(f"{store.path}: {member}: no record is named {record!r}")
         stop = found.bases if stop is None else min(stop, found.bases)
         return str(read_bases(store, found, min(start, stop), stop).data, "latin-1")
+
+    def windows(
+        self, members: "Names", records: "Names", starts: "ArrayLike", length: int
+    ) -> "Bytes":
+        """A row of `length` bases for each start: those of `fetch`, then 0 past the record's end.
+
+        `members` and `records` are each one name, or a name for each start.
+        """
+        from gdcfs.query.windows import read_windows
+
+        return read_windows(self._store(), members, records, starts, length)
 
     def open(self, member: str) -> io.BufferedReader:
         """A member's exact bytes, as a seekable binary file with a position of its own."""

@@ -43,8 +43,11 @@ class CommandParser(argparse.ArgumentParser):
         found = vars(self.parse_intermixed_args(marked))
         return argparse.Namespace(**{name: _unmarked(value) for name, value in found.items()})
 
-    def add_completion(self) -> None:
-        """Add `--print-completion SHELL`. A metavar such as FILE or DIR says what to offer."""
+    def add_version_and_completion(self) -> None:
+        """A metavar such as FILE or DIR tells the completion what to offer."""
+        self.add_argument(
+            "--version", action=_PrintVersion, nargs=0, help="show the version and exit"
+        )
         self.add_argument(
             "--print-completion",
             action=_PrintCompletion,
@@ -58,6 +61,18 @@ def _unmarked(value: object) -> object:
     if isinstance(value, list):
         return list(map(_unmarked, value))
     return value.removeprefix(_LITERAL) if isinstance(value, str) else value
+
+
+class _PrintVersion(argparse.Action):
+    """Looks the version up only when asked, which takes longer than `--help` does."""
+
+    def __call__(self, parser: argparse.ArgumentParser, *_: Any, **__: Any) -> None:
+        from importlib.metadata import version
+
+        from gdcfs.codec.kernel import library
+
+        print("gdcfs", version("gdcfs"), f"(kernels {library.describe()})")
+        parser.exit()
 
 
 class _PrintCompletion(argparse.Action):

@@ -23,6 +23,8 @@ from gdcfs.codec.fasta.records import RowRange
 from gdcfs.errors import NotFound
 from gdcfs.fasta.record_list import Records
 
+_ADVISED_MISSES = 16  # a program that probes for more names is not reading the suggestions
+
 
 class Member(NamedTuple):
     name: str  # a safe relative path; bytes that are not UTF-8 are escaped as by os.fsdecode
@@ -57,6 +59,7 @@ class Store(ABC):
         self.cache = cache
         self._token = object()  # keeps our entries apart in a shared cache
         self.record_searches = Counter[int]()  # by member, for `RecordFinder`
+        self._misses = 0
 
     @property
     @abstractmethod
@@ -110,7 +113,11 @@ class Store(ABC):
     def find(self, name: str) -> int:
         number = self.number_of(name)
         if number is None:
-            raise NotFound(f"{self.path}: no member is named {name!r}; `gdcfs ls` lists them")
+            from gdcfs.nearest import advice
+
+            self._misses += 1
+            names = self.names if self._misses <= _ADVISED_MISSES else []
+            raise NotFound(f"{self.path}: no member is named {name!r}; {advice(str(name), names)}")
         return number
 
     def read(self, number: int, offset: int, size: int) -> Bytes:

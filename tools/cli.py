@@ -3,6 +3,7 @@
 import argparse
 import functools
 import re
+import sys
 from collections.abc import Callable
 from typing import NoReturn
 
@@ -30,7 +31,7 @@ def main() -> NoReturn:
 
 def parse_options() -> argparse.Namespace:
     parser = _parser()
-    options = parser.parse_intermixed_args()
+    options = parser.parse_in_any_order(sys.argv[1:])
     # The first of these that is given says, in messages, what is done to an archive that exists.
     edits = [
         f"--{flag}" for flag in ("update", "remove", "rename", "append") if vars(options)[flag]
@@ -61,7 +62,7 @@ def parse_options() -> argparse.Namespace:
     return options
 
 
-def _parser() -> argparse.ArgumentParser:
+def _parser() -> console.CommandParser:
     parser = console.CommandParser(
         prog=_PROGRAM,
         description="Compress a collection of genomes into an archive that gdcfs can mount.",
@@ -78,6 +79,7 @@ def _parser() -> argparse.ArgumentParser:
         allow_abbrev=False,
     )
     _add_general_flags(parser)
+    parser.add_version_and_completion()
     _add_input_flags(parser.add_argument_group("choosing and naming members").add_argument)
     _add_edit_flags(parser.add_argument_group("changing an archive that exists").add_argument)
     return parser

@@ -3,7 +3,7 @@
 import argparse
 import os
 import sys
-from typing import Any, NoReturn
+from typing import NoReturn
 
 from gdcfs import console
 from gdcfs.cli import mounting, querying, reading
@@ -47,18 +47,6 @@ def _is_archive(word: str) -> bool:
     return "://" in word or is_archive(word)
 
 
-class _PrintVersion(argparse.Action):
-    """Looks the version up only when asked, which takes longer than `--help` does."""
-
-    def __call__(self, parser: argparse.ArgumentParser, *_: Any, **__: Any) -> None:
-        from importlib.metadata import version
-
-        from gdcfs.codec.kernel import library
-
-        print("gdcfs", version("gdcfs"), f"(kernels {library.describe()})")
-        parser.exit()
-
-
 def _parse(words: list[str]) -> Arguments:
     parser = console.CommandParser(
         prog="gdcfs",
@@ -66,10 +54,7 @@ def _parse(words: list[str]) -> Arguments:
         epilog="`gdcfs COMMAND --help` describes a command.",
         examples=_EXAMPLES,
     )
-    parser.add_argument(
-        "--version", action=_PrintVersion, nargs=0, help="show the version and exit"
-    )
-    parser.add_completion()
+    parser.add_version_and_completion()
     commands = Commands(parser)
     for family in mounting, reading, querying:
         family.add_commands(commands)

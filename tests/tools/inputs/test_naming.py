@@ -117,3 +117,15 @@ def test_all_files_gives_the_tree_back_but_never_the_archive(tmp_path, build_her
 def test_what_was_indexed_is_told_only_with_v(build_here, capsys, flags):
     build_here("-o", "a.gdc", *flags, "lab")
     assert ("of the base's" in capsys.readouterr().out) == bool(flags)
+
+
+@pytest.mark.parametrize(
+    ("flags", "shown"),
+    [
+        (["--help"], b"examples:\n  gdcfs-build -o"),
+        (["--version"], b"(kernels "),
+        (["--print-completion", "bash"], b"--all-files"),
+    ],
+)
+def test_the_builder_describes_itself(flags, shown):
+    assert shown in run("gdcfs-build", *flags).stdout
