@@ -8,7 +8,7 @@ from gdcfs.errors import GdcfsError
 from gdcfs.native.root import name_clash
 from gdcfs.pool import Pool
 from gdcfs.store import Store
-from gdcfs.tools.inputs.comparing import crc_of, in_runs, reads_as
+from gdcfs.tools.inputs.comparing import in_runs, is_unchanged
 from gdcfs.tools.inputs.filters import matches
 from gdcfs.tools.inputs.names import name_fault
 from gdcfs.tools.inputs.sources import Opener, Source, member_source
@@ -54,17 +54,14 @@ class Changes:
         """Those that are new or have changed. The members that they replace go."""
         numbers = {name: number for number, name in self.names.items()}
 
-        def is_unchanged(source: Source) -> bool:
+        def is_stored(source: Source) -> bool:
             if (number := numbers.get(source.name)) is None:
                 return False
             member = member_source(self._old, number, str(self._old.path))
-            if source.known_size not in (0, member.size):
-                return False
-            if source.once:
-                return reads_as(opener.unpack(source), member, opener)
-            return crc_of(source, opener) == (member.size, member.crc)
+            return is_unchanged(source, member, opener)
 
-        for source, same in in_runs(is_unchanged, sources, pool):
+        opened = (one._replace(stream=opener.unpack(one)) if one.once else one for one in sources)
+        for source, same in in_runs(is_stored, opened, pool):
             self.unchanged += same
             if not same:
                 if source.name in numbers:

@@ -31,7 +31,8 @@ class Inputs:
         self.held = 0  # bytes, while they are read
         self._reference: Source | None = None
         if options.vcf:
-            self.items += self._haplotypes()
+            haplotypes = self._haplotypes()  # first, as finding -r may put a new list in `items`
+            self.items += haplotypes
 
     def _finder(self) -> Finder:
         options = self._options

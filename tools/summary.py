@@ -48,7 +48,7 @@ def of_edit(options: argparse.Namespace, edited: "Edited", seconds: float) -> No
         if names:
             _say(f"{what} {_first_few(names)}")
     if (changes.removed or changes.replaced) and not changes.loses_reference:
-        path = shlex.quote(options.output)
+        path = shlex.quote("./" * options.output.startswith(("-", "@")) + options.output)
         fraction = _totals(options).fraction
         _say(
             "novel sequence of what is gone may stay in the base; to purge it, run: gdcfs-build "

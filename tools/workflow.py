@@ -103,7 +103,7 @@ def _check_output(options: argparse.Namespace, path: Path) -> None:
     if is_input or not start:
         advice = "add --force to replace it"
     else:
-        keep = "add --append or --update to add to it" if native else "choose another name"
+        keep = "add --append to add to it" if native else "choose another name"
         advice = f"{keep} (--force would discard all that it holds)"
     raise GdcfsError(f"{path}: exists already; {advice}")
 

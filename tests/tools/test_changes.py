@@ -1,9 +1,11 @@
-"""--update, --remove and --rename, and `gdcfs verify --against`."""
+"""--update, --remove and --rename."""
 
 import gzip
 import os
 import random
+import shlex
 import shutil
+import zlib
 from pathlib import Path
 
 import pytest
@@ -14,7 +16,6 @@ from support.cohorts import collection, contents
 from gdcfs.commands.verify import verify
 from gdcfs.errors import GdcfsError
 from gdcfs.formats import open_store
-from gdcfs.tools.against import compare
 from gdcfs.tools.native import parallel_steps
 
 FILES = collection(random.Random(0))
@@ -187,36 +188,25 @@ def test_a_refused_edit_changes_nothing(archive, build_here, flags, message):
     assert archive.read_bytes() == before and sorted(os.listdir()) == ["a.gdc", "in"]
 
 
-def test_against_lists_all_that_deleting_would_lose(archive, tmp_path):
-    safe = run("gdcfs", "verify", archive, "--against", "in")
-    assert safe.returncode == 0 and b"holds every byte of 8 files" in safe.stdout
-
-    times = os.stat("in/g01.fa")
-    strays = {"copy.fa": FILES["g02.fa"], "cut.fa.gz": gzip.compress(b">a\nA\n")[:-3], ".n": b"x"}
-    write_files(tmp_path / "in", {"g01.fa": same_length_change(FILES["g01.fa"]), **strays})
-    os.utime("in/g01.fa", ns=(times.st_atime_ns, times.st_mtime_ns))
-    os.utime("in/copy.fa", (5, 5))
-    result = run("gdcfs", "verify", archive, "--against", "in")
-    assert result.returncode == 1 and b"lacks 4 of 11 files" in result.stderr
-    assert [line.split(": ")[:2] for line in result.stdout.decode().splitlines()[1:]] == [
-        ["missing", "in/.n"],
-        ["missing", "in/copy.fa"],
-        ["unreadable", "in/cut.fa.gz"],
-        ["differs", "in/g01.fa"],
-    ]
+def test_update_reads_a_changed_pipe_whole(tmp_path):
+    for data in FILES["g01.fa"], FILES["g02.fa"], FILES["g02.fa"]:
+        done = run("gdcfs-build", "-o", "a.gdc", "--update", "-r", "-", "in", input=data)
+        assert done.returncode == 0 and contents("a.gdc") == {"stdin.fa": data, **FILES}
+    assert b"0 replaced, 9 unchanged" in done.stdout
 
 
-def test_against_knows_files_that_were_stored_by_other_names(build_here, capsys):
-    run("tar", "--posix", "-czf", "in.tgz", "in")
-    build_here("-o", "a.gdc", "--name", "{parent}_{stem}.fasta", "in")
-    with open_store("a.gdc") as store:
-        compare(store, ["in", "in.tgz"])
-    assert "holds every byte of 16 files" in capsys.readouterr().out
+def test_update_sees_a_change_to_a_file_that_holds_its_own_crc(tmp_path, build_here):
+    versions = [gzip.compress(b"plate\t%d\n" % number, 0, mtime=0) for number in (1, 2)]
+    assert zlib.crc32(versions[0]) == zlib.crc32(versions[1])
+    for data in versions:
+        write_files(tmp_path, {"in/plates.tsv.gz": data})
+        build_here("-o", "a.gdc", "--update", "--all-files", "in")
+        assert contents("a.gdc")["plates.tsv.gz"] == data
 
 
-def test_against_takes_annotation_that_was_unpacked(tmp_path, build_here, capsys):
-    write_files(tmp_path, {"a.gff.gz": gzip.compress(NOTES["a.gff"])})
-    build_here("-o", "a.gdc", "in", "a.gff.gz")
-    with open_store("a.gdc") as store:
-        compare(store, ["a.gff.gz"])
-    assert "holds every byte of 1 file" in capsys.readouterr().out
+@pytest.mark.parametrize("name", ["-a b.gdc", "@a.gdc"])
+def test_the_advice_to_purge_suits_any_name(build_here, capsys, name):
+    build_here(f"--output={name}", "-r", "in/g00.fa", "in")
+    build_here(f"--output={name}", "--remove", "g01.fa")
+    build_here(*shlex.split(capsys.readouterr().out.rpartition("run: gdcfs-build")[2]))
+    assert contents(name) == without("g01.fa")

@@ -14,13 +14,8 @@ from gdcfs.tools.inputs.sources import Opener, Source
 if TYPE_CHECKING:
     from _typeshed import WriteableBuffer
 
-_GET = (
-    "getset",
-    "-p",
-    "-s",
-    "-t",
-    "1",
-)  # with no more of the archive or sample in memory than needed
+# With no more of the archive or of the sample in memory than is needed.
+_GET = "getset", "-p", "-s", "-t", "1"
 
 
 def agc_sources(file: Source) -> list[Source]:

@@ -7,7 +7,7 @@ from typing import TypeVar
 from isal.isal_zlib import crc32
 
 from gdcfs.pool import Pool
-from gdcfs.tools.inputs.batches import spans_of, with_data
+from gdcfs.tools.inputs.batches import Span, spans_of, with_data
 from gdcfs.tools.inputs.sources import Opener, Source
 from gdcfs.tools.inputs.unpacking import PlainStream
 
@@ -17,24 +17,35 @@ _CHUNK = 1 << 20
 _RUN_BYTES, _RUN_SOURCES = 4 << 20, 256
 
 
-def chunks_of(source: Source, opener: Opener) -> Iterator[memoryview]:
-    """Its plain bytes."""
-    for span in map(with_data, spans_of(source, opener)):
-        assert span.data is not None
-        yield span.data.data[: span.size]
+def bytes_of(span: Span) -> memoryview:
+    data = with_data(span).data
+    assert data is not None
+    return data.data[: span.size]
 
 
-def crc_of(source: Source, opener: Opener) -> tuple[int, int]:
+def is_unchanged(source: Source, member: Source, opener: Opener) -> bool:
+    """A source that is read `once` must be open. It can still be read if it has changed."""
+    if source.known_size not in (0, member.size):
+        return False
+    if source.stream:
+        return _reads_as(source.stream, member, opener)
+    if source.verbatim:  # which may hold its own CRC-32, so that no change shows in that of all
+        with opener.unpack(source) as stream:
+            return _reads_as(stream, member, opener)
+    return _crc_of(source, opener) == (member.size, member.crc)
+
+
+def _crc_of(source: Source, opener: Opener) -> tuple[int, int]:
     """With its size."""
     if source.crc is not None:
         return source.known_size, source.crc
     size = crc = 0
-    for chunk in chunks_of(source, opener):
+    for chunk in map(bytes_of, spans_of(source, opener)):
         size, crc = size + len(chunk), crc32(chunk, crc)
     return size, crc
 
 
-def reads_as(stream: PlainStream, member: Source, opener: Opener) -> bool:
+def _reads_as(stream: PlainStream, member: Source, opener: Opener) -> bool:
     """If not, the stream is as it was: the member stands in for the bytes that were equal."""
     with opener.open(member) as stored:
         equal = 0

@@ -1,7 +1,9 @@
 """The members that a tar or zip file gives: its entries, chosen and named as a directory's are."""
 
+import glob
 import io
 import os
+import shlex
 from collections import defaultdict
 from collections.abc import Callable, Iterator
 from typing import TYPE_CHECKING
@@ -37,7 +39,7 @@ class Container:
         return self._members(lambda: tar_entries(self._opener.unpack(self._file), self._file.label))
 
     def _members(self, entries: Callable[[], Iterator[Entry]]) -> Iterator[Source]:
-        for entry in entries():
+        for number, entry in enumerate(entries()):
             path = self._inside(inner_path, entry.path)
             if path is None:
                 continue
@@ -46,28 +48,28 @@ class Container:
                     self._links[path] = entry.link
             elif not entry.opens:
                 self._finder.passed_over.append(self._label(path))
-            elif source := self._source(entry, path):
+            elif source := self._source(entry, number, path):
                 yield source
 
         # A stream does not keep what has passed, so a link's bytes take another pass.
         wanted = self._wanted_links()
         while wanted:
             before = sum(map(len, wanted.values()))
-            for entry in entries():
+            for number, entry in enumerate(entries()):
                 paths = wanted.get(os.path.normpath(entry.path), []) if entry.opens else []
                 for _ in range(min(len(paths), 1) if entry.once else len(paths)):
-                    yield from filter(None, [self._source(entry, paths.pop(0))])
+                    yield from filter(None, [self._source(entry, number, paths.pop(0))])
             wanted = {target: paths for target, paths in wanted.items() if paths}
             if sum(map(len, wanted.values())) == before:
                 raise GdcfsError(f"{self._file.label}: changed while it was read; build again")
 
-    def _source(self, entry: Entry, path: str) -> Source | None:
+    def _source(self, entry: Entry, number: int, path: str) -> Source | None:
         finder, label = self._finder, self._label(path)
         fields = plain_name(path), label, self._file.path, entry.mtime_ns, entry.size
         if entry.data is not None and (entry.data.startswith(b">") or not coding_of(entry.data)):
-            source = Source(*fields, held=entry.data, plain_size=entry.size)
+            source = Source(*fields, entry=number, held=entry.data, plain_size=entry.size)
         else:
-            source = Source(*fields, opens=entry.opens)
+            source = Source(*fields, entry=number, opens=entry.opens)
         self._is_fasta[path] = finder.is_fasta(path, lambda: self._start(entry, source))
         if not self._is_fasta[path]:
             if not finder.all_files:
@@ -98,10 +100,10 @@ class Container:
                 finder.passed_over.append(label)  # a folder's files are there by their own names
             elif not (is_named or finder.all_files or self._is_fasta.get(target)):
                 finder.passed_over.append(label)
-            elif finder.filters.leaves_out({path, plain_name(path)}):
+            elif self._is_left_out(path):
                 pass
             elif target not in self._is_fasta:
-                raise GdcfsError(f"{label}: is a link to no file; leave it out with --exclude")
+                raise GdcfsError(f"{label}: is a link to no file; {_how_to_exclude(path)}")
             elif self._file.once:
                 raise GdcfsError(
                     f"{label}: is a link, whose bytes cannot be read again from a pipe; save the "
@@ -116,12 +118,25 @@ class Container:
         try:
             return resolve(path)
         except LeadsOutside:
-            if self._finder.filters.leaves_out({path, plain_name(path)}):
+            if self._is_left_out(path):
                 return None
             raise GdcfsError(
-                f"{self._label(path)}: leads outside its container; leave it out with --exclude, "
+                f"{self._label(path)}: leads outside its container; {_how_to_exclude(path)}, "
                 "or pack the files again by plain relative paths"
             ) from None
 
+    def _is_left_out(self, path: str) -> bool:
+        """For an entry that cannot be read, or not yet."""
+        unread = Source(_likely_name(path), self._label(path), self._file.path, 0, 0, held=b"")
+        return self._finder.filters.leaves_out(unread, path)
+
     def _label(self, path: str) -> str:
         return f"{self._file.label}:{path}"
+
+
+def _likely_name(path: str) -> str:
+    return plain_name(path) if has_fasta_suffix(plain_name(path)) else path
+
+
+def _how_to_exclude(path: str) -> str:
+    return f"leave it out with --exclude={shlex.quote(glob.escape(_likely_name(path)))}"

@@ -2,7 +2,7 @@
 
 import fnmatch
 import logging
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 
 from gdcfs.console import printable
 from gdcfs.errors import GdcfsError
@@ -28,32 +28,37 @@ class Filters:
         self.passed = self.left_out = 0
 
     def apply(self, source: Source, stored_as: str = "") -> Source | None:
-        """With its final name, or None if it is left out. `stored_as` has any compression suffix.
-
-        A glob may fit the name before or after the template.
-        """
-        names = {source.name, stored_as or source.name}
-        if self._template:
-            name = name_by(self._template, source)
-            source = source._replace(name=name, origin=source.origin or source.name)
-            names.add(name)
-        if self._any_fits("--exclude", names):
-            self._excluded.append(source.spent())
-        if self.leaves_out(names):
+        """With its final name, or None if it is left out."""
+        if self.leaves_out(source, stored_as):
             return None
         self.passed += 1
-        return source
+        return self._named(source)
 
-    def leaves_out(self, names: Iterable[str]) -> bool:
-        """Whether it does, to what goes by these names. That is counted."""
-        unwanted = bool(self._globs["--include"]) and not self._any_fits("--include", names)
-        unwanted |= self._any_fits("--exclude", names)
+    def leaves_out(self, source: Source, stored_as: str = "") -> bool:
+        """Whether it does. That is counted. A glob may fit the name before or after the template.
+
+        `stored_as` has any compression suffix. Only --include sees that, lest `--exclude '*.fa.*'`,
+        which is meant for indexes and backups, drop compressed genomes.
+        """
+        if not any(self._globs.values()):
+            return False
+        named = self._named(source)
+        names = source.name, named.name
+        is_included = self._any_fits("--include", (*names, stored_as or source.name))
+        if is_excluded := self._any_fits("--exclude", names):
+            self._excluded.append(named.spent())
+        unwanted = is_excluded or (bool(self._globs["--include"]) and not is_included)
         self.left_out += unwanted
         return unwanted
 
-    def _any_fits(self, flag: str, names: Iterable[str]) -> bool:
-        if not (globs := self._globs[flag]):
-            return False
+    def _named(self, source: Source) -> Source:
+        if not self._template:
+            return source
+        name = name_by(self._template, source)
+        return source._replace(name=name, origin=source.origin or source.name)
+
+    def _any_fits(self, flag: str, names: Sequence[str]) -> bool:
+        globs = self._globs[flag]
         fitting = [(flag, glob) for glob in globs if any(matches(name, glob) for name in names)]
         self._matched.update(fitting)
         return bool(fitting)

@@ -49,6 +49,7 @@ class Finder:
         self.opener, self.filters, self.all_files = opener, filters or Filters(), all_files
         self._is_own, self._streamless = is_own, streamless
         self.passed_over: list[str] = []  # labels
+        self.met_own = False  # whether a directory holds the archive, or a link to it
 
     def collect(self, arguments: Iterable[str]) -> list[Item]:
         paths = (p for one in arguments for p in (_listed(one[1:]) if one[:1] == "@" else [one]))
@@ -138,9 +139,10 @@ class Finder:
             entries = sorted(found, key=lambda entry: os.fsencode(entry.name))
         absolute = os.path.join(os.path.abspath(directory), "")
         for entry in entries:
-            if self._is_own(f"{real}/{entry.name}"):
-                continue
-            if entry.name.startswith(".") and not self.all_files:
+            is_link = entry.is_symlink()
+            if self._is_own(os.path.realpath(entry) if is_link else f"{real}/{entry.name}"):
+                self.met_own = True
+            elif entry.name.startswith(".") and not self.all_files:
                 self.passed_over.append(entry.path)
             elif entry.is_dir():
                 yield from self._walk(entry.path, f"{prefix}{entry.name}/", (*above, real))

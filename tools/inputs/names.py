@@ -96,11 +96,17 @@ class Roster:
         template = cure_for(self.seen, later, present)
         cure = f"add --name {shlex.quote(template)}, or " if template else ""
         if first < 0:
+            overwrite = " (--update would overwrite that member)" * (present[first] == later.name)
             return GdcfsError(
                 f"{later.label}: {self._archive} already has a member {present[first]}; "
-                f"{cure}rename or --exclude it"
+                f"{cure}rename or --exclude it{overwrite}"
             )
         earlier = self.seen[first]
+        if earlier.label == later.label and earlier.entry != later.entry:
+            return GdcfsError(
+                f"{later.label}: is there twice, as after `tar -r`; leave both out with --exclude, "
+                "or unpack the version that you want"
+            )
         return GdcfsError(
             f"{earlier.label} and {later.label}: both would take the name "
             f"{min(later.name, earlier.name, key=len)}; {cure}rename or leave out one"

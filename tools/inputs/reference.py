@@ -26,9 +26,7 @@ from gdcfs.tools.inputs.sources import (
 _LOOK = 1 << 20
 _GLANCE = 1 << 16
 _CANDIDATES = 8
-_MOST_HELD = (
-    32 << 20
-)  # bytes of a stream that are kept in memory while its first members are judged
+_MOST_HELD = 32 << 20  # bytes of a stream, kept in memory while its first members are judged
 _TELLING_NAME = re.compile(r"(?:^|/)ref(?:erence)?[._-]", re.IGNORECASE)
 
 
@@ -45,9 +43,9 @@ def choose_reference(named: Source | None, items: list[Item], opener: Opener) ->
     chosen, reason = (named, "") if named else _pick(sources, opener)
 
     def is_twin(source: Source) -> bool:
-        return source.label == chosen.label or same_input(source, chosen, opener)
+        return same_input(source, chosen, opener)
 
-    twins = [source for source in sources if source is chosen or is_twin(source)]
+    twins = [source for source in sources if is_twin(source)]
     # A twin has the name that the user expects to find, from its directory or from --name.
     fitting = (one for one in twins if f"/{one.origin or one.name}".endswith(f"/{chosen.name}"))
     chosen = next((one for one in fitting if not one.stream), chosen)

@@ -44,6 +44,7 @@ class Source(NamedTuple):
     origin: str = ""  # the {path} of a template, where that is not its name
     opens: Opens | None = None  # if `path` is a container, or a VCF
     plain_size: int = 0  # of what that gives, if it is known
+    entry: int = 0  # its place in a container, where two may have one path
     held: bytes | None = None  # in place of `opens`: all its plain bytes
     stream: PlainStream | None = None  # if it is open already, and cannot be opened again
 
@@ -197,7 +198,9 @@ class Opener:
 
 
 def same_input(one: Source, other: Source, opener: Opener) -> bool:
-    """The same file, or else equal bytes under one name. That may use up `one`."""
+    """The same file or entry, or else equal bytes under one name. That may use up `one`."""
+    if (one.label, one.path, one.entry) == (other.label, other.path, other.entry):
+        return True
     if one.is_file and other.is_file:
         return (
             one.mtime_ns == other.mtime_ns

@@ -1,6 +1,7 @@
 """The entries of a tar stream, which is read once from start to end."""
 
 import io
+import os
 import tarfile
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -19,6 +20,8 @@ _BUFFER = 1 << 18
 _END = bytes(tarfile.BLOCKSIZE)
 _CUT, _DAMAGED = "is cut short", "is damaged, or has other data joined to its end"
 _CONTINUED = b"M"  # GNU's type for the rest of a file that began in another volume
+_NO_FILES = tarfile.DIRTYPE, b"D", b"V"  # with GNU's for a folder's listing and a volume's label
+_MAGIC, _PREFIX = slice(257, 265), slice(345, 500)  # of a header
 
 
 def is_tar(head: bytes) -> bool:
@@ -38,18 +41,20 @@ def tar_entries(stream: PlainStream, label: str) -> Iterator[Entry]:
             with tarfile.TarFile(fileobj=file) as tar:
                 while info := tar.next():
                     tar.members.clear()  # type: ignore[attr-defined]  # there may be millions
-                    if not info.isdir():
+                    if info.type not in _NO_FILES:
                         yield _entry(tar, info, reel, label)
             if reel.last_read != _END:  # tarfile takes any bad header for the end
                 raise _broken(label, _DAMAGED)
+        if stream.trailing:
+            raise _broken(label, _DAMAGED)
 
 
 def _entry(tar: tarfile.TarFile, info: tarfile.TarInfo, reel: "_Reel", label: str) -> Entry:
-    entry = Entry(info.name, _mtime_ns(info))
+    entry = Entry(_path(info, reel.last_read), _mtime_ns(info))
     if info.islnk():
         return entry._replace(link=info.linkname)
     if info.issym():
-        return entry._replace(link=symlink_from_top(info.name, info.linkname))
+        return entry._replace(link=symlink_from_top(entry.path, info.linkname))
     if info.type == _CONTINUED:
         raise GdcfsError(f"{label}: is a later volume of a tar; unpack all of them with `tar -M`")
     if not info.isreg():
@@ -58,9 +63,16 @@ def _entry(tar: tarfile.TarFile, info: tarfile.TarInfo, reel: "_Reel", label: st
         raise _broken(label, _DAMAGED)
     if info.size <= _MOST_HELD and info.sparse is None:
         data = reel.read(info.size)
-        return Entry(info.name, entry.mtime_ns, info.size, lambda _: io.BytesIO(data), data)
+        return Entry(entry.path, entry.mtime_ns, info.size, lambda _: io.BytesIO(data), data)
     stream = PlainStream(_Contents(tar.extractfile(info), label), label, verbatim=True)
     return entry._replace(size=info.size, opens=lambda _: stream, once=True)
+
+
+def _path(info: tarfile.TarInfo, header: bytes) -> str:
+    """GNU's incremental tars have a time where others have a folder, and tarfile takes it so."""
+    if header[_MAGIC] == tarfile.GNU_MAGIC and (time := header[_PREFIX].partition(b"\0")[0]):
+        return info.name.removeprefix(f"{os.fsdecode(time)}/")
+    return info.name
 
 
 def _mtime_ns(info: tarfile.TarInfo) -> int:

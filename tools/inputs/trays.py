@@ -45,8 +45,9 @@ class Tray(NamedTuple):
         try:
             scanner.feed_all(self.data, self.borders, np.array([span.where for span in self.spans]))
         except OverLimit as error:
-            label = self.spans[scanner.stretch].source.label
-            raise GdcfsError(f"{label}: {error}; shorten it") from error
+            source = self.spans[scanner.stretch].source
+            advice = "gzip it, or --exclude it" if source.verbatim else "shorten it"
+            raise GdcfsError(f"{source.label}: {error}; {advice}") from error
         return facts
 
 

@@ -25,13 +25,21 @@ _UNIX = 3  # among the systems that made an entry
 _ENCRYPTED, _UTF_8 = 0x1, 0x800  # an entry's flags
 _UNIX_TIMES = 0x5455  # the extra field with times in seconds since 1970
 _LONGEST_LINK = 4096
+_SPLIT_MARK = 4  # bytes, which may come before the first entry
 _BITE = 1 << 20
+_SMALL_BITE = 1 << 12  # under bzip2 and LZMA, zipfile unpacks as many stored bytes as are asked for
 _FAULTS = zipfile.BadZipFile, zlib.error, lzma.LZMAError, EOFError, ValueError, struct.error
 
 
 def zip_entries(file: Source, opener: Opener) -> Iterator[Entry]:
     with _explained(file.label):
         infos = opener.shared(zipfile.ZipFile, file.path).infolist()
+    # zipfile reads the last list of entries that it finds, whatever lies before that one's zip.
+    if min((info.header_offset for info in infos), default=0) > _SPLIT_MARK:
+        raise GdcfsError(
+            f"{file.label}: this zip is cut short, or is several joined; copy or download it "
+            "again, or name each as an INPUT"
+        )
     for number, info in enumerate(infos):
         path, mode = _path(info), info.external_attr >> 16 if info.create_system == _UNIX else 0
         if path.endswith("/"):
@@ -48,8 +56,10 @@ def zip_entries(file: Source, opener: Opener) -> Iterator[Entry]:
 def _path(info: zipfile.ZipInfo) -> str:
     if info.create_system != _UNIX:
         return info.filename.replace("\\", "/")
+    if info.flag_bits & _UTF_8 or info.filename != info.orig_filename:  # as from an extra field
+        return info.filename
     # Unix tools store a name's own bytes, which zipfile has read as code page 437.
-    return info.filename if info.flag_bits & _UTF_8 else os.fsdecode(info.filename.encode("cp437"))
+    return os.fsdecode(info.filename.encode("cp437"))
 
 
 def _mtime_ns(info: zipfile.ZipInfo) -> int:
@@ -84,11 +94,13 @@ class _Opens:
 class _Contents(io.RawIOBase):
     def __init__(self, archive: zipfile.ZipFile, info: zipfile.ZipInfo, label: str) -> None:
         self._archive, self._file, self._label = archive, archive.open(info), label
+        is_bounded = info.compress_type in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED)
+        self._bite = _BITE if is_bounded else _SMALL_BITE
 
     def readinto(self, buffer: "WriteableBuffer") -> int:
         view = memoryview(buffer)
         with _explained(self._label):
-            data = self._file.read(min(len(view), _BITE))
+            data = self._file.read(min(len(view), self._bite))
         view[: len(data)] = data
         return len(data)
 

@@ -130,7 +130,7 @@ def _with_reference(
     if number is None:
         return [choice.reference, *choice.others], choice.reference.name
     member = member_source(old, number, str(old.path))
-    if not same_input(named._replace(name=member.name), member, opener):
+    if named.once or not same_input(named._replace(name=member.name), member, opener):
         raise GdcfsError(
             f"{old.path}: {options.edit} keeps its reference; to change it, {_rebuild(old.path)}"
         )

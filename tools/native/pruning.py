@@ -44,9 +44,8 @@ class _Pruner:
         self._is_kept = np.zeros(len(old.names), bool)
         self._is_kept[list(kept)] = True
         self._windows, self._group_starts = old.root.group_windows, offsets(old.root.group_pieces)
-        self._following = self._group_starts[
-            :-1
-        ].copy()  # at a window's first group: its next piece
+        # At a window's first group: the number of its next piece.
+        self._following = self._group_starts[:-1].copy()
         self._first_ids: dict[int, int] = {}
         self._dropped: dict[int, list[int]] = defaultdict(list)
 

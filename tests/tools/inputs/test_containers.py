@@ -5,6 +5,7 @@ import io
 import lzma
 import os
 import random
+import shlex
 import stat
 import tarfile
 import zipfile
@@ -12,6 +13,7 @@ import zipfile
 import pytest
 from support import fasta, genome, mutate, run, write_files
 from support.cohorts import contents
+from support.variants import vcf_text
 
 from gdcfs.errors import GdcfsError
 from gdcfs.formats import open_store
@@ -151,7 +153,9 @@ REFUSED = {
     "hard link out": (tar_of({}, hard={"b.fa": "/etc/passwd"}), "b.fa: leads outside"),
     "zip link out": (zip_of({}, {"b.fa": "/etc/passwd"}), "b.fa: leads outside"),
     "dangling": (tar_of({}, symbolic={"b.fa": "b2.fa", "b2.fa": "b.fa"}), "is a link to no file"),
-    "twice": (tar_of([("a.fa", ONE), ("./a.fa", TWO)]), "both would take the name a.fa"),
+    "twice": (tar_of([("a.fa", ONE), ("./a.fa", TWO)]), "x:a.fa: is there twice"),
+    "joined zips": (ZIP + zip_of({"b.fa": TWO}), "x: this zip is cut short, or is several joined"),
+    "after gzip": (gzip.compress(tar_of({"a.fa": ONE})) + b"notes", "x: this tar is damaged"),
     "file and folder": (tar_of({"a.fa": ONE, "a.fa/b.fa": TWO}), "both would take the name a.fa"),
     "long name": (tar_of({"n" * 300 + ".fa": ONE}), "has a part of over 255"),
     "only a container": (tar_of({"in.tar": tar_of({"a.fa": ONE})}), "x: no FASTA file is there"),
@@ -165,6 +169,48 @@ def test_a_bad_container_is_refused_by_name(tmp_path, build_here, kind):
     with pytest.raises(GdcfsError, match=f"{message}.*; "):
         build_here("-o", "a.gdc", "-r", "ref.fa", "x")
     assert sorted(os.listdir()) == ["ref.fa", "x"]
+
+
+@pytest.mark.parametrize("flags", [[], ["-r", "a.fa"]])
+def test_a_second_version_of_the_reference_is_not_dropped(tmp_path, build_here, flags):
+    write_files(tmp_path, {"x": tar_of([("a.fa", ONE), ("a.fa", TWO)])})
+    with pytest.raises(GdcfsError, match=r"x:a.fa: is there twice"):
+        build_here("-o", "a.gdc", *flags, "x")
+
+
+def test_an_incremental_tar_has_plain_names(tmp_path, build_here, capsys):
+    files = {"in/a.fa": ONE, f"in/{'n' * 120}.fa": TWO}
+    write_files(tmp_path, files)
+    assert run("tar", "-g", "snapshot", "-V", "label", "-cf", "x", "in").returncode == 0
+    build_here("-o", "a.gdc", "x")
+    assert contents("a.gdc") == files and "passed over" not in capsys.readouterr().out
+
+
+def test_a_link_is_chosen_by_the_names_that_a_file_is(tmp_path, build_here):
+    tar = tar_of({"s1/c.fa.gz": gzip.compress(ONE)}, hard={"s2/c.fa.gz": "s1/c.fa.gz"})
+    write_files(tmp_path, {"x": tar})
+    flags = "--name", "{parent}.fa", "--include", "s?.fa", "--exclude", "*.fa.*"
+    build_here("-o", "a.gdc", *flags, "x")
+    assert contents("a.gdc") == {"s1.fa": ONE, "s2.fa": ONE}
+
+
+def test_the_advice_leaves_out_what_leads_outside(tmp_path, build_here):
+    write_files(tmp_path, {"x": tar_of({"b1.fa": ONE}, symbolic={"b[1].fa.gz": "/b"})})
+    with pytest.raises(GdcfsError) as refusal:
+        build_here("-o", "a.gdc", "x")
+    advice = str(refusal.value).partition("out with ")[2].partition(", ")[0]
+    build_here("-o", "a.gdc", *shlex.split(advice), "x")
+    assert contents("a.gdc") == {"b1.fa": ONE}
+
+
+def test_a_vcf_may_take_its_reference_from_a_piped_tar(tmp_path):
+    write_files(tmp_path, {"v.vcf": vcf_text("s", [f"chr1 1 . {chr(REF[6])} AC . . . GT 0"])})
+    files = {"a.fa": ONE, "r.fa": REF}
+    done = run(
+        "gdcfs-build", "-o", "a.gdc", "-r", "r.fa", "--vcf", "v.vcf", "-", input=tar_of(files)
+    )
+    assert done.returncode == 0, done.stderr
+    assert contents("a.gdc") == {**files, "s.1.fa": REF}
 
 
 def test_what_leads_outside_can_be_excluded(tmp_path, build_here):

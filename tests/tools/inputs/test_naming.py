@@ -97,6 +97,27 @@ def test_include_takes_a_compression_suffix_and_must_leave_something(build_here)
         build_here("-o", "b.gdc", "--include", "*.fna", "lab")
 
 
+def test_exclude_does_not_see_a_compression_suffix(build_here):
+    build_here("-o", "a.gdc", "--exclude", "*.fasta.*", "lab")
+    assert contents("a.gdc") == {"s1/contigs.fasta": ONE, "s2/contigs.fasta": TWO}
+
+
+def test_all_files_does_not_store_the_archive_through_a_link(tmp_path, build_here):
+    (tmp_path / "lab/latest.gdc").symlink_to("../a.gdc")
+    for _ in range(2):
+        build_here("-o", "a.gdc", "--update", "--all-files", "lab")
+    assert len(contents("a.gdc")) == 2
+
+
+def test_a_binary_file_that_seems_to_have_a_long_header_goes_in_as_advised(tmp_path, build_here):
+    write_files(tmp_path, {"lab/db": b"\0\n>" + bytes(2 << 20)})
+    with pytest.raises(GdcfsError, match=r"lab/db: a header is longer .*; gzip it"):
+        build_here("-o", "a.gdc", "--all-files", "lab")
+    run("gzip", "lab/db")
+    build_here("-o", "a.gdc", "--all-files", "lab")
+    assert contents("a.gdc")["db.gz"] == (tmp_path / "lab/db.gz").read_bytes()
+
+
 def test_all_files_gives_the_tree_back_but_never_the_archive(tmp_path, build_here):
     tree = {
         "a.fa": ONE,
