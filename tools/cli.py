@@ -40,6 +40,8 @@ def parse_options() -> argparse.Namespace:
     has_inputs = options.inputs or options.vcf
     if not (has_inputs or options.remove or options.rename) and (edits or not options.reference):
         parser.error("no INPUT is named")
+    if edits and not has_inputs and (options.include or options.exclude or options.name):
+        parser.error(f"--include, --exclude and --name apply to INPUTs, not to {edits[0]}")
     if edits and options.force:
         parser.error(f"{edits[0]} keeps the archive and --force replaces it; give one of them")
     if options.append and options.update:

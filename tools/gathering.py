@@ -11,8 +11,15 @@ from gdcfs.console import printable
 from gdcfs.errors import GdcfsError
 from gdcfs.tools.inputs.filters import Filters
 from gdcfs.tools.inputs.finding import Finder
-from gdcfs.tools.inputs.reference import Choice, choose_reference, find_named, with_first_members
+from gdcfs.tools.inputs.reference import (
+    Choice,
+    choose_reference,
+    find_named,
+    is_named,
+    with_first_members,
+)
 from gdcfs.tools.inputs.sources import Item, Opener, Opens, Source, Stream, listed
+from gdcfs.tools.native.budget import Budget
 from gdcfs.tools.output import own_paths
 
 log = logging.getLogger("gdcfs")
@@ -54,12 +61,22 @@ class Inputs:
         yield from listed(self.items)
         for item in self.items:
             if isinstance(item, Stream) and not item.file.once:
-                [again] = self._finder().collect([item.file.label])
-                assert isinstance(again, Stream)
-                self._second_reader = again  # which must stay open while its entry is read
-                yield from again.members
+                yield from filter(None, [self._reference_in(item.file)])
         self.items = with_first_members(self.items)
         yield from listed(self.items)
+
+    def _reference_in(self, tar: Source) -> Source | None:
+        """This takes a pass of its own, which ends once the entry has been read."""
+        from gdcfs.tools.inputs.containers import Container
+
+        budget = Budget(self._options.memory, members=0, window=tar.window)
+        budget.require(0, self._options.output)
+        self.opener.confine(budget.input_cache, budget.window_limit, budget.least(0))
+        members = Container(tar, self._finder()).tar_members()
+        found = next((one for one in members if is_named(one, self._options.reference)), None)
+        if found and found.stream:
+            found.stream.outer = members
+        return found
 
     def choose(self) -> Choice:
         """The reference, and what is to follow it."""
@@ -75,12 +92,16 @@ class Inputs:
 
     def finish(self, *, may_be_empty: bool = False) -> None:
         """Call this once all have been read."""
-        filters, given = self.finder.filters, self._options.inputs or self._options.vcf
+        filters, options = self.finder.filters, self._options
+        given = [one for one in options.inputs if one != options.reference] or options.vcf
         filters.finish()
         if given and not (filters.passed or may_be_empty):
-            flags = "--include" if self._options.include else "--exclude"
+            flags = "--include" if options.include else "--exclude"
             cause = f"{flags} leaves nothing" if filters.left_out else "no FASTA file is there"
-            raise GdcfsError(f"{given[0]}: {cause}; name some genomes to store")
+            advice = "name some genomes to store"
+            if self.finder.passed_over and not filters.left_out:
+                advice += " (a tar or zip is opened only if it is itself an INPUT)"
+            raise GdcfsError(f"{given[0]}: {cause}; {advice}")
 
     def _haplotypes(self) -> list[Item]:
         from gdcfs.tools.inputs.variants.haplotypes import read_cohort

@@ -188,6 +188,13 @@ def test_a_refused_edit_changes_nothing(archive, build_here, flags, message):
     assert archive.read_bytes() == before and sorted(os.listdir()) == ["a.gdc", "in"]
 
 
+def test_exclude_is_not_taken_to_spare_a_member(archive, build_here, capsys):
+    with pytest.raises(SystemExit):
+        build_here("-o", archive, "--remove", "g0[12].fa", "--exclude", "g01.fa")
+    assert "apply to INPUTs, not to --remove" in capsys.readouterr().err
+    assert contents(archive) == FILES
+
+
 def test_update_reads_a_changed_pipe_whole(tmp_path):
     for data in FILES["g01.fa"], FILES["g02.fa"], FILES["g02.fa"]:
         done = run("gdcfs-build", "-o", "a.gdc", "--update", "-r", "-", "in", input=data)

@@ -75,7 +75,9 @@ class Finder:
         if is_archive(path):
             return self._of_archive(path)
         pipe = file_source(path)
-        return [self.filters.apply(pipe) if self._streamless else Stream(pipe, self._of_pipe(pipe))]
+        if self._streamless or (path != "-" and has_fasta_suffix(pipe.name)):
+            return [self.filters.apply(pipe)]  # so one that is left out is never waited for
+        return [Stream(pipe, self._of_pipe(pipe))]
 
     def _of_archive(self, path: str) -> Iterator[Source | None]:
         store = self.opener.archive(path)

@@ -93,9 +93,14 @@ def find_named(name: str, candidates: Iterable[Source]) -> Source:
         raise GdcfsError(f"{name}: is an archive; make it an INPUT, and give -r a member's name")
     if name != "-" and not os.path.exists(name):
         for source in candidates:
-            if not source.is_file and source.name in (name, plain_name(name)):
+            if is_named(source, name):
                 return source
     return file_source(name)
+
+
+def is_named(source: Source, name: str) -> bool:
+    """Whether it is the member that `-r` names."""
+    return not source.is_file and source.name in (name, plain_name(name))
 
 
 def _holds_many(source: Source, opener: Opener) -> bool:

@@ -111,6 +111,7 @@ class PlainStream(io.RawIOBase):
         self._chunks = self._unpack() if self._coding else iter([self._input])
         self._output = memoryview(b"")
         self.trailing = 0  # bytes after the last gzip stream; known once the end is read
+        self.outer: object = None  # what `raw` lies in, if nothing else keeps that open
 
     def readable(self) -> bool:
         return True
@@ -146,7 +147,7 @@ class PlainStream(io.RawIOBase):
         return size
 
     def close(self) -> None:
-        self._chunks = iter(())  # frees the window
+        self._chunks, self.outer = iter(()), None  # frees the windows
         self._raw.close()
         super().close()
 

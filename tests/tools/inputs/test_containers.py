@@ -124,6 +124,13 @@ def test_the_reference_may_be_an_entry_or_have_a_twin(tmp_path, build_here, kind
         build_here("-o", "b.gdc", "-r", "ref.fa", "y")
 
 
+def test_the_reference_may_be_an_entry_that_no_buffer_holds(tmp_path, build_here):
+    files = {"a.fa": ONE, "b.fa": TWO * 220, "c.fa": THREE}
+    write_files(tmp_path, {"x": tar_of(files)})
+    build_here("-o", "a.gdc", "-r", "b.fa", "x")
+    assert list(contents("a.gdc").items()) == [(n, files[n]) for n in ("b.fa", "a.fa", "c.fa")]
+
+
 def test_a_tar_that_is_cut_or_damaged_anywhere_is_refused(tmp_path, build_here):
     whole = tar_of({"a.fa": ONE, "notes": b"n" * 2000, "b.fa": TWO})
     second, end = 512 + -(-len(ONE) // 512) * 512, len(whole.rstrip(b"\0"))

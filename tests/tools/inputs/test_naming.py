@@ -1,6 +1,7 @@
 """--include, --name and --all-files."""
 
 import gzip
+import os
 import random
 import re
 import shlex
@@ -42,6 +43,17 @@ def test_a_template_names_the_inputs_but_not_the_reference(build_here, template,
 def test_a_reference_among_the_inputs_is_named_with_them(build_here):
     build_here("-o", "a.gdc", "-r", "lab/s2/contigs.fasta.gz", "--name", "{parent}.fa", *LAB)
     assert list(contents("a.gdc").items()) == [("s2.fa", TWO), ("s1.fa", ONE)]
+
+
+def test_a_pipe_that_is_left_out_is_not_waited_for(build_here):
+    os.mkfifo("idle.fa")
+    build_here("-o", "a.gdc", "--exclude", "idle.fa", "idle.fa", "ref.fa")
+    assert contents("a.gdc") == {"ref.fa": REF}
+
+
+def test_a_pipe_may_be_the_reference_and_the_only_input():
+    run("gdcfs-build", "-o", "a.gdc", "-r", "/dev/stdin", "/dev/stdin", input=ONE)
+    assert contents("a.gdc") == {"stdin": ONE}
 
 
 def test_a_pipe_gets_a_name():
