@@ -76,6 +76,7 @@ def _add_verify(commands: Commands) -> None:
     )
     verify.add_argument(
         "--against",
+        action="extend",
         metavar="INPUT",
         nargs="+",
         help="also compare with these files, given as to gdcfs-build, and list those that differ",

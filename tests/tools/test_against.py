@@ -93,3 +93,9 @@ def test_bytes_after_a_gzip_stream_are_not_held(tmp_path, build_here, capsys):
     with pytest.raises(GdcfsError, match="lacks 1 of 9 files"):
         against("a.gdc", "in")
     assert "in/x.fa.gz: has 15 other bytes after" in capsys.readouterr().out
+
+
+def test_the_flag_may_be_repeated(archive, tmp_path):
+    write_files(tmp_path, {"new.fa": b">a\nACGT\n"})
+    result = run("gdcfs", "verify", archive, "--against", "new.fa", "--against", "in")
+    assert result.returncode == 1 and b"lacks 1 of 9 files" in result.stderr
