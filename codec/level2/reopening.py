@@ -1,11 +1,11 @@
-"""Resolved L-sequences as the builder holds them, so that they can be coded again."""
+"""Resolved L-sequences as the builder holds them, to be coded again and then compared."""
 
 import numpy as np
 
-from gdcfs.codec.arrays import Bytes, spread, wide
+from gdcfs.codec.arrays import Bytes, Ints, TableRow, spread, wide
 from gdcfs.codec.errors import require
-from gdcfs.codec.kernel.declare import kernel
-from gdcfs.codec.kernel.simd import copy
+from gdcfs.codec.kernel.declare import inline, kernel
+from gdcfs.codec.kernel.simd import copy, mix, shift_right
 from gdcfs.codec.level1.pieces import EDIT, Edits, LSequences, Pieces, PieceTable, lay_out
 from gdcfs.codec.level2.resolve import FARTHEST
 
@@ -25,6 +25,43 @@ def as_pieces(sequences: LSequences) -> Pieces:
     pieces = Pieces(lay_out(table), edits, np.empty(letters, np.uint8), toggles)
     _gather_letters(sequences.text, pieces)
     return pieces
+
+
+def marks_of(sequences: LSequences) -> Ints:
+    """For each row of its table, a hash of all that decides the piece's letters but its length."""
+    marks = np.empty(sequences.table.size, np.int64)
+    _mark_pieces(sequences, np.zeros(sequences.edits.size, np.int64), marks)
+    return marks
+
+
+@kernel
+def _mark_pieces(sequences: LSequences, edit_marks: Ints, marks: Ints) -> None:
+    for number in range(marks.size):
+        piece = sequences.table[number]
+        mark = _stir(_stir(piece.start, piece.style), piece.edits)
+        for row in sequences.order[piece.edit_at : piece.edit_at + piece.edits]:
+            if not edit_marks[row]:
+                edit_marks[row] = _edit_mark(sequences.edits[row], sequences.text)
+            mark = _stir(mark, edit_marks[row])
+        for toggle in sequences.toggles[piece.toggle_at : piece.toggle_at + piece.toggles]:
+            mark = _stir(mark, toggle)
+        marks[number] = mark
+
+
+@inline
+def _edit_mark(edit: TableRow, text: Bytes) -> int:
+    mark = _stir(_stir(_stir(edit.leave, edit.resume), edit.count), min(edit.text, 0))
+    if edit.text >= 0:
+        for letter in text[edit.text : edit.text + edit.count]:
+            mark = _stir(mark, letter)
+    return mark
+
+
+@inline
+def _stir(mark: int, value: int) -> int:
+    """Each bit of either reaches the low bits too, which a product alone would not give."""
+    mixed = mix(mix(mark, 0), wide(value))
+    return mixed ^ shift_right(mixed, 32)
 
 
 @kernel

@@ -11,11 +11,13 @@ from gdcfs.codec.level1.pieces import Pieces
 from gdcfs.pool import Pool
 from gdcfs.tools.executors.backlog import Backlog
 from gdcfs.tools.executors.interface import Executor, GroupTask
-from gdcfs.tools.inputs.batches import Batch, Span, spans_of
+from gdcfs.tools.inputs.batches import SPAN, Batch, Span, runs_of, spans_of
 from gdcfs.tools.inputs.sources import Opener, Source
 from gdcfs.tools.native import parallel_steps
 from gdcfs.tools.native.budget import Budget
 from gdcfs.tools.native.parallel_steps import Context, Filing, Report, Summary, Work
+
+_UNPACKED_AT_ONCE = SPAN // 8  # stored bytes, which seldom come to more than a span
 
 
 class Threads(Executor):
@@ -36,14 +38,20 @@ class Threads(Executor):
     def spans(self, sources: Iterable[Source]) -> Iterator[Span]:
         """The first span of each compressed file is unpacked ahead, in the pool."""
 
-        def begin(spans: Iterator[Span]) -> Iterator[Span]:
-            return itertools.chain([next(spans)], spans)
+        def begin(run: list[Source]) -> Iterator[Span]:
+            members, size = [spans_of(source, self._opener) for source in run], 0
+            for index, spans in enumerate(members):
+                if size < SPAN:
+                    first = next(spans)
+                    members[index], size = itertools.chain([first], spans), size + first.size
+            return itertools.chain.from_iterable(members)
 
-        for direct, run in itertools.groupby(sources, _is_read_in_turn):
-            members = (spans_of(source, self._opener) for source in run)
-            yield from itertools.chain.from_iterable(
-                members if direct else self._pool.ordered(begin, members)
-            )
+        for direct, alike in itertools.groupby(sources, _is_read_in_turn):
+            if direct:
+                begun: Iterable[Iterator[Span]] = (spans_of(one, self._opener) for one in alike)
+            else:
+                begun = self._pool.ordered(begin, runs_of(alike, _UNPACKED_AT_ONCE))
+            yield from itertools.chain.from_iterable(begun)
 
     def parse(
         self, context: Context, batches: Iterable[Batch], tick: Callable[[int], None]

@@ -139,6 +139,19 @@ def batches_of(spans: Iterable[Span]) -> Iterator[Batch]:
         yield batch
 
 
+def runs_of(sources: Iterable[Source], stored_bytes: int) -> Iterator[list[Source]]:
+    """Small sources go together, since handing one to a thread may take longer than reading it."""
+    run: list[Source] = []
+    size = 0
+    for source in sources:
+        run.append(source)
+        size += source.size or stored_bytes
+        if size >= stored_bytes or len(run) == _BATCH_SPANS:
+            yield run
+            run, size = [], 0
+    yield run
+
+
 def with_data(span: Span) -> Span:
     """A span from `spans_of`, with its bytes."""
     if span.data is not None:

@@ -7,14 +7,13 @@ from typing import TypeVar
 from isal.isal_zlib import crc32
 
 from gdcfs.pool import Pool
-from gdcfs.tools.inputs.batches import Span, spans_of, with_data
+from gdcfs.tools.inputs.batches import SPAN, Span, runs_of, spans_of, with_data
 from gdcfs.tools.inputs.sources import Opener, Source
 from gdcfs.tools.inputs.unpacking import PlainStream
 
 R = TypeVar("R")
 
 _CHUNK = 1 << 20
-_RUN_BYTES, _RUN_SOURCES = 4 << 20, 256
 
 
 def bytes_of(span: Span) -> memoryview:
@@ -70,16 +69,4 @@ def in_runs(
         if once:
             yield from ((source, judge(source)) for source in group)
         else:
-            yield from itertools.chain.from_iterable(pool.ordered(judged, _runs(group)))
-
-
-def _runs(sources: Iterable[Source]) -> Iterator[list[Source]]:
-    run: list[Source] = []
-    size = 0
-    for source in sources:
-        run.append(source)
-        size += source.size or _RUN_BYTES
-        if size >= _RUN_BYTES or len(run) == _RUN_SOURCES:
-            yield run
-            run, size = [], 0
-    yield run
+            yield from itertools.chain.from_iterable(pool.ordered(judged, runs_of(group, SPAN)))

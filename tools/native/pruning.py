@@ -4,6 +4,7 @@ Their rows leave the pages, and their pieces the groups. What is left of a page 
 group that has lost pieces is coded anew. The base stays as it is.
 """
 
+from bisect import bisect_right
 from collections import defaultdict
 from collections.abc import Collection
 from typing import TYPE_CHECKING, NamedTuple
@@ -12,6 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gdcfs.codec.arrays import Ints, offsets
+from gdcfs.codec.fasta.layout import Layout
 from gdcfs.codec.level1.render import PieceList
 from gdcfs.errors import GdcfsError
 from gdcfs.native.store import NativeStore
@@ -37,12 +39,30 @@ def copy_kept_pages(
     return pruner.remnants()
 
 
+def kept_parts(
+    store: NativeStore, page: int, is_kept: NDArray[np.bool_]
+) -> list[tuple[Layout, slice]]:
+    """Each run of a page's rows that belong to kept members, and which of its pieces that has."""
+    layout, pieces = store.layout(page), store.page_pieces(page)
+    assert pieces
+    row_starts = store.page_starts[page] + layout.rows["byte_at"][:-1]
+    owners = np.asarray(store.member_starts).searchsorted(row_starts, "right") - 1
+    borders = np.flatnonzero(np.diff(is_kept[owners], prepend=False, append=False))
+    letters = layout.rows["letter_at"][borders]
+    cuts = pieces.starts.searchsorted(letters)
+    if (pieces.starts[cuts] != letters).any():  # which the format allows, and we never write
+        raise GdcfsError(
+            f"{store.path}: has a piece that two members share, so neither can be taken out; "
+            "build it again first, with itself as INPUT and --force"
+        )
+    runs = zip(borders.reshape(-1, 2).tolist(), cuts.reshape(-1, 2).tolist(), strict=True)
+    return [(layout.part(*rows), slice(*which)) for rows, which in runs]
+
+
 class _Pruner:
     def __init__(self, old: NativeStore, kept: Collection[int], writer: "Writer") -> None:
         self._old, self._writer = old, writer
-        self._member_starts = np.array(old.member_starts)
-        self._is_kept = np.zeros(len(old.names), bool)
-        self._is_kept[list(kept)] = True
+        self._is_kept = np.isin(np.arange(len(old.names)), list(kept))
         self._windows, self._group_starts = old.root.group_windows, offsets(old.root.group_pieces)
         # At a window's first group: the number of its next piece.
         self._following = self._group_starts[:-1].copy()
@@ -51,36 +71,23 @@ class _Pruner:
 
     def copy(self, page: int) -> None:
         old, writer = self._old, self._writer
-        origin, layout, pieces = old.page_starts[page], old.layout(page), old.page_pieces(page)
-        if not pieces:
-            if self._are_kept(np.array(origin)):
-                writer.add_opaque(old.sections.read(page), old.root.page_kinds.item(page), layout)
+        if not (pieces := old.page_pieces(page)):
+            if self._is_kept[bisect_right(old.member_starts, old.page_starts[page]) - 1]:
+                writer.add_opaque(
+                    old.sections.read(page), old.root.page_kinds.item(page), old.layout(page)
+                )
             return
         self._check_order(page, pieces)
-        is_kept = self._are_kept(origin + layout.rows["byte_at"][:-1])
-        borders = np.flatnonzero(np.diff(is_kept, prepend=False, append=False))
-        letters = layout.rows["letter_at"][borders]
-        cuts = pieces.starts.searchsorted(letters)
-        if (pieces.starts[cuts] != letters).any():  # which the format allows, and we never write
-            raise GdcfsError(
-                f"{old.path}: has a piece that two members share, so neither can be taken out; "
-                f"build it again first: gdcfs-build -o {old.path} --force {old.path}"
-            )
         goes = np.ones(pieces.groups.size, bool)
-        for rows, (first, stop) in zip(borders.reshape(-1, 2), cuts.reshape(-1, 2), strict=True):
-            goes[first:stop], groups = False, pieces.groups[first:stop]
+        for part, which in kept_parts(old, page, self._is_kept):
+            goes[which], groups = False, pieces.groups[which]
             for group, index in zip(*np.unique(groups, return_index=True), strict=True):
                 self._first_ids.setdefault(int(group), writer.pieces + int(index))
-            lengths = np.diff(pieces.starts[first : stop + 1])
-            writer.add_rows(layout.part(*rows), lengths, self._windows[groups])
+            writer.add_rows(part, np.diff(pieces.starts)[which], self._windows[groups])
         for group, place in zip(
             pieces.groups[goes].tolist(), pieces.places[goes].tolist(), strict=True
         ):
             self._dropped[group].append(place)
-
-    def _are_kept(self, places: Ints) -> NDArray[np.bool_]:
-        """For some places in the byte stream."""
-        return self._is_kept[self._member_starts.searchsorted(places, "right") - 1]
 
     def _check_order(self, page: int, pieces: PieceList) -> None:
         """The new pages number each window's pieces in order, so the old ones must have."""

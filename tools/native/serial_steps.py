@@ -152,7 +152,8 @@ class Build:
     def _write(
         self, settings: Settings, old: NativeStore | None = None, kept: dict[int, str] | None = None
     ) -> Outcome:
-        size, writer = settings.base_size, Writer(self._file, min(settings.width, MAX_PIECE))
+        size = settings.base_size
+        writer = Writer(self._file, min(settings.width, MAX_PIECE), self._pool)
         left = writer.keep(old, kept) if old and kept else None
         plan = GroupPlan(self._budget.group_edits, settings.width, old, left)
         indexed, doubts = False, list[str]()
@@ -175,6 +176,7 @@ class Build:
         # Both of these begin at once, and run beside the serial steps that follow them.
         base_pages = self._pool.ordered(base_page, range(page_count(size)), lambda _: 1 / 256)
         self._executor.settle(self._context, file)
+        writer.end_pages()
         _warn(doubts)
         groups = plan.in_order()
         tasks = [task for _, task in groups if task]
@@ -183,10 +185,14 @@ class Build:
         self._opener.release()
 
         for group, task in groups:
-            if old and group.old_number is not None and not task:
-                writer.add_group(group, old.groups.stored(group.old_number))
-            else:
+            if not old or group.old_number is None:
                 writer.add_group(group, next(coded))
+            elif task:
+                writer.add_group(
+                    group, old.sections.decoded(f"group {group.old_number}", next, coded)
+                )
+            else:
+                writer.add_group(group, old.groups.stored(group.old_number))
         for data in base_pages:
             writer.add_section(data)
         unindexed = 0 if indexed else settings.reference_size

@@ -2,8 +2,9 @@
 
 import os
 from bisect import bisect_right
-from collections import Counter, defaultdict
+from collections import Counter, defaultdict, deque
 from collections.abc import Iterator
+from concurrent.futures import Future
 from typing import BinaryIO
 
 import numpy as np
@@ -20,19 +21,23 @@ from gdcfs.fasta.faidx import index_sizes
 from gdcfs.native import container
 from gdcfs.native.root import MEMBER_COLUMNS, PAGE_COLUMNS, Root, Settings, pack_root
 from gdcfs.native.store import NativeStore
+from gdcfs.pool import Pool
 from gdcfs.tools.inputs.sources import Source
 from gdcfs.tools.native.groups import Planned
 from gdcfs.tools.native.pager import Pager
 from gdcfs.tools.native.parallel_steps import Summary
 from gdcfs.tools.native.pruning import Remnant, copy_kept_pages
 
+_MOST_PACKING = 64  # pages, of about 256 KiB each
+
 
 class Writer:
     """Call the methods in their order here. `keep` is for an archive that is being changed."""
 
-    def __init__(self, file: BinaryIO, stride: int) -> None:
+    def __init__(self, file: BinaryIO, stride: int, pool: Pool) -> None:
         self.pieces = 0  # in the pages that it is given; each one's count is its id
-        self._file, self._stride = file, stride
+        self._file, self._stride, self._pool = file, stride, pool
+        self._packing: deque[Future[bytes]] = deque()  # pages that have yet to be written
         self._names: list[str] = []
         self._columns: dict[str, list[int]] = defaultdict(list)  # of the root
         self._spans: list[list[int]] = []  # the size and CRC of each new member
@@ -84,17 +89,22 @@ class Writer:
             self.add_rows(summary.layout, summary.lengths, summary.windows)
 
     def add_opaque(self, frame: bytes, kind: int, layout: Layout) -> None:
-        self._add_pages(self._pager.finish())
-        self._add_page(frame, kind, layout, 0)
+        self.end_pages()
+        self._write_packed(0)
+        self.add_section(frame)
+        self._list_page(kind, layout, 0)
 
     def add_rows(self, layout: Layout, lengths: Ints, windows: Ints) -> None:
         """With the lengths and windows of the pieces that hold their letters."""
         self.pieces += lengths.size
         self._add_pages(self._pager.add(layout, lengths, windows))
 
+    def end_pages(self) -> None:
+        self._add_pages(self._pager.finish())
+
     def end_members(self, sources: list[Source]) -> int:
         """Describe the new members, from their pages as stored. Returns their bytes."""
-        self._add_pages(self._pager.finish())
+        self._write_packed(0)
         self._file.flush()
         if not sources:
             return 0
@@ -137,12 +147,15 @@ class Writer:
 
     def _add_pages(self, pages: Iterator[Page]) -> None:
         for page in pages:
-            self._add_page(
-                pack_page(page, self._stride), opaque.ROWS, page.layout, page.windows.size
-            )
+            self._packing.append(self._pool.submit(pack_page, page, self._stride))
+            self._list_page(opaque.ROWS, page.layout, page.windows.size)
+            self._write_packed(_MOST_PACKING)
 
-    def _add_page(self, data: bytes, kind: int, layout: Layout, pieces: int) -> None:
-        self.add_section(data)
+    def _write_packed(self, most_left: int) -> None:
+        while len(self._packing) > most_left:
+            self.add_section(self._packing.popleft().result())
+
+    def _list_page(self, kind: int, layout: Layout, pieces: int) -> None:
         self._add(page_sizes=layout.size, page_letters=layout.letters, page_kinds=kind)
         self._page_ids.append(self._page_ids[-1] + pieces)
 

@@ -69,7 +69,8 @@ def test_an_append_checks_the_base_page_that_it_codes_again(tmp_path, build_here
         build_here(*APPEND)
 
 
-def test_a_sound_append_decodes_only_its_new_members(build_here, monkeypatch):
+@pytest.mark.parametrize("flags", [[], ["--remove", "1.fa"]])
+def test_a_sound_change_decodes_only_its_new_members(build_here, monkeypatch, flags):
     build_here(*FIRST)
     real, sizes = NativeStore.fill, []
 
@@ -78,7 +79,7 @@ def test_a_sound_append_decodes_only_its_new_members(build_here, monkeypatch):
         real(store, start, out)
 
     monkeypatch.setattr(NativeStore, "fill", fill)
-    build_here(*APPEND)
+    build_here(*APPEND, *flags)
     assert sum(sizes) == len(FILES["3.fa"])
 
 
@@ -99,3 +100,42 @@ def test_it_is_the_file_that_is_read(build_here, monkeypatch):
     monkeypatch.setattr(os, "fsync", fsync)
     with pytest.raises(GdcfsError, match=r"not saved.*the checksum differs"):
         build_here(*FIRST)
+
+
+def swap_pieces(monkeypatch):
+    real = parallel_steps.code_group
+
+    def code_group(fraction, window, reopened, shares):
+        return real(fraction, window, reopened._replace(dropped=reopened.dropped + 1), shares)
+
+    monkeypatch.setattr(parallel_steps, "code_group", code_group)
+
+
+def spoil_header(monkeypatch):
+    real = writer.pack_page
+
+    def pack_page(page, stride):
+        page.layout.text[-2] ^= 1
+        return real(page, stride)
+
+    monkeypatch.setattr(writer, "pack_page", pack_page)
+
+
+def spoil_edit(monkeypatch):
+    real = parallel_steps.pack_group
+
+    def pack_group(pieces, *rest):
+        last = np.flatnonzero((pieces.edits["text"] < 0) & (pieces.edits["text"] > -4))[-1]
+        pieces.edits["text"][last] = -1 - (-pieces.edits["text"][last] % 3)
+        return real(pieces, *rest)
+
+    monkeypatch.setattr(parallel_steps, "pack_group", pack_group)
+
+
+@pytest.mark.parametrize("spoil", [swap_pieces, spoil_header, spoil_edit])
+def test_a_removal_checks_the_members_that_stay(build_here, monkeypatch, spoil):
+    build_here(*FIRST)
+    spoil(monkeypatch)
+    with pytest.raises(GdcfsError, match=r"not saved.*2.fa decodes to CRC"):
+        build_here("-o", "a.gdc", "--remove", "1.fa")
+    assert list(contents("a.gdc")) == ["0.fa", "1.fa", "2.fa"]

@@ -1,0 +1,91 @@
+"""Whether a changed archive has its old members as they were, without decoding their letters.
+
+A member is made of rows, of its pieces' lengths and L-sequences, and of the base. If those are the
+same, so are its bytes, wherever pages and groups now end.
+"""
+
+from bisect import bisect_right
+from collections.abc import Collection
+
+import numpy as np
+from isal.isal_zlib import crc32
+
+from gdcfs.codec.arrays import Ints, offsets
+from gdcfs.codec.level1.base import ABSENT, PAGE, empty_base
+from gdcfs.codec.level2.reopening import marks_of
+from gdcfs.native.store import NativeStore
+from gdcfs.pool import Pool
+from gdcfs.tools.native.pruning import kept_parts
+
+_ROW_FIELDS = "letters", "width", "header", "blanks", "hidden", "header_end", "line_end"
+
+
+def keeps_members(old: NativeStore, new: NativeStore, kept: Collection[int], pool: Pool) -> bool:
+    """Whether the new one begins with these members of the old."""
+    marks = _marks(old, new, pool), _marks(new, old, pool)
+    digests = pool.map(_digest, (old, new), (kept, range(len(kept))), marks)
+    return _same_base(old, new) and next(digests) == next(digests)
+
+
+def copied_groups(source: NativeStore, store: NativeStore) -> set[int]:
+    """Those of `store` whose bytes `source` has too. A head holds its blocks' checksums."""
+    theirs = set(_identities(source))
+    return {group for group, identity in enumerate(_identities(store)) if identity in theirs}
+
+
+def _identities(store: NativeStore) -> list[tuple[int, int, int]]:
+    root, heads = store.root, slice(store.sections.first_group, store.sections.first_base_page)
+    columns = root.group_windows, root.section_sizes[heads], root.section_crcs[heads]
+    return list(zip(*(column.tolist() for column in columns), strict=True))
+
+
+def _marks(store: NativeStore, other: NativeStore, pool: Pool) -> Ints:
+    """A number for each piece, group by group, that stands for its L-sequence."""
+    copied, identities = copied_groups(other, store), _identities(store)
+
+    def of_group(group: int) -> Ints:
+        if group in copied:
+            return hash(identities[group]) ^ np.arange(store.root.group_pieces[group])
+        return marks_of(store.groups.l_sequences(group))
+
+    return np.concatenate(
+        [np.empty(0, np.int64), *pool.ordered(of_group, range(len(store.groups)))]
+    )
+
+
+def _digest(store: NativeStore, members: Collection[int], marks: Ints) -> tuple[int, int, int]:
+    """CRCs of some members' rows, of their headers and opaque pages, and of their pieces."""
+    is_kept = np.isin(np.arange(len(store.names)), list(members))
+    group_starts = offsets(store.root.group_pieces)
+    rows = text = letters = 0
+    for page in range(store.root.page_sizes.size):
+        if not (pieces := store.page_pieces(page)):
+            if is_kept[bisect_right(store.member_starts, store.page_starts[page]) - 1]:
+                kind = store.root.page_kinds[page].tobytes()
+                text = crc32(store.sections.read(page), crc32(kind, text))
+            continue
+        own = np.stack(
+            [np.diff(pieces.starts), marks[group_starts[pieces.groups] + pieces.places]], axis=1
+        )
+        for layout, which in kept_parts(store, page, is_kept):
+            fields = np.stack([layout.rows[name][:-1] for name in _ROW_FIELDS], axis=1)
+            rows, text = crc32(fields.tobytes(), rows), crc32(layout.text.tobytes(), text)
+            letters = crc32(own[which].tobytes(), letters)
+    return rows, text, letters
+
+
+def _same_base(old: NativeStore, new: NativeStore) -> bool:
+    whole, rest = divmod(old.base_size, PAGE)
+    for page in range(whole):
+        if len({one.sections.read(one.sections.first_base_page + page) for one in (old, new)}) > 1:
+            return False
+    return not rest or np.array_equal(_bits(old, whole, rest), _bits(new, whole, rest))
+
+
+def _bits(store: NativeStore, page: int, letters: int) -> np.ndarray:
+    """The codes and then the case of the first letters of a base page."""
+    base = empty_base(store.base_size, ABSENT)
+    store.load_base_page(base, page)
+    codes = np.unpackbits(base.packed[page * PAGE // 4 :][:PAGE], bitorder="little")
+    case = np.unpackbits(base.lower[page * PAGE // 8 :][:PAGE], bitorder="little")
+    return np.concatenate([codes[: 2 * letters], case[:letters]])
