@@ -154,14 +154,14 @@ class Opener:
         """Let go of the archives, and of all that was decoded from them."""
         opener = functools.partial(open_store, cache=Cache(self._cache_size))
         self._stores: Callable[[str], Store] = functools.lru_cache(_MOST_OPEN)(opener)
-        self._others = functools.lru_cache(_MOST_OPEN)(lambda load, path: load(path))
+        self._others = functools.lru_cache(_MOST_OPEN)(lambda load, file: load(file))
 
     def archive(self, path: str) -> Store:
         return self._stores(os.path.abspath(path))
 
-    def shared(self, load: Callable[[str], T], path: str) -> T:
-        """`load(path)`, which is kept for the sources that follow."""
-        return self._others(load, path)
+    def shared(self, load: Callable[[Source], T], file: Source) -> T:
+        """`load(file)`, which is kept for the sources that follow."""
+        return self._others(load, file)
 
     def open(self, source: Source) -> io.RawIOBase:
         if source.member is not None:

@@ -9,11 +9,14 @@ import time
 import zipfile
 import zlib
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
+from isal import isal_zlib
+
 from gdcfs.errors import GdcfsError
+from gdcfs.tools.inputs.batches import SPAN
 from gdcfs.tools.inputs.entries import Entry, symlink_from_top
 from gdcfs.tools.inputs.plain_files import changed
 from gdcfs.tools.inputs.sources import Opener, Source
@@ -26,6 +29,8 @@ _ENCRYPTED, _UTF_8 = 0x1, 0x800  # an entry's flags
 _UNIX_TIMES = 0x5455  # the extra field with times in seconds since 1970
 _LONGEST_LINK = 4096
 _SPLIT_MARK = 4  # bytes, which may come before the first entry
+_LOCAL_HEADER = struct.Struct("<26xHH")  # the sizes of the name and the extra field that follow it
+_USUAL_HEADER = 1024  # bytes, with those
 _BITE = 1 << 20
 _SMALL_BITE = 1 << 12  # under bzip2 and LZMA, zipfile unpacks as many stored bytes as are asked for
 _FAULTS = zipfile.BadZipFile, zlib.error, lzma.LZMAError, EOFError, ValueError, struct.error
@@ -33,7 +38,7 @@ _FAULTS = zipfile.BadZipFile, zlib.error, lzma.LZMAError, EOFError, ValueError, 
 
 def zip_entries(file: Source, opener: Opener) -> Iterator[Entry]:
     with _explained(file.label):
-        infos = opener.shared(zipfile.ZipFile, file.path).infolist()
+        infos = opener.shared(_open, file).infolist()
     # zipfile reads the last list of entries that it finds, whatever lies before that one's zip.
     if min((info.header_offset for info in infos), default=0) > _SPLIT_MARK:
         raise GdcfsError(
@@ -79,16 +84,37 @@ class _Opens:
     number: int
     path: str
 
-    def __call__(self, opener: Opener) -> io.RawIOBase:
-        label, status = f"{self.file.label}:{self.path}", os.stat(self.file.path)
-        if (status.st_size, status.st_mtime_ns) != (self.file.size, self.file.mtime_ns):
-            raise changed(self.file)
+    def __call__(self, opener: Opener) -> io.RawIOBase | io.BytesIO:
+        label = f"{self.file.label}:{self.path}"
         with _explained(label):
-            archive = opener.shared(zipfile.ZipFile, self.file.path)
+            archive = opener.shared(_open, self.file)
             info = archive.infolist()[self.number]
             if info.flag_bits & _ENCRYPTED:
                 raise GdcfsError(f"{label}: is encrypted; unpack it with `unzip`")
-            return _Contents(archive, info, label)
+            data = _at_once(archive, info)
+            return _Contents(archive, info, label) if data is None else io.BytesIO(data)
+
+
+def _open(file: Source) -> zipfile.ZipFile:
+    archive, status = zipfile.ZipFile(file.path), os.stat(file.path)
+    if (status.st_size, status.st_mtime_ns) != (file.size, file.mtime_ns):
+        raise changed(file)
+    return archive
+
+
+def _at_once(archive: zipfile.ZipFile, info: zipfile.ZipInfo) -> bytes | None:
+    """A small deflated entry, several times as fast as by zipfile, which gets any that is odd."""
+    if info.compress_type != zipfile.ZIP_DEFLATED or max(info.file_size, info.compress_size) > SPAN:
+        return None
+    assert archive.fp
+    stored = os.pread(archive.fp.fileno(), _USUAL_HEADER + info.compress_size, info.header_offset)
+    with suppress(struct.error, isal_zlib.error):
+        start = _LOCAL_HEADER.size + sum(_LOCAL_HEADER.unpack_from(stored))
+        inflater = isal_zlib.decompressobj(-isal_zlib.MAX_WBITS)
+        data = inflater.decompress(memoryview(stored)[start:], info.file_size + 1)
+        if (len(data), isal_zlib.crc32(data)) == (info.file_size, info.CRC):
+            return data
+    return None
 
 
 class _Contents(io.RawIOBase):
