@@ -71,8 +71,9 @@ class _PrintVersion(argparse.Action):
 
         from gdcfs.codec.kernel import library
 
-        print("gdcfs", version("gdcfs"), f"(kernels {library.describe()})")
-        parser.exit()
+        run(
+            parser.prog, lambda: print("gdcfs", version("gdcfs"), f"(kernels {library.describe()})")
+        )
 
 
 class _PrintCompletion(argparse.Action):
@@ -88,8 +89,7 @@ class _PrintCompletion(argparse.Action):
             kind = str(action.metavar or action.dest).upper().partition(".")[0]  # as in QUERY.fa
             if kind in offers:
                 vars(action)["complete"] = offers[kind]
-        print(shtab.complete(parser, shell))
-        parser.exit()
+        run(parser.prog, lambda: print(shtab.complete(parser, shell)))
 
 
 def _all_actions(parser: argparse.ArgumentParser) -> Iterator[argparse.Action]:
@@ -131,6 +131,8 @@ def run(program: str, command: Callable[[], int | None]) -> NoReturn:
     """Run a command and exit. Faults that the user can fix give one line, and status 1."""
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # unused, and slow to start
     gc.set_threshold(200_000)  # collecting among what imports make is slow, and frees nothing
+    if sys.stdin is None:  # closed: `-` must not come to mean the next file that is opened
+        sys.stdin = open(os.devnull)  # noqa: SIM115
     logging.basicConfig(format=f"{program}: %(message)s")
     logging.getLogger("gdcfs").setLevel(logging.INFO)
     try:

@@ -21,7 +21,11 @@ def advice(word: str, names: list[str]) -> str:
 
 def nearest_names(word: str, names: list[str]) -> list[str]:
     """The best first. Case, suffixes and whatever surrounds the word count only to break a tie."""
-    bare = stem(stem(word.rpartition("/")[2]))  # as of the input `genomes/x.fa.gz`
+    parts = word.split("/")
+    for folders in range(1, len(parts)):  # it may be the input's path, and not the member's
+        if (rest := "/".join(parts[folders:])) in names:
+            return [rest]
+    bare = stem(stem(parts[-1]))  # as of the input `genomes/x.fa.gz`
     for core in dict.fromkeys([stem(word), bare]):
         if near := _holding(_folded(core), _folded(word), names):
             return near

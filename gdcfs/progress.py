@@ -12,7 +12,7 @@ Tick = Callable[[int], None]
 @contextmanager
 def progress(total: int | None) -> Iterator[Tick]:
     """`total` is in bytes, if it is known. What is logged meanwhile appears above the bar."""
-    if not sys.stderr.isatty():
+    if not (sys.stderr and sys.stderr.isatty()):
         yield lambda _: None
         return
     from tqdm import tqdm

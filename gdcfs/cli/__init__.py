@@ -1,6 +1,5 @@
 """The `gdcfs` command line. Each command imports what it needs, so that `--help` is instant."""
 
-import argparse
 import os
 import sys
 from typing import NoReturn

@@ -8,11 +8,9 @@ from contextlib import ExitStack, closing
 from typing import NamedTuple
 
 from gdcfs import bgzf
-from gdcfs.commands.contents import checked_chunks
 from gdcfs.commands.targets import IN_THE_WAY, Place, Target, opened
 from gdcfs.console import describe, printable
 from gdcfs.errors import CorruptArchive, GdcfsError
-from gdcfs.fasta.faidx import fai_lines
 from gdcfs.fasta.sidecars import Sidecars
 from gdcfs.interrupts import Interrupts
 from gdcfs.pool import Pool, decoders
@@ -171,6 +169,10 @@ def _write_packed(job: _Job, number: int, packers: Pool) -> _Failure | None:
 
 
 def _chunks(job: _Job, number: int) -> Iterator[memoryview]:
+    from gdcfs.commands.contents import (
+        checked_chunks,
+    )  # late, so that plain `extract` starts sooner
+
     try:
         for chunk in checked_chunks(job.store, number):
             yield chunk
@@ -206,6 +208,8 @@ def _write_indexes(
     """They get the `time` of the file `name`, since some tools refuse an index that is older."""
     indexes: dict[str, Iterable[bytes]] = {} if gzi is None else {f"{name}.gzi": [gzi]}
     if number in job.indexed:
+        from gdcfs.fasta.faidx import fai_lines  # late, as it brings hashlib
+
         indexes[f"{name}.fai"] = fai_lines(job.store, number)
     for path, parts in indexes.items():
         try:

@@ -27,7 +27,7 @@ _CHUNK = 1 << 20  # bases
 _ONE, _OTHER = b"ACGTUMRYKVHDB", b"TGCAAKYRMBDHV"
 _COMPLEMENT = bytes.maketrans(_ONE + _ONE.lower(), _OTHER + _OTHER.lower())
 _UNSAFE_IN_MEMBER = re.compile(rb"[\x00- %|\x7f]")
-_UNSAFE_IN_REGION = re.compile(rb"[\x00-\x08\n-\x1f\x7f]")
+_UNSAFE_IN_REGION = re.compile(rb"[\r\n]")  # all else is printed as samtools prints it
 
 
 class _Answers(NamedTuple):

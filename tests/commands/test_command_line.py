@@ -134,3 +134,17 @@ def test_a_terminal_gets_a_progress_bar_and_a_pipe_none(archive, tmp_path):
     shown = on_a_terminal("extract", archive, tmp_path)
     assert b"100%|" in shown and re.search(rb"\rgdcfs: \S+-odd.fa: not written", shown)
     assert run("gdcfs", "verify", archive).stderr == b""
+
+
+@pytest.mark.parametrize(
+    ("line", "status", "said"),
+    [
+        ("gdcfs ls $0 @- <&-", 1, b"names no member"),
+        ("gdcfs verify $0 2>&-", 0, b""),
+        ("gdcfs extract $0 $0.out 2>&-", 0, b""),
+        ("gdcfs --print-completion bash >/dev/full", 1, b"No space left"),
+    ],
+)
+def test_closed_and_full_streams_give_no_traceback(archive, line, status, said):
+    done = run("bash", "-c", line, archive)
+    assert (done.returncode, done.stderr.count(b"\n")) == (status, status) and said in done.stderr

@@ -120,3 +120,9 @@ def test_an_original_archive_is_looked_through(tmp_path):
     assert gdcfs("get", "-i", original("multi"), "g0[25].*", name) == b"".join(
         b">g0%d.fasta|%s" % (n, done.stdout[1:]) for n, done in theirs.items()
     )
+
+
+def test_a_name_with_a_control_is_printed_as_samtools_prints_it(tmp_path):
+    files = {"ref.fa": b">gi|1\x01gi|2\nACGT\n"}  # as NCBI joins the names of equal sequences
+    theirs = run("samtools", "faidx", write_files(tmp_path, files) / "ref.fa", "gi|1\x01gi|2")
+    assert gdcfs("get", build(tmp_path, files), "ref", "gi|1\x01gi|2") == theirs.stdout

@@ -122,3 +122,8 @@ def test_ls_takes_members_and_lists_records(archive):
 
 def test_an_original_archive_takes_the_same_words():
     assert selected(original("multi"), "g05", "g0[28].*") == ["g05.fasta", "g02.fasta", "g08.fasta"]
+
+
+@pytest.mark.parametrize("word", ["./a.fa", "/in/a.fa"])
+def test_a_member_that_ends_the_path_is_nearest(word):
+    assert nearest_names(word, ["sub/a.fa", "a.fa"]) == ["a.fa"]
