@@ -58,6 +58,7 @@ RULES = {
     "symbolic deletion at N": (["2 N <DEL> END=8"], "ACacgtNRAC"),
     "reference block": (["1 A <*> END=4", "3 G T", "5 A T"], "ACGTTCGTacgtNRAC"),
     "dropped symbolic allele": (["1 ACG A", "2 C <DUP>"], "ATACGTacgtNRAC"),
+    "reference block at a code": (["14 A <NON_REF> END=15"], "ACGTACGTacgtNRAC"),
     "past the end": (["15 ACGG TTTT"], "ACGTACGTacgtNRTT"),
 }
 
@@ -68,6 +69,26 @@ def test_rules(files, sites, letters):
     expected = f">c\n{letters}\n".encode()
     assert consensus(reference, indexed(vcf), "s.1.fa") == expected
     assert haplotypes(reference, vcf) == {"s.1.fa": expected}
+
+
+@pytest.mark.parametrize("site", ["13 . G T", "14 . A T", "14 . NA N", "17 . N .[d:1["])
+def test_an_uncalled_ref_may_be_written_as_callers_write_it(files, site):
+    reference, vcf = files([f"c {site} . . . GT 0"])
+    assert consensus(reference, indexed(vcf), "s.1.fa") == REFERENCE
+    assert haplotypes(reference, vcf) == {"s.1.fa": REFERENCE}
+
+
+def test_a_file_without_records_may_declare_any_contigs(files):
+    assert haplotypes(*files([], reference=b">other\nAC\n")) == {"s.1.fa": b">other\nAC\n"}
+
+
+def test_a_warning_tells_of_a_date_that_is_taken_for_a_range(files, caplog):
+    text = b">d:3-4\nCC\n>c 2020-03 isolate\nAA\n"
+    reference, vcf = files(called("1 A T"), reference=text)
+    assert consensus(reference, indexed(vcf, "b"), "s.1.fa") == text
+    assert haplotypes(reference, vcf) == {"s.1.fa": text}
+    [warning] = caplog.messages
+    assert "`>c 2020-03` in" in warning
 
 
 @pytest.mark.parametrize("first", range(0, 100, 25))
@@ -145,6 +166,8 @@ FORMS = {
     "plain": lambda vcf: vcf.read_bytes(),
     "crlf": lambda vcf: vcf.read_bytes().replace(b"\n", b"\r\n"),
     "gzip": lambda vcf: gzip.compress(vcf.read_bytes()),
+    "blank lines at the end": lambda vcf: vcf.read_bytes() + b"\r\n\n" * 50_000,
+    "gzip, with no last line end": lambda vcf: gzip.compress(vcf.read_bytes()[:-1]),
     "xz": lambda vcf: lzma.compress(vcf.read_bytes()),
     "bgzip": lambda vcf: indexed(vcf).read_bytes(),
     "bcf": lambda vcf: indexed(vcf, "b").read_bytes(),

@@ -78,3 +78,14 @@ def test_the_benchmark_runs(cohort):
     done = run(sys.executable, "-m", module, cohort / "ref.fa", cohort / "both.vcf.gz")
     assert done.returncode == 0, done.stderr
     assert b"### 3 haplotypes" in done.stdout and b"| `gdcfs-build --vcf` |" in done.stdout
+
+
+def test_one_flag_takes_all_the_files_of_a_glob(cohort):
+    done = build(cohort, "--vcf", "one.vcf", indexed(cohort / "two.vcf"))
+    assert done.returncode == 0, done.stderr
+    assert_holds(cohort, NAMES)
+
+
+def test_a_closed_standard_input_is_refused_and_not_waited_for(cohort):
+    done = run("bash", "-c", "exec gdcfs-build -o c.gdc -r ref.fa --vcf - <&-", cwd=cohort)
+    assert done.returncode == 1 and b"standard input: is neither BCF nor VCF" in done.stderr

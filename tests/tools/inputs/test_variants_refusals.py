@@ -76,6 +76,8 @@ def test_bad_records(tmp_path, capfd, row, said):
     ("text", "said"),
     [
         (b"", "is neither BCF nor VCF"),
+        (gzip.compress(vcf_text("s", [])) + GOOD.encode(), "has other data joined to its end"),
+        (gzip.compress(b"##fileformat=VCFv4.2"), "is cut short"),
         (REFERENCE, "is neither BCF nor VCF"),
         (b"##fileformat=VCFv4.2\nc\t1\n", "its header is damaged"),
         (vcf_text("ss", []), "names a sample twice"),
@@ -84,7 +86,7 @@ def test_bad_records(tmp_path, capfd, row, said):
         (vcf_text(["s" * 251], []), "is too long for a file"),
         (vcf_text("s", [f"c 2 . C {'A' * (6 << 20)} . . . GT 1"]), "too long for this --memory"),
     ],
-    ids=range(8),
+    ids=range(10),
 )
 def test_bad_files(tmp_path, text, said):
     assert said in refusal(tmp_path, text)
@@ -104,6 +106,11 @@ def test_a_cut_anywhere_but_between_plain_records_is_refused(tmp_path):
             assert "is cut short" in refusal(tmp_path, whole[:-cut])
     damaged = bgzipped[:60] + bytes([bgzipped[60] ^ 4]) + bgzipped[61:]
     assert "is damaged" in refusal(tmp_path, damaged)
+
+
+def test_a_code_agrees_only_with_its_own_bases(tmp_path):
+    vcf = vcf_text("s", ["c 2 . C T . . . GT 0|0"])
+    assert "has REF C, but ref.fa has R" in refusal(tmp_path, vcf, reference=b">c\nAR\n")
 
 
 def test_files_must_fit_together(tmp_path):

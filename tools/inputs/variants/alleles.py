@@ -2,6 +2,21 @@
 
 from gdcfs.codec.variants.walk import ANCHORED, MAY_JOIN, NO_CHANGE, UNCHECKED, UNUSABLE
 
+# The bases that each of IUPAC's codes stands for.
+_BASES = {
+    entry[0]: entry[2:]
+    for entry in b"R=AG Y=CT S=CG W=AT K=GT M=AC B=CGT D=AGT H=ACT V=ACG N=ACGT".split()
+}
+
+
+def may_stand_for(ref: bytes, letters: bytes) -> bool:
+    """Whether REF differs from the reference's `letters` only as callers make it differ.
+
+    They write N beside symbolic alleles, and N or one of its bases for an ambiguous letter.
+    """
+    pairs = zip(ref.upper(), letters.upper(), strict=True)
+    return all(said in (real, ord("N"), *_BASES.get(real, b"")) for said, real in pairs)
+
 
 def is_symbolic(alt: bytes) -> bool:
     return alt.startswith(b"<")

@@ -4,11 +4,11 @@ It also checks the shape of each record, since htslib lets some through on which
 and reads others as something that they do not say.
 """
 
-import io
 import re
 import struct
 
 from gdcfs.errors import GdcfsError
+from gdcfs.tools.inputs.unpacking import PlainStream
 
 _MOST_BATCH = 8 << 20  # bytes; beside this, parsing a usual header again costs little
 _BITE = 1 << 16
@@ -18,14 +18,15 @@ _BCF_SIZES = 8  # bytes that those sizes leave out
 _SAMPLES_MASK = (1 << 24) - 1
 _LAST_HEADER_LINE = re.compile(rb"\n(?!##|\r?\n)[^\n]*\n")
 _UP_TO_ALT = re.compile(rb"([^\t]+)\t\+?\d+\t[^\t]*\t[^\t]+\t[^\t]+\t")
+_BLANK_LINES = re.compile(rb"[\r\n]+")
 _COLUMNS_TO_INFO = 8
 
 
 class Frames:
     """Call `header` first, and then `batch` until it is empty."""
 
-    def __init__(self, stream: io.RawIOBase, label: str, memory: int) -> None:
-        self._stream, self._label = stream, label
+    def __init__(self, stream: PlainStream, label: str, memory: int, *, compressed: bool) -> None:
+        self._stream, self._label, self._compressed = stream, label, compressed
         self._batch_size = min(memory // 32, _MOST_BATCH)
         self._longest = memory // 8  # of a header or a record, which htslib holds several times
         self._pending = bytearray()
@@ -65,6 +66,10 @@ class Frames:
 
     def _read(self, size: int) -> bool:
         more = self._stream.read(size)
+        if self._stream.trailing:
+            raise GdcfsError(
+                f"{self._label}: has other data joined to its end; unpack the parts before joining"
+            )
         self._pending += more
         return bool(more)
 
@@ -76,8 +81,21 @@ class Frames:
                 f"{self._longest >> 20} MiB; raise it, if the file is not damaged"
             )
         if not self._read(max(_BITE, len(self._pending) // 4)):
-            advice = "" if self.is_bcf else ", or end its last line if it is whole"
-            raise GdcfsError(f"{self._label}: is cut short; copy or download it again{advice}")
+            self._mend_end()
+
+    def _mend_end(self) -> None:
+        """The file has ended within a header or a record, or else after blank lines."""
+        advice = ""
+        if not self.is_bcf:
+            if _BLANK_LINES.fullmatch(self._pending):
+                self._pending.clear()
+                return
+            if not self._pending.endswith(b"\n"):
+                if self._compressed:  # so a cut would have shown
+                    self._pending += b"\n"
+                    return
+                advice = ", or end its last line if it is whole"
+        raise GdcfsError(f"{self._label}: is cut short; copy or download it again{advice}")
 
     def _whole_header(self) -> int:
         """Its size, or 0 if some of it has yet to be read."""
@@ -93,6 +111,8 @@ class Frames:
         """The size of those that are pending."""
         text, size, wanted = self._pending, 0, _COLUMNS_TO_INFO + 1 + samples
         while (end := text.find(b"\n", size)) >= 0:
+            if _BLANK_LINES.fullmatch(text, size):  # harmless, if nothing turns out to follow
+                break
             self._count += 1
             columns = text.count(b"\t", size, end - 1) + 1  # a last tab starts no column
             if columns not in (_COLUMNS_TO_INFO, wanted):

@@ -10,7 +10,7 @@ from gdcfs.codec.arrays import Ints32
 from gdcfs.codec.variants.calls import MOST_ALLELES, Carriers, Samples, add_carriers, note_ploidy
 from gdcfs.codec.variants.walk import ALLELE, Alleles
 from gdcfs.errors import GdcfsError
-from gdcfs.tools.inputs.variants.alleles import classify, is_notation, is_symbolic
+from gdcfs.tools.inputs.variants.alleles import classify, is_notation, is_symbolic, may_stand_for
 from gdcfs.tools.inputs.variants.blocks import Blocks
 from gdcfs.tools.inputs.variants.reading import Site, VariantFile
 from gdcfs.tools.inputs.variants.tape import Record, Tape
@@ -72,7 +72,8 @@ class Gatherer:
             self._reached[contig] = site.start
             self._take(site, known)
         self._flush()
-        self._require_a_contig([*seen, *file.contigs])
+        if seen:
+            self._require_a_contig([*seen, *file.contigs])
 
     def _take(self, site: Site, known: bool) -> None:
         genotypes, width = None, 0
@@ -145,6 +146,8 @@ class Gatherer:
         rows, text = [], bytearray()
         for site in self._waiting[first:stop]:
             room = record.first + record.length - site.start
+            if room == 0 and not site.carried and site.ref.upper() == b"N":
+                continue  # where a VCF puts a telomere
             on_tape = self._check_ref(site, record, room)
             for alt in site.carried:
                 flags, letters = classify(site.ref, alt, site.length, room)
@@ -170,16 +173,20 @@ class Gatherer:
             )
         ref = site.ref[: min(site.length, room)]
         found = self._tape.letters(record.start + site.start - record.first, len(ref))
-        if found.upper() != ref.upper() and not _says_nothing(site, ref, found):
-            raise self._fault(
-                site.start,
-                f"has REF {shown(ref)}, but {self._tape.label} has {shown(found)} there; "
-                "give -r the reference that it was called on",
-            )
-        return found[0]
+        if found.upper() == ref.upper():
+            return found[0]
+        advice = "give -r the reference that it was called on"
+        if may_stand_for(ref, found):
+            if all(map(is_symbolic, site.carried)):
+                return found[0]
+            advice += ", or if it is that, mend REF with `bcftools norm -c s`"
+        raise self._fault(
+            site.start,
+            f"has REF {shown(ref)}, but {self._tape.label} has {shown(found)} there; {advice}",
+        )
 
     def _require_a_contig(self, contigs: list[str]) -> None:
-        if contigs and not any(name.encode() in self._tape.contigs for name in contigs):
+        if not any(name.encode() in self._tape.contigs for name in contigs):
             raise GdcfsError(
                 f"{self.labels[-1]}: none of its contigs, such as {contigs[0]}, is in "
                 f"{self._tape.label}, which has {shown(next(iter(self._tape.contigs)))}; give -r "
@@ -194,12 +201,6 @@ class Gatherer:
 
     def _fault(self, start: int, text: str) -> GdcfsError:
         return GdcfsError(f"{self.labels[-1]}: {self._contig}:{start + 1} {text}")
-
-
-def _says_nothing(site: _Waiting, ref: bytes, found: bytes) -> bool:
-    """Whether REF differs only by N, which callers write beside symbolic alleles."""
-    pairs = zip(ref.upper(), found.upper(), strict=True)
-    return all(map(is_symbolic, site.carried)) and all(a in (b, ord("N")) for a, b in pairs)
 
 
 def shown(letters: bytes) -> str:

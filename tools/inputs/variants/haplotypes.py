@@ -62,7 +62,7 @@ def read_cohort(
         blocks = Blocks(shelf)
         gatherer = _gather(vcfs, samples, tape, blocks, memory, scratch)
         haplotypes = _list_haplotypes(gatherer, tape, blocks, shelf)
-        _warn(gatherer, reference.label)
+        _warn(gatherer, tape)
         del gatherer
         yield Cohort(haplotypes, shelf.memory + _STREAMS_MEMORY)
 
@@ -101,7 +101,7 @@ def _list_haplotypes(
     return haplotypes
 
 
-def _warn(gatherer: Gatherer, reference: str) -> None:
+def _warn(gatherer: Gatherer, tape: Tape) -> None:
     label, *others = gatherer.labels
     label += f" and {len(others)} more" * bool(others)
     warnings = []
@@ -118,7 +118,12 @@ def _warn(gatherer: Gatherer, reference: str) -> None:
     if gatherer.strays:
         warnings.append(
             f"passed over {_counted(gatherer.strays.total(), 'record')} on contigs that "
-            f"{reference} lacks, such as {next(iter(gatherer.strays))}"
+            f"{tape.label} lacks, such as {next(iter(gatherer.strays))}"
+        )
+    if tape.false_range:
+        warnings.append(
+            f"as in bcftools, `{tape.false_range.decode(errors='replace')}` in {tape.label} is "
+            "taken for a range, outside which no variant is applied; if it is none, reword it"
         )
     for warning in warnings:
         log.warning("%s", printable(f"{label}: {warning}"))

@@ -14,7 +14,7 @@ from typing import IO, Any, NamedTuple
 
 from gdcfs.codec.arrays import Ints32
 from gdcfs.errors import GdcfsError
-from gdcfs.tools.inputs.unpacking import HEAD, PlainStream, window_of
+from gdcfs.tools.inputs.unpacking import HEAD, PlainStream, coding_of, window_of
 from gdcfs.tools.inputs.variants.framing import Frames
 
 
@@ -118,13 +118,15 @@ def check_inputs(paths: list[str]) -> None:
 def open_variants(path: str, memory: int, scratch: Path) -> Iterator[VariantFile]:
     label = "standard input" if path == "-" else path
     with open(0 if path == "-" else path, "rb", closefd=path != "-") as raw:
-        if (window := window_of(raw.peek(HEAD))) > memory // 4:
+        head = raw.peek(HEAD)
+        if (window := window_of(head)) > memory // 4:
             raise GdcfsError(
                 f"{label}: takes {window >> 20:,} MiB to unpack, which --memory has no room for; "
                 "raise it, or unpack the file into a pipe"
             )
         with PlainStream(raw, label) as stream, _batch_file(scratch) as batch:
-            yield VariantFile(Frames(stream, label, memory), label, batch)
+            frames = Frames(stream, label, memory, compressed=bool(coding_of(head)))
+            yield VariantFile(frames, label, batch)
 
 
 def _batch_file(scratch: Path) -> IO[bytes]:

@@ -37,6 +37,7 @@ class Tape:
         self.label, self._shelf = label, shelf
         self.contigs: dict[bytes, list[Record]] = {}
         self.size = 0
+        self.false_range = b""  # the start of the first header whose range is not its length
         self._unpacked = bytearray()  # the end of the tape, until it fills a page
         self._page_starts, self._part_stops = array("q"), array("q")
         self._read(stream)
@@ -97,6 +98,8 @@ class Tape:
         # bcftools takes a range that ends at 1 for one without an end.
         stop = int(last) if last and int(last) != 1 else None
         record = Record(start, self.size - start, int(first or 1) - 1, stop)
+        if last and int(last) - record.first != record.length and not self.false_range:
+            self.false_range = found[0]
         self.contigs.setdefault(name, []).append(record)
         self._shelf.reserve(_RECORD_MEMORY + len(name), self.label, "records")
         if record.length:
