@@ -62,6 +62,7 @@ BAD_ROWS = {
     f"{GOOD}\n\n{GOOD}": "line 9 is damaged",
     "c 2x . C T . . . GT 0|1": "line 8 is damaged, as it lacks a CHROM, POS, REF or ALT",
     "c 2 . C  . . . GT 0|1": "line 8 is damaged",
+    "c,d 2 . C T . . . GT 0|1": "the contig c,d has a comma",
     f"{GOOD}\0": "has a NUL",
 }
 

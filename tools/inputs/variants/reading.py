@@ -57,11 +57,12 @@ class VariantFile:
     def sites(self) -> Iterator[Site]:
         site, declared = None, {name.encode() for name in self.contigs}
         while self._write_batch(self._header_size, self._frames.batch(len(self.samples))):
+            # On an undeclared contig, cyvcf2 hands over a record that failed to parse.
+            lines = [self._declaration(name) for name in self._frames.contigs - declared]
             try:
                 with self._parser() as parser:
-                    # On an undeclared contig, cyvcf2 hands over a record that failed to parse.
-                    for name in self._frames.contigs - declared:
-                        parser.add_to_header(f"##contig=<ID={name.decode()}>")
+                    for line in lines:
+                        parser.add_to_header(line)
                     for variant in parser:
                         yield (site := self._site(variant))
             except OSError:
@@ -71,6 +72,15 @@ class VariantFile:
                 raise GdcfsError(
                     f"{self.label}: the {which} is damaged; `bcftools view` may say how"
                 ) from error
+
+    def _declaration(self, contig: bytes) -> str:
+        name = contig.decode(errors="replace")
+        if not set(name).isdisjoint(",<>\N{REPLACEMENT CHARACTER}"):
+            raise GdcfsError(
+                f"{self.label}: the contig {name} has a comma, an angle bracket or a byte that is "
+                "not UTF-8, which VCF forbids; rename it here and in the reference"
+            )
+        return f"##contig=<ID={name}>"
 
     def _site(self, variant: Any) -> Site:
         start, ref, alts = variant.start, variant.REF, variant.ALT
