@@ -62,6 +62,7 @@ BAD_ROWS = {
     f"{GOOD}\n\n{GOOD}": "line 9 is damaged",
     "c 2x . C T . . . GT 0|1": "line 8 is damaged, as it lacks a CHROM, POS, REF or ALT",
     "c 2 . C  . . . GT 0|1": "line 8 is damaged",
+    "c,d 2 . C T . . . GT 0|1": "the contig c,d has a comma",
     f"{GOOD}\0": "has a NUL",
 }
 
@@ -76,6 +77,8 @@ def test_bad_records(tmp_path, capfd, row, said):
     ("text", "said"),
     [
         (b"", "is neither BCF nor VCF"),
+        (gzip.compress(vcf_text("s", [])) + GOOD.encode(), "has other data joined to its end"),
+        (gzip.compress(b"##fileformat=VCFv4.2"), "is cut short"),
         (REFERENCE, "is neither BCF nor VCF"),
         (b"##fileformat=VCFv4.2\nc\t1\n", "its header is damaged"),
         (vcf_text("ss", []), "names a sample twice"),
@@ -84,7 +87,7 @@ def test_bad_records(tmp_path, capfd, row, said):
         (vcf_text(["s" * 251], []), "is too long for a file"),
         (vcf_text("s", [f"c 2 . C {'A' * (6 << 20)} . . . GT 1"]), "too long for this --memory"),
     ],
-    ids=range(8),
+    ids=range(10),
 )
 def test_bad_files(tmp_path, text, said):
     assert said in refusal(tmp_path, text)
@@ -104,6 +107,11 @@ def test_a_cut_anywhere_but_between_plain_records_is_refused(tmp_path):
             assert "is cut short" in refusal(tmp_path, whole[:-cut])
     damaged = bgzipped[:60] + bytes([bgzipped[60] ^ 4]) + bgzipped[61:]
     assert "is damaged" in refusal(tmp_path, damaged)
+
+
+def test_a_code_agrees_only_with_its_own_bases(tmp_path):
+    vcf = vcf_text("s", ["c 2 . C T . . . GT 0|0"])
+    assert "has REF C, but ref.fa has R" in refusal(tmp_path, vcf, reference=b">c\nAR\n")
 
 
 def test_files_must_fit_together(tmp_path):

@@ -14,7 +14,7 @@ from typing import IO, Any, NamedTuple
 
 from gdcfs.codec.arrays import Ints32
 from gdcfs.errors import GdcfsError
-from gdcfs.tools.inputs.unpacking import HEAD, PlainStream, window_of
+from gdcfs.tools.inputs.unpacking import HEAD, PlainStream, coding_of, window_of
 from gdcfs.tools.inputs.variants.framing import Frames
 
 
@@ -57,11 +57,12 @@ class VariantFile:
     def sites(self) -> Iterator[Site]:
         site, declared = None, {name.encode() for name in self.contigs}
         while self._write_batch(self._header_size, self._frames.batch(len(self.samples))):
+            # On an undeclared contig, cyvcf2 hands over a record that failed to parse.
+            lines = [self._declaration(name) for name in self._frames.contigs - declared]
             try:
                 with self._parser() as parser:
-                    # On an undeclared contig, cyvcf2 hands over a record that failed to parse.
-                    for name in self._frames.contigs - declared:
-                        parser.add_to_header(f"##contig=<ID={name.decode()}>")
+                    for line in lines:
+                        parser.add_to_header(line)
                     for variant in parser:
                         yield (site := self._site(variant))
             except OSError:
@@ -71,6 +72,15 @@ class VariantFile:
                 raise GdcfsError(
                     f"{self.label}: the {which} is damaged; `bcftools view` may say how"
                 ) from error
+
+    def _declaration(self, contig: bytes) -> str:
+        name = contig.decode(errors="replace")
+        if not set(name).isdisjoint(",<>\N{REPLACEMENT CHARACTER}"):
+            raise GdcfsError(
+                f"{self.label}: the contig {name} has a comma, an angle bracket or a byte that is "
+                "not UTF-8, which VCF forbids; rename it here and in the reference"
+            )
+        return f"##contig=<ID={name}>"
 
     def _site(self, variant: Any) -> Site:
         start, ref, alts = variant.start, variant.REF, variant.ALT
@@ -118,13 +128,15 @@ def check_inputs(paths: list[str]) -> None:
 def open_variants(path: str, memory: int, scratch: Path) -> Iterator[VariantFile]:
     label = "standard input" if path == "-" else path
     with open(0 if path == "-" else path, "rb", closefd=path != "-") as raw:
-        if (window := window_of(raw.peek(HEAD))) > memory // 4:
+        head = raw.peek(HEAD)
+        if (window := window_of(head)) > memory // 4:
             raise GdcfsError(
                 f"{label}: takes {window >> 20:,} MiB to unpack, which --memory has no room for; "
                 "raise it, or unpack the file into a pipe"
             )
         with PlainStream(raw, label) as stream, _batch_file(scratch) as batch:
-            yield VariantFile(Frames(stream, label, memory), label, batch)
+            frames = Frames(stream, label, memory, compressed=bool(coding_of(head)))
+            yield VariantFile(frames, label, batch)
 
 
 def _batch_file(scratch: Path) -> IO[bytes]:
