@@ -13,6 +13,7 @@ from gdcfs.interrupts import Interrupts
 from gdcfs.pool import cores
 from gdcfs.tools.native.budget import DEFAULT_MEMORY
 
+_VCF_NAME = re.compile(r"\.(g?vcf|bcf)(\.(b?gz|bz2|xz|zst))?$", re.I)
 _PROGRAM = "gdcfs-build"
 
 
@@ -37,6 +38,9 @@ def parse_options() -> argparse.Namespace:
         f"--{flag}" for flag in ("update", "remove", "rename", "append") if vars(options)[flag]
     ]
     options.edit = edits[0] if edits else ""
+    if options.vcf:  # the shell makes INPUTs of all but the first of `--vcf chr*.vcf.gz`
+        options.vcf += filter(_VCF_NAME.search, options.inputs)
+        options.inputs = [path for path in options.inputs if not _VCF_NAME.search(path)]
     has_inputs = options.inputs or options.vcf
     if not (has_inputs or options.remove or options.rename) and (edits or not options.reference):
         parser.error("no INPUT is named")

@@ -109,6 +109,7 @@ class Inputs:
         options, reference = self._options, self.named_reference()
         if reference.once:
             raise GdcfsError(f"{reference.label}: --vcf reads the reference twice; give -r a file")
+        Budget(options.memory, members=0).require(reference.known_size, options.output)  # early
         memory = max(options.memory // 4, _LEAST_FOR_VCF)
         scratch = Path(os.path.realpath(options.output)).parent
         cohort = self._stack.enter_context(

@@ -14,6 +14,7 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 from isal import isal_zlib
+from isal.igzip_lib import IsalError
 
 from gdcfs.errors import GdcfsError
 from gdcfs.tools.inputs.batches import SPAN
@@ -108,7 +109,7 @@ def _at_once(archive: zipfile.ZipFile, info: zipfile.ZipInfo) -> bytes | None:
         return None
     assert archive.fp
     stored = os.pread(archive.fp.fileno(), _USUAL_HEADER + info.compress_size, info.header_offset)
-    with suppress(struct.error, isal_zlib.error):
+    with suppress(struct.error, IsalError):
         start = _LOCAL_HEADER.size + sum(_LOCAL_HEADER.unpack_from(stored))
         inflater = isal_zlib.decompressobj(-isal_zlib.MAX_WBITS)
         data = inflater.decompress(memoryview(stored)[start:], info.file_size + 1)

@@ -275,3 +275,8 @@ def test_a_terminal_gets_a_progress_bar():
     argv = "gdcfs-build", "-o", "a.gdc", "-r", "ref.fa", "one.fa"
     subprocess.run(argv, env=ENV, stderr=theirs, stdout=subprocess.DEVNULL, check=True)
     assert b"0%|" in os.read(ours, 1 << 16)
+
+
+def test_too_little_memory_is_refused_before_a_vcf_is_read(build_here):
+    with pytest.raises(GdcfsError, match="--memory 100M is too small"):
+        build_here("-o", "a.gdc", "-r", "ref.fa", "--memory", "100M", "--vcf", "unread.vcf")
