@@ -3,9 +3,12 @@
 import threading
 from collections import Counter
 from collections.abc import Callable, Hashable
-from typing import Any, Protocol, TypeVar
+from typing import TYPE_CHECKING, Any, Protocol, TypeVar
 
 from cachetools import LRUCache
+
+if TYPE_CHECKING:
+    from concurrent.futures import Future
 
 DEFAULT_SIZE = 256 << 20
 _ENTRY_OVERHEAD = 1024  # the key, the LRU's links and the headers of a few arrays
@@ -23,8 +26,19 @@ class Cold(Exception):
     """This thread must not wait, and what it asked for is not ready. Ask again from a worker."""
 
 
+class Distant(Cold):
+    """This thread must not wait for the network. Ask again once `fetch` is done.
+
+    If there is no `fetch`, ask again from a thread that may wait.
+    """
+
+    def __init__(self, fetch: "Future[Any] | None") -> None:
+        self.fetch = fetch
+
+
 class _ThreadState(threading.local):
     may_wait = True
+    may_wait_for_network = True
 
 
 this_thread = _ThreadState()
@@ -35,6 +49,12 @@ def before_slow_work() -> None:
     """Call this before disk reads, long computations and waits for other threads."""
     if not this_thread.may_wait:
         raise Cold
+
+
+def before_waiting_for(fetch: "Future[Any] | None") -> None:
+    """Call this before waiting for the network: for one fetch, or with None for any number."""
+    if not this_thread.may_wait_for_network and not (fetch and fetch.done()):
+        raise Distant(fetch)
 
 
 class Cache:

@@ -9,6 +9,10 @@ class CorruptArchive(GdcfsError):
     """The archive is damaged or cut short, or is no archive at all."""
 
 
+class RemoteError(GdcfsError):
+    """The archive's server did not give what was asked of it. The archive may well be sound."""
+
+
 class NotFound(GdcfsError, KeyError):
     """The archive has no such member, record or region."""
 

@@ -2,7 +2,7 @@
 
 The members, laid end to end, make one stream of bytes, and their letters one stream of letters.
 A format supplies the layout of the first, in pages, and any range of the second. All methods are
-thread-safe, and any of them may raise `CorruptArchive`, `OSError` or `cache.Cold`.
+thread-safe, and any of them may raise `CorruptArchive`, `RemoteError`, `OSError` or `cache.Cold`.
 """
 
 import functools
@@ -10,7 +10,6 @@ from abc import ABC, abstractmethod
 from bisect import bisect_right
 from collections import Counter
 from collections.abc import Callable, Hashable, Iterator, Sequence
-from pathlib import Path
 from typing import Any, NamedTuple, Self
 
 import numpy as np
@@ -22,6 +21,7 @@ from gdcfs.codec.fasta.layout import Layout
 from gdcfs.codec.fasta.records import RowRange
 from gdcfs.errors import NotFound
 from gdcfs.fasta.record_list import Records
+from gdcfs.location import Location
 
 
 class Member(NamedTuple):
@@ -52,7 +52,7 @@ class Store(ABC):
     page_starts: list[int]  # the same for layout pages, none of which is empty
     page_letters: list[int]  # where each page starts in the letter stream, then its size
 
-    def __init__(self, path: Path, cache: Cache) -> None:
+    def __init__(self, path: Location, cache: Cache) -> None:
         self.path = path
         self.cache = cache
         self._token = object()  # keeps our entries apart in a shared cache

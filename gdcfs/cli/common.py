@@ -38,7 +38,9 @@ class Commands:
         command.set_defaults(action=action)
         if takes_archive:
             command.add_argument(
-                "archive", metavar="ARCHIVE", help="a .gdc file, or the stem of a GDC 2 archive"
+                "archive",
+                metavar="ARCHIVE",
+                help="a .gdc file or its URL, or the stem of a GDC 2 archive",
             )
         return command
 

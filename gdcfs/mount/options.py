@@ -8,6 +8,7 @@ from urllib.parse import quote
 
 from gdcfs.console import parse_size
 from gdcfs.errors import GdcfsError
+from gdcfs.location import Location, Url, locate
 
 SUBTYPE = "gdcfs"
 VIEWS = ".gdcfs"  # the directory of all that is not a member or its index
@@ -25,7 +26,7 @@ _IGNORED = {
 class MountSettings:
     """Paths are absolute, because a daemon leaves its working directory."""
 
-    archive: Path  # may be a link, which each reload follows anew
+    archive: Location  # may be a link, which each reload follows anew
     mountpoint: Path
     cache: int
     scratch: Path | None
@@ -34,7 +35,9 @@ class MountSettings:
 
     def fuse_options(self) -> set[str]:
         # libfuse takes only ASCII, and gives commas and backslashes a meaning.
-        fsname = quote(os.fsencode(self.archive), safe="/ +=:@()")
+        # `mount -a` knows a mounted line by this name, so a URL keeps its own escapes.
+        safe = "/ +=:@()" + "%[]" * isinstance(self.archive, Url)
+        fsname = quote(os.fsencode(str(self.archive)), safe)
         options = {f"fsname={fsname}", f"subtype={SUBTYPE}", "default_permissions", *self.flags}
         return options if self.scratch else options | {"ro"}
 
@@ -61,7 +64,7 @@ def parse(
             known = ", ".join(["cache=SIZE", "scratch=DIR", "log=FILE", *sorted(_FOR_FUSE)])
             raise GdcfsError(f"-o {option}: unknown option; choose from {known}")
     settings = MountSettings(
-        Path(archive).absolute(),
+        locate(archive),
         real_path(mountpoint),
         cache,
         real_path(scratch) if scratch else None,

@@ -10,6 +10,7 @@ import pyfuse3
 import trio
 
 from gdcfs.cache import Cache, this_thread
+from gdcfs.location import Url
 from gdcfs.mount import control, preflight, tuning
 from gdcfs.mount.daemon_files import ReloadSwitch, StatsFile
 from gdcfs.mount.handlers import Handlers
@@ -30,7 +31,12 @@ class Server:
     def __init__(self, settings: MountSettings, destination: LogDestination) -> None:
         self._settings, self._log = settings, destination
         self._cache = Cache(settings.cache)
+        for counter in "requests", "bytes_fetched":
+            self._cache.count(counter, 0)
         self._reloader = Reloader()
+        self._cold_requests = (
+            tuning.WAITING if isinstance(settings.archive, Url) else tuning.WORKERS
+        )
 
     def run(self, ready: Callable[[], object], lifeline: int | None) -> None:
         """Serve until unmounted or told to stop, or until the far end of `lifeline` closes."""
@@ -77,13 +83,13 @@ class Server:
                     await self._reloader.hold()
                     nursery.cancel_scope.cancel()
 
-                nursery.start_soon(stop_after, pyfuse3.main, 1, 2 * tuning.WORKERS)
+                nursery.start_soon(stop_after, pyfuse3.main, 1, 2 * self._cold_requests)
                 nursery.start_soon(stop_after, stops.__anext__)
                 if lifeline is not None:
                     nursery.start_soon(stop_after, trio.lowlevel.wait_readable, lifeline)
                 nursery.start_soon(self._reloader.run, handlers, self._open)
                 await handlers.greeted.wait()
-                tuning.tune_kernel(self._settings.mountpoint)
+                tuning.tune_kernel(self._settings.mountpoint, self._cold_requests)
                 os.chdir("/")
                 self._log.take_over()
                 ready()

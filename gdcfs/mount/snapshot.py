@@ -2,13 +2,14 @@
 
 import logging
 import weakref
+from collections.abc import Hashable
 from contextlib import suppress
 from functools import partial
-from pathlib import Path
 
 from gdcfs.cache import Cache
 from gdcfs.fasta.sidecars import Sidecars
-from gdcfs.formats import open_store
+from gdcfs.formats import open_native, open_store
+from gdcfs.location import Location, Url
 from gdcfs.mount.folders import Folder
 from gdcfs.mount.lazy import Lazy
 from gdcfs.mount.lookahead import Lookahead
@@ -26,23 +27,37 @@ class Snapshot:
     For that to be prompt, a snapshot must never refer to a node.
     """
 
-    def __init__(self, path: Path, cache: Cache, earlier: "Snapshot | None" = None) -> None:
-        state = disk_state(path)
-        self.store = store = open_store(path, cache)
+    def __init__(self, path: Location, cache: Cache, earlier: "Snapshot | None" = None) -> None:
+        store, state, modified = _open(path, cache)
+        self.store = store
         self.lookahead = Lookahead(self.store)
         weakref.finalize(self, _close, store).atexit = False  # workers may be reading at exit
-        if state != disk_state(path):
-            state = object()  # there is no telling which of the two was opened
         self.serials: Serials = Serials(store, state, earlier.serials if earlier else None)
-        # The time of directories and views. The stem of a GDC 2 archive is not a file.
-        is_file = store.path.is_file()
-        self.mtime_ns = store.path.stat().st_mtime_ns if is_file else store.member(0).mtime_ns
+        # The time of directories and views.
+        self.mtime_ns = store.member(0).mtime_ns if modified is None else modified
         self.sidecars = Lazy(partial(Sidecars, store))
         self.combined = Lazy(partial(Combined, store))
         self.top = Folder()
         for number, name in enumerate(store.names):
             if name.partition("/")[0] == VIEWS or not self.top.add(name, number):
                 log.warning("%s: %s cannot have its path; `gdcfs cat` reads it", store.path, name)
+
+
+def _open(path: Location, cache: Cache) -> tuple[Store, Hashable, int | None]:
+    """With a value that changes whenever the archive is written, and its time if it has one."""
+    if isinstance(path, Url):
+        from gdcfs.remote.container import RemoteContainer
+
+        remote = open_native(path, cache)
+        assert isinstance(remote.sections.container, RemoteContainer)
+        edition = remote.sections.container.edition
+        return remote, edition.name, edition.modified * 10**9 or None
+    state = disk_state(path)
+    store = open_store(path, cache)
+    if state != disk_state(path):
+        state = object()  # there is no telling which of the two was opened
+    # The stem of a GDC 2 archive is not a file.
+    return store, state, path.stat().st_mtime_ns if path.is_file() else None
 
 
 def _close(store: Store) -> None:

@@ -11,6 +11,9 @@ from gdcfs.mount.control import mount_at
 WORKERS = 48
 """The most cold requests that can be under way at once."""
 
+WAITING = 2048
+"""The most requests that can be waiting for a remote archive, which takes no worker."""
+
 _READ_AHEAD_KB = 1024
 _SPARE = 32 << 20
 
@@ -28,15 +31,15 @@ def tune_interpreter() -> None:
     sys.setswitchinterval(0.0005)
 
 
-def tune_kernel(mountpoint: Path) -> None:
+def tune_kernel(mountpoint: Path, cold_requests: int = WORKERS) -> None:
     """Call this once the kernel has greeted the daemon. Ordinary users may not do all of it."""
     if mount := mount_at(mountpoint):
         connection = Path("/sys/fs/fuse/connections", mount.device.partition(":")[2])
         for setting, value in [
             (Path("/sys/class/bdi", mount.device, "read_ahead_kb"), _READ_AHEAD_KB),
             # By default, twelve cold reads hold up all the others.
-            (connection / "max_background", WORKERS),
-            (connection / "congestion_threshold", WORKERS),
+            (connection / "max_background", cold_requests),
+            (connection / "congestion_threshold", cold_requests),
         ]:
             with suppress(OSError):
                 setting.write_text(str(value))

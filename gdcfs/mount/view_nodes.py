@@ -5,7 +5,7 @@ import logging
 from collections.abc import Iterable
 
 from gdcfs.codec.arrays import Bytes
-from gdcfs.errors import CorruptArchive, GdcfsError, NotFound
+from gdcfs.errors import CorruptArchive, GdcfsError, NotFound, RemoteError
 from gdcfs.mount.folders import Folder
 from gdcfs.mount.generated import GeneratedFile
 from gdcfs.mount.members import MemberDirectory, MemberRange
@@ -151,7 +151,7 @@ class LocusDirectory(DirectoryNode):
             return DirectoryEntry(name, LocusFile(self._snapshot, name.removesuffix(".fa")))
         except NotFound:
             return None
-        except CorruptArchive:
+        except (CorruptArchive, RemoteError):
             raise
         except GdcfsError as error:  # not in this format, or not of this size
             log.warning("%s", error)

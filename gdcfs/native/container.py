@@ -2,11 +2,16 @@
 
 import os
 import struct
+from abc import ABC, abstractmethod
+from collections.abc import Iterable
 from pathlib import Path
+from typing import NamedTuple
 
 from isal.isal_zlib import crc32
 
+from gdcfs.codec.arrays import Ints
 from gdcfs.errors import CorruptArchive, GdcfsError
+from gdcfs.location import Location, without_secrets
 
 MAGIC = b"\x89GDCFS\r\n"
 VERSION = 2
@@ -26,28 +31,45 @@ def _sealed(fields: bytes) -> bytes:
     return fields + struct.pack("<I", crc32(fields))
 
 
-class Container:
-    """Reads with `pread` and checks each time, so a file changed underneath gives only errors."""
+class Plan(NamedTuple):
+    """Where the sections are."""
 
-    def __init__(self, path: Path) -> None:
-        self.path = path
-        try:
-            if not path.is_file() and path.exists():
-                raise GdcfsError(f"{path}: is not a regular file; name an archive from gdcfs-build")
-            self._file = path.open("rb", buffering=0)
-        except FileNotFoundError:
-            raise GdcfsError(f"{path}: no such archive; check the path") from None
-        self.size = os.fstat(self._file.fileno()).st_size
+    starts: Ints  # then where the root starts
+    sizes: Ints  # a group's blocks lie between its head and the next section
+    kinds: list[int]  # the first section of each kind, then the count of all
 
-    def close(self) -> None:
-        self._file.close()
+
+class Container(ABC):
+    """Checks what it reads each time, so a file changed underneath gives only errors."""
+
+    path: Location
+    size: int
+    is_remote = False
+
+    @abstractmethod
+    def _read(self, offset: int, size: int) -> bytes:
+        """`size` bytes, or fewer only where the file ends."""
+
+    @abstractmethod
+    def close(self) -> None: ...
+
+    # These three matter only where reading is slow.
+
+    def lay_out(self, plan: Plan) -> None:  # noqa: B027
+        """Take note of what the root says."""
+
+    def expect(self, ranges: Iterable[tuple[int, int]]) -> None:  # noqa: B027
+        """These ranges of the file will probably be read soon."""
+
+    def recheck(self) -> None:  # noqa: B027
+        """From now on read the file itself, and no copy that an earlier reader kept."""
 
     def damaged(self, what: str, fault: object) -> CorruptArchive:
         return CorruptArchive(f"{self.path}: {what} is damaged: {fault}; restore it from a copy")
 
     def version(self) -> int:
         """One that this gdcfs reads."""
-        first = os.pread(self._file.fileno(), HEAD_SIZE, 0)
+        first = self._read(0, HEAD_SIZE)
         if not first.startswith(MAGIC):
             raise CorruptArchive(
                 f"{self.path}: is not a gdcfs archive, or its start is damaged; "
@@ -66,7 +88,7 @@ class Container:
         return int(version)
 
     def root(self) -> bytes:
-        last = os.pread(self._file.fileno(), TAIL_SIZE, max(self.size - TAIL_SIZE, HEAD_SIZE))
+        last = self._read(max(self.size - TAIL_SIZE, HEAD_SIZE), TAIL_SIZE)
         if last != _sealed(last[:12]) or len(last) < TAIL_SIZE:
             raise CorruptArchive(
                 f"{self.path}: is cut short or damaged at its end, where all members are listed; "
@@ -80,9 +102,30 @@ class Container:
         )
 
     def section(self, what: str, offset: int, size: int, crc: int) -> bytes:
-        data = os.pread(self._file.fileno(), size, offset)
+        data = self._read(offset, size)
         if len(data) != size:
             raise self.damaged(what, "the file has been cut short")
         if crc32(data) != crc:
             raise self.damaged(what, "the checksum differs")
         return data
+
+
+class LocalContainer(Container):
+    """Reads with `pread`, as a mapping of a file that is cut short would kill the process."""
+
+    def __init__(self, path: Path) -> None:
+        self.path = path
+        try:
+            if not path.is_file() and path.exists():
+                raise GdcfsError(f"{path}: is not a regular file; name an archive from gdcfs-build")
+            self._file = path.open("rb", buffering=0)
+        except FileNotFoundError:
+            shown = without_secrets(str(path))  # it may be a URL that was made into a `Path`
+            raise GdcfsError(f"{shown}: no such archive; check the path") from None
+        self.size = os.fstat(self._file.fileno()).st_size
+
+    def _read(self, offset: int, size: int) -> bytes:
+        return os.pread(self._file.fileno(), size, offset)
+
+    def close(self) -> None:
+        self._file.close()

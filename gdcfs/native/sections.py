@@ -6,7 +6,7 @@ from typing import Any, TypeVar
 from gdcfs.codec.arrays import offsets
 from gdcfs.codec.errors import CorruptData
 from gdcfs.errors import GdcfsError
-from gdcfs.native.container import HEAD_SIZE, TAIL_SIZE, Container
+from gdcfs.native.container import HEAD_SIZE, TAIL_SIZE, Container, Plan
 from gdcfs.native.root import Root
 
 T = TypeVar("T")
@@ -27,9 +27,16 @@ class Sections:
         self.starts = HEAD_SIZE + offsets(spans)
         if self.starts[-1] - HEAD_SIZE + self.root_size != container.size:
             raise self.damaged("the file", "its sections do not add up to its size")
+        kinds = [0, self.first_group, self.first_base_page, len(self)]
+        container.lay_out(Plan(self.starts, root.section_sizes, kinds))
 
     def __len__(self) -> int:
         return self.root.section_sizes.size
+
+    def range_of(self, number: int, beyond: int = 0) -> tuple[int, int]:
+        """Where a section is in the file, with up to `beyond` bytes of the blocks after it."""
+        start, size = self.starts.item(number), self.root.section_sizes.item(number)
+        return start, min(start + size + beyond, self.starts.item(number + 1))
 
     def read(self, number: int) -> bytes:
         """A section's bytes, checked."""

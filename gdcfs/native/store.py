@@ -22,6 +22,7 @@ from gdcfs.codec.level1.render import Outcome, PieceList, Share
 from gdcfs.codec.read import read
 from gdcfs.errors import CorruptArchive
 from gdcfs.native.container import VERSION, Container
+from gdcfs.native.foresight import expect_pieces
 from gdcfs.native.groups import Groups
 from gdcfs.native.pages import HeldPage, ScannedPage, check_borders
 from gdcfs.native.root import Root, unpack_root
@@ -45,6 +46,7 @@ class NativeStore(Store):
         self.page_starts = offsets(root.page_sizes).tolist()
         self.page_letters = offsets(root.page_letters).tolist()
         self.base_size = root.settings.base_size
+        self._is_remote = container.is_remote
         self._kinds = root.page_kinds.tobytes()
         self._last_member = 0, self._member(0)
         self._base = base.empty_base(self.base_size, base.ABSENT, self._base_page_bits)
@@ -112,7 +114,12 @@ class NativeStore(Store):
                 part[:] = self._scanned(number).letters[origin : origin + part.size]
             else:
                 page = self._page(number)
-                group = page.group_list[bisect_right(page.start_list, origin) - 1]
+                piece = bisect_right(page.start_list, origin) - 1
+                if self._is_remote:
+                    self._expect(
+                        page, piece, bisect_left(page.start_list, origin + part.size), part
+                    )
+                group = page.group_list[piece]
                 self._take_turns(group, render.render, number, page.pieces, origin, part)
             done = stop
 
@@ -124,10 +131,16 @@ class NativeStore(Store):
         rows, text = page.layout.rows, page.layout.text
         piece = bisect_left(page.last_bytes, start)
         if piece < len(page.first_bytes) and page.first_bytes[piece] < start + out.size:
+            if self._is_remote:
+                self._expect(page, piece, bisect_left(page.first_bytes, start + out.size), out)
             group = page.group_list[piece]
             self._take_turns(group, read, number, page.pieces, rows, text, start, out)
         else:
             lines.wrap(rows, text, start, 0, out)
+
+    def _expect(self, page: HeldPage, first: int, stop: int, out: Bytes) -> None:
+        numbers = page.pieces.groups[first:stop]
+        expect_pieces(self.sections, self.groups, self._base, numbers, out.size)
 
     def _take_turns(
         self, first: int, kernel: Callable[..., Outcome], page: int, pieces: PieceList, *rest: Any
@@ -196,6 +209,10 @@ class NativeStore(Store):
 
     def damage(self) -> Iterator[str]:
         sections = self.sections
+        try:
+            sections.container.recheck()
+        except CorruptArchive as error:
+            yield str(error)
         for number in range(len(sections)):
             if sections.first_group <= number < sections.first_base_page:
                 yield from self.groups.damage(number - sections.first_group)

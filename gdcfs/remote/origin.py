@@ -1,0 +1,117 @@
+"""One request to the server that has an archive. Only this module uses obstore."""
+
+import base64
+import functools
+import os
+import re
+import sys
+from datetime import timedelta
+from typing import TYPE_CHECKING, Any, NamedTuple
+from urllib.parse import quote, unquote_to_bytes
+
+from gdcfs.location import Url
+from gdcfs.remote import faults
+from gdcfs.remote.faults import Fault
+
+if TYPE_CHECKING:
+    from obstore import GetOptions
+    from obstore.store import ObjectStore
+
+# obstore has one runtime for good, whose threads a fork leaves behind: a child's requests would
+# wait for ever. If the program imported obstore before we did, that fork may have happened already.
+_FIRST_USER = None if "obstore" in sys.modules else os.getpid()
+
+_SLOWEST = timedelta(minutes=10)  # for a whole answer that keeps trickling in
+_GLANCE = 512  # bytes, by which a web page is known
+_MOST_CLIENTS = 16  # each has its own connections, and takes 10 ms to make
+
+
+class Request(NamedTuple):
+    url: Url
+    start: int  # below 0 for so many bytes at the end
+    stop: int
+    silence: float  # seconds for which the server may say nothing
+
+
+class Answer(NamedTuple):
+    data: bytes
+    size: int  # of the whole object
+    etag: str | None
+    modified: int  # in seconds; 0 if the server does not say
+    encoded: bool  # whether it has a Content-Encoding
+
+
+def works_here() -> bool:
+    return os.getpid() == _FIRST_USER
+
+
+def attempt(request: Request) -> Answer | Fault:
+    """It raises nothing, so that no exception of ours has the client's own for a context."""
+    url, start, stop, silence = request
+    try:
+        store = _store(url, silence, _settings())
+    except ImportError:
+        return faults.NOT_INSTALLED
+    except BaseException:  # a panic in Rust is no `Exception`
+        return faults.bad_settings(url.scheme)
+    key = "" if url.scheme.startswith("http") else url.path[1:]
+    options: GetOptions = {"range": {"suffix": -start} if start < 0 else (start, stop)}
+    try:
+        result = store.get(key, options=options)
+        meta, encoded = result.meta, "Content-Encoding" in result.attributes
+        modified = int(meta["last_modified"].timestamp())
+        return Answer(bytes(result.bytes()), meta["size"], meta["e_tag"], modified, encoded)
+    except BaseException as error:
+        fault = faults.explain(error, url.scheme)
+    if start >= 0 and fault in (faults.NO_RANGES, faults.OUT_OF_RANGE):
+        return _look_closer(store, key, url) or fault
+    return fault
+
+
+def is_web_page(start: bytes) -> bool:
+    return bool(re.search(rb"(?i)<(!doctype html|html|head|body)\b", start[:_GLANCE]))
+
+
+def _look_closer(store: "ObjectStore", key: str, url: Url) -> Fault | None:
+    """What it is that a server will not give in ranges. Only the start of it is taken."""
+    try:
+        result = store.get(key)
+        attributes, size = result.attributes, result.meta["size"]
+        start = bytes(next(result.stream(_GLANCE))) if size else b""
+    except BaseException as error:
+        return faults.explain(error, url.scheme)
+    if not size:
+        return faults.EMPTY
+    if is_web_page(start):
+        return faults.WEB_PAGE
+    if "Content-Encoding" in attributes:
+        return (
+            faults.WEB_PAGE if "html" in attributes.get("Content-Type", "") else faults.COMPRESSED
+        )
+    return None
+
+
+def _settings() -> frozenset[tuple[str, str]]:
+    """Those that a client reads as it is made."""
+    starts = "AWS_", "GOOGLE_", "AZURE_", "SSL_CERT_"
+    return frozenset((name, os.environ[name]) for name in os.environ if name.startswith(starts))
+
+
+@functools.lru_cache(_MOST_CLIENTS)
+def _store(url: Url, silence: float, _settings: object) -> "ObjectStore":
+    from obstore import store
+
+    options: Any = {
+        "allow_http": url.scheme != "https",
+        "connect_timeout": timedelta(seconds=silence),
+        "read_timeout": timedelta(seconds=silence),
+        "timeout": _SLOWEST,
+    }
+    common: Any = {"client_options": options, "retry_config": {"max_retries": 0}}
+    if kind := {"s3": store.S3Store, "gs": store.GCSStore, "az": store.AzureStore}.get(url.scheme):
+        return kind(url.host, **common)
+    if url.login:  # which obstore would drop
+        login = b":".join(map(unquote_to_bytes, url.login.partition(":")[::2]))
+        options["default_headers"] = {"Authorization": f"Basic {base64.b64encode(login).decode()}"}
+    target = quote(os.fsencode(url.path + url.query.partition("#")[0]), "%/?:@!$&'()*+,;=[]")
+    return store.HTTPStore(f"{url.scheme}://{url.host}{target}", **common)

@@ -1,0 +1,62 @@
+"""How an archive is cut for fetching, and what lies ahead of a reader that goes through it.
+
+A *part* is a range of the file that is fetched and kept whole: a section, or a slice of the blocks
+that follow a group's head.
+"""
+
+from bisect import bisect_left, bisect_right
+from collections.abc import Iterator
+
+from gdcfs.native.container import Plan
+
+Part = tuple[int, int]  # its start and its stop
+
+_SLICE = 64 << 10  # a few blocks of sources
+_IN_A_ROW = 3  # sections that make a reader sequential; any small read may need two
+_SKIP = 2  # ... though it may pass over so many at a time
+_GROWTH = 8  # it gets so many times as much ahead as it has read, within these bounds:
+_LEAST_AHEAD, MOST_AHEAD = 256 << 10, 8 << 20
+
+
+class Parts:
+    """Threads may share it: a race only spoils a guess."""
+
+    def __init__(self, plan: Plan) -> None:
+        self._starts, self._sizes = plan.starts.data, plan.sizes.data
+        self._kinds = plan.kinds
+        self._rows: dict[int, tuple[int, int]] = {}  # by section: sections and bytes read up to it
+
+    def over(self, start: int, stop: int) -> Iterator[Part]:
+        """Those that hold a range of the sections."""
+        while start < stop:
+            section = self._section(start)
+            low, end = self._starts[section], self._starts[section + 1]
+            high = low + self._sizes[section]
+            if start >= high:
+                low = start - (start - high) % _SLICE
+                high = min(low + _SLICE, end)
+            yield low, high
+            start = high
+
+    def ahead_of(self, start: int) -> tuple[int, int]:
+        """Take note of a read. Returns the range that is likely to be read next, mostly empty.
+
+        A member's pages, groups and base pages each tend to come in order, but in turns.
+        """
+        section = self._section(start)
+        low, high = self._starts[section], self._starts[section + 1]
+        if start < low + self._sizes[section] < high:
+            return high, high  # a query goes through the heads of groups, and passes over the rest
+        kind = bisect_right(self._kinds, section)
+        first, last = self._kinds[kind - 1], self._kinds[kind]
+        before = range(max(section - 1 - _SKIP, first), section)
+        count, size = max((self._rows.get(one, (0, 0)) for one in before), default=(0, 0))
+        count, size = self._rows[section] = count + 1, size + high - low
+        if count < _IN_A_ROW:
+            return high, high
+        reach = high + min(max(_GROWTH * size, _LEAST_AHEAD), MOST_AHEAD)
+        end = self._starts[min(bisect_left(self._starts, reach), last)]
+        return high, min(end, high + MOST_AHEAD)
+
+    def _section(self, offset: int) -> int:
+        return bisect_right(self._starts, offset) - 1
