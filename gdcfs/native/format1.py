@@ -124,13 +124,7 @@ class _Groups(Groups):
         except CorruptArchive as error:
             yield str(error)
 
-    def _expect_heads(self, first: int) -> None:
-        """There are none."""
-
-    def _expect_blocks(self, number: int, places: Ints32) -> None:
-        """The only one has been read."""
-
-    def _block_finder(self, number: int) -> Callable[[int], DSequences]:
+    def _block_finder(self, number: int, places: Ints32) -> Callable[[int], DSequences]:
         return lambda _: self._group(number).block
 
     def _group(self, number: int) -> Group:

@@ -16,15 +16,13 @@ from gdcfs.codec.level1.render import PieceList
 from gdcfs.codec.level2.ops import DSequences
 from gdcfs.codec.level2.resolved import Resolved
 from gdcfs.errors import CorruptArchive, RemoteError
+from gdcfs.native.foresight import Foresight
 from gdcfs.native.sections import Sections
 
 # A thread that may not wait resolves at most so many bytes of D-sequences at once, and copies at
 # most so many of L-sequences to make room for more.
 _QUICK_WORK, _QUICK_GROWTH = 1 << 15, 1 << 20
 _CACHE_SHARE = 8  # a group's L-sequences start afresh rather than grow beyond so much of the cache
-# What a remote archive is asked for at once: the bytes of blocks that come with a group's head,
-# which are all of them in most groups, and the heads for someone who goes through them.
-_FIRST_BLOCKS, _HEADS_AHEAD = 128 << 10, 24
 
 _BlockFinder = Callable[[int], DSequences]  # from a piece's place to its block
 
@@ -33,6 +31,7 @@ class Groups:
     def __init__(self, sections: Sections, cache: Cache) -> None:
         self._sections, self._cache, self._root = sections, cache, sections.root
         self._token = object()  # keeps our entries apart in a shared cache
+        self.foresight = Foresight(sections)
         self._list = GroupList(self._root.group_windows, offsets(self._root.group_pieces))
         self.piece_count: int = self._list.starts.item(-1)  # of all groups
 
@@ -48,19 +47,15 @@ class Groups:
 
     def reach(self, number: int) -> Ints | None:
         """The cells of the base that it uses outside its window; None if it does not say."""
-        self._expect_heads(number)
+        self.foresight.heads(number)
         return self._head(number).reach
 
     def footprint(self, number: int) -> int:
         """About how much of the cache it takes when all its pieces have been read."""
-        self._expect_heads(number)
+        self.foresight.heads(number)
         pieces, edits = self.totals(number)
         stored = np.diff(self._sections.starts[self._sections.first_group + number :][:2]).item()
         return int(80 * pieces + 5 * edits + 20 * stored)
-
-    def opening(self, number: int) -> tuple[int, int]:
-        """The range of the file with which to start reading it."""
-        return self._sections.range_of(self._sections.first_group + number, _FIRST_BLOCKS)
 
     def locate(self, number: int, page: Page) -> PieceList:
         """The group and the place of each piece of page `number`."""
@@ -75,7 +70,7 @@ class Groups:
         return self._cache.get((self._token, number), self._unresolved, number)
 
     def _unresolved(self, number: int) -> Resolved:
-        self._sections.container.expect([self.opening(number)])
+        self.foresight.groups([number])
         return Resolved(*self.totals(number))
 
     def resolve(self, number: int, held: Resolved, places: Ints32) -> Resolved:
@@ -88,8 +83,7 @@ class Groups:
             held.lock.release()
 
     def _resolve(self, number: int, held: Resolved, places: Ints32) -> Resolved:
-        block_of, count = self._block_finder(number), len(held)
-        self._expect_blocks(number, places)
+        block_of, count = self._block_finder(number, places), len(held)
         if not self._extend(number, held, places, block_of, must=not held):
             before_slow_work()
             held = self._unresolved(number)
@@ -129,7 +123,7 @@ class Groups:
 
     def stored(self, number: int) -> StoredGroup:
         """Its bytes, checked."""
-        self._expect_whole(number)
+        self.foresight.whole_group(number)
         head = self._head(number)
         blocks = b"".join(self._read_block(number, head, block) for block in range(len(head.crcs)))
         data = self._sections.read(self._sections.first_group + number)
@@ -137,7 +131,7 @@ class Groups:
 
     def damage(self, number: int) -> Iterator[str]:
         """Describe each of its parts that does not match its checksum."""
-        self._expect_whole(number)
+        self.foresight.whole_group(number)
         try:
             head = self._load_head(number)
         except CorruptArchive as error:
@@ -149,31 +143,6 @@ class Groups:
             except CorruptArchive as error:
                 yield str(error)
 
-    def _expect_whole(self, number: int) -> None:
-        sections, size = self._sections, self._root.group_sizes.item(number)
-        sections.container.expect([sections.range_of(sections.first_group + number, size)])
-
-    def _expect_heads(self, first: int) -> None:
-        sections = self._sections
-        numbers = range(first, min(first + _HEADS_AHEAD, len(self)))
-        sections.container.expect(sections.range_of(sections.first_group + n) for n in numbers)
-
-    def _expect_blocks(self, number: int, places: Ints32) -> None:
-        """Those of some rising pieces, and of the sources before them, most of which they need."""
-        sections = self._sections
-        if not (sections.container.is_remote and this_thread.may_wait and places.size):
-            return
-        head, last = self._head(number), places.item(-1)
-        sources = head.piece_starts[-1] * self._root.settings.fraction // 10**6
-        _, origin = sections.range_of(sections.first_group + number)
-        sections.container.expect(
-            (
-                origin + head.block_starts[head.block_with(low)],
-                origin + head.block_starts[head.block_with(high) + 1],
-            )
-            for low, high in [(0, min(sources, last)), (places.item(0), last)]
-        )
-
     def _head(self, number: int) -> Head:
         return self._cache.get((self._token, number, "head"), self._load_head, number)
 
@@ -182,8 +151,10 @@ class Groups:
         section = self._sections.first_group + number
         return self._sections.load(section, Head, self.window(number), *stated)
 
-    def _block_finder(self, number: int) -> _BlockFinder:
+    def _block_finder(self, number: int, places: Ints32) -> _BlockFinder:
+        """For resolving some rising pieces."""
         head = self._head(number)
+        self.foresight.blocks(number, head, places)
 
         def block_of(place: int) -> DSequences:
             block = head.block_with(place)

@@ -15,7 +15,10 @@ T = TypeVar("T")
 class Sections:
     """They are numbered through the file: the pages, the groups' heads, and the base's pages."""
 
-    def __init__(self, container: Container, unpack_root: Callable[[bytes], Root]) -> None:
+    def __init__(
+        self, container: Container, unpack_root: Callable[[bytes], Root], base_page_bits: int
+    ) -> None:
+        self.base_page_bits = base_page_bits
         self.container, self.damaged = container, container.damaged
         data = container.root()
         self.root = root = self.decoded("the root", unpack_root, data)

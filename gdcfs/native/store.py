@@ -22,7 +22,6 @@ from gdcfs.codec.level1.render import Outcome, PieceList, Share
 from gdcfs.codec.read import read
 from gdcfs.errors import CorruptArchive
 from gdcfs.native.container import VERSION, Container
-from gdcfs.native.foresight import expect_pieces
 from gdcfs.native.groups import Groups
 from gdcfs.native.pages import HeldPage, ScannedPage, check_borders
 from gdcfs.native.root import Root, unpack_root
@@ -38,7 +37,7 @@ class NativeStore(Store):
 
     def __init__(self, container: Container, cache: Cache) -> None:
         super().__init__(container.path, cache)
-        self.sections = Sections(container, self._unpack_root)
+        self.sections = Sections(container, self._unpack_root, self._base_page_bits)
         self.root = root = self.sections.root
         self.groups = self._open_groups()
         self.reference = 0
@@ -139,8 +138,8 @@ class NativeStore(Store):
             lines.wrap(rows, text, start, 0, out)
 
     def _expect(self, page: HeldPage, first: int, stop: int, out: Bytes) -> None:
-        numbers = page.pieces.groups[first:stop]
-        expect_pieces(self.sections, self.groups, self._base, numbers, out.size)
+        """Before filling `out` from some of a page's pieces."""
+        self.groups.foresight.groups(page.group_list[first:stop], out.size)
 
     def _take_turns(
         self, first: int, kernel: Callable[..., Outcome], page: int, pieces: PieceList, *rest: Any

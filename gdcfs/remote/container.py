@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 from itertools import chain, takewhile
 
-from gdcfs.cache import Cache, before_slow_work, before_waiting_for, this_thread
+from gdcfs.cache import Cache, before_slow_work, before_waiting_for
 from gdcfs.errors import CorruptArchive
 from gdcfs.location import Url
 from gdcfs.native.container import HEAD_SIZE, Container, Plan
@@ -44,8 +44,6 @@ class RemoteContainer(Container):
         self.edition.remember()
 
     def expect(self, ranges: Iterable[tuple[int, int]]) -> None:
-        if not this_thread.may_wait:  # it will come again, on a worker, if anything is missing
-            return
         parts, room = [], 2 * MOST_AHEAD
         for start, stop in chain.from_iterable(self._parts_over(*one) for one in ranges):
             if (room := room - (stop - start)) < 0:
@@ -95,10 +93,8 @@ class RemoteContainer(Container):
     def _read_ahead(self, start: int, stop: int) -> None:
         if self._parts is None or start >= self._root_start:
             return
-        fetcher, (low, high) = self._fetcher, self._parts.ahead_of(start)
-        # Only once half of the lead is used up, so that requests are few and large.
-        if fetcher.met.issuperset(self._parts_over(low, (low + high) // 2)):
-            return
-        own = self._parts_over(start, stop)
-        if not all(map(fetcher.is_from_disk, own)):  # whoever left that may have stopped there too
-            fetcher.expect([*own, *self._parts_over(low, high)])
+        low, high = self._parts.ahead_of(start)
+        # Only once half of a lead is used up, so that requests are few and large.
+        soon = (low + high) // 2 if low > start else high
+        if not self._fetcher.met.issuperset(self._parts_over(low, soon)):
+            self._fetcher.expect([*self._parts_over(start, stop), *self._parts_over(low, high)])

@@ -40,8 +40,8 @@ class Edition:
         self.last_start = self.size - len(self.last)
         self.name = _digest(client.url, last.size, last.etag, last.modified, last.data)
         self._etags = {last.etag}
-        self._is_noted = remembered[HEAD_SIZE:] == self.name.encode()
-        if self._is_noted:
+        self.was_remembered = remembered[HEAD_SIZE:] == self.name.encode()
+        if self.was_remembered:
             self.first = remembered[:HEAD_SIZE]
         else:
             answer = (first or in_thread(client.get, 0, _FIRST)).result()
@@ -50,7 +50,7 @@ class Edition:
 
     def remember(self) -> None:
         """Call this once the head has been found sound."""
-        if not self._is_noted:
+        if not self.was_remembered:
             self._disk.put(self._note, self.first[:HEAD_SIZE] + self.name.encode())
 
     def fetch(self, start: int, stop: int) -> bytes:

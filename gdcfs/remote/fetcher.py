@@ -30,6 +30,8 @@ class Fetcher:
         self._under_way: dict[Part, _Fetch] = {}
         self._requests = 0
         self._trusts_disk = True
+        # While the disk has all that is read, this may be a repeat of what an earlier reader did.
+        self._guesses = not edition.was_remembered
         self.met: set[Part] = set()  # asked for or found since opening, so not to be guessed at
         self._fetched: set[Part] = set()  # those of them that came from the server
 
@@ -43,6 +45,7 @@ class Fetcher:
             missing = [part for part in parts if part not in found]
             for run in _runs(part for part in missing if part not in self._under_way):
                 self._start(run)
+            self._guesses |= bool(missing)
             fetches = {part: self._under_way[part] for part in missing}
         for part, fetch in fetches.items():
             before_waiting_for(fetch)
@@ -51,19 +54,15 @@ class Fetcher:
 
     def expect(self, parts: Iterable[Part]) -> None:
         """Start to fetch those that are new. A failure is left for whoever reads them."""
+        if not self._guesses:
+            return
         new = sorted({part for part in parts if part not in self.met})
-        on_disk = list(filter(self.is_from_disk, new))
+        on_disk = [part for part in new if self._trusts_disk and self._disk.has(self._name(part))]
         with self._lock:
             self.met.update(on_disk)
             for run in _runs(part for part in new if part not in self.met):
                 if self._requests < _MOST_GUESSES:
                     self._start(run)
-
-    def is_from_disk(self, part: Part) -> bool:
-        """Whether an earlier reader has left it there."""
-        if part in self._fetched or not self._trusts_disk:
-            return False
-        return self._disk.has(self._name(part))
 
     def keep(self, part: Part, data: bytes) -> None:
         self._disk.put(self._name(part), data)
@@ -82,7 +81,7 @@ class Fetcher:
     def distrust_disk(self) -> None:
         """From now on, give only what has come from the server since opening."""
         with self._lock:
-            self._trusts_disk = False
+            self._trusts_disk, self._guesses = False, True
             self.met &= self._fetched | self._under_way.keys()
 
     def _name(self, part: Part) -> str:

@@ -12,7 +12,10 @@ from gdcfs.native.container import Plan
 Part = tuple[int, int]  # its start and its stop
 
 _SLICE = 64 << 10  # a few blocks of sources
-_IN_A_ROW = 3  # sections that make a reader sequential; any small read may need two
+# A reader of several sections of one kind gets the rest too, if they take no longer than a few
+# round trips. Any small read may need two.
+_SEVERAL, _SMALL = 3, 1 << 20
+_IN_A_ROW = 4  # sections that make a reader sequential ...
 _SKIP = 2  # ... though it may pass over so many at a time
 _GROWTH = 8  # it gets so many times as much ahead as it has read, within these bounds:
 _LEAST_AHEAD, MOST_AHEAD = 256 << 10, 8 << 20
@@ -24,6 +27,7 @@ class Parts:
     def __init__(self, plan: Plan) -> None:
         self._starts, self._sizes = plan.starts.data, plan.sizes.data
         self._kinds = plan.kinds
+        self._counts = [0] * len(plan.kinds)  # of the sections that have been read
         self._rows: dict[int, tuple[int, int]] = {}  # by section: sections and bytes read up to it
 
     def over(self, start: int, stop: int) -> Iterator[Part]:
@@ -41,18 +45,23 @@ class Parts:
     def ahead_of(self, start: int) -> tuple[int, int]:
         """Take note of a read. Returns the range that is likely to be read next, mostly empty.
 
-        A member's pages, groups and base pages each tend to come in order, but in turns.
+        A member's pages, groups and base pages each tend to come in order, but in turns. So each
+        kind of section is followed by itself.
         """
         section = self._section(start)
         low, high = self._starts[section], self._starts[section + 1]
         if start < low + self._sizes[section] < high:
             return high, high  # a query goes through the heads of groups, and passes over the rest
-        kind = bisect_right(self._kinds, section)
-        first, last = self._kinds[kind - 1], self._kinds[kind]
+        kind = bisect_right(self._kinds, section) - 1
+        first, last = self._kinds[kind : kind + 2]
+        self._counts[kind] += section not in self._rows
         before = range(max(section - 1 - _SKIP, first), section)
-        count, size = max((self._rows.get(one, (0, 0)) for one in before), default=(0, 0))
-        count, size = self._rows[section] = count + 1, size + high - low
-        if count < _IN_A_ROW:
+        in_a_row, size = max((self._rows.get(one, (0, 0)) for one in before), default=(0, 0))
+        in_a_row, size = self._rows[section] = in_a_row + 1, size + high - low
+
+        if self._counts[kind] >= _SEVERAL and self._starts[last] - self._starts[first] <= _SMALL:
+            return self._starts[first], self._starts[last]
+        if in_a_row < _IN_A_ROW:
             return high, high
         reach = high + min(max(_GROWTH * size, _LEAST_AHEAD), MOST_AHEAD)
         end = self._starts[min(bisect_left(self._starts, reach), last)]

@@ -21,6 +21,7 @@ from gdcfs.tools.bench.report import Seconds, Table, TableRow, hardware, ratio, 
 from gdcfs.tools.bench.running import Digest, digest_output, require_same, run
 
 _REGION = 1000  # bases, as in a gene
+_GENES = 5  # one in a repeat or a mobile element costs far more than the others
 _Read = Callable[[str], tuple[Seconds, Digest]]  # from a path or a URL
 
 
@@ -42,9 +43,9 @@ class Task(NamedTuple):
 def _tasks(large: Path, many: Path, scratch: Path) -> list[Task]:
     with Archive(large) as archive:
         member = archive.members()[-1]
-        region = _middle(archive, member)
+        [region] = _regions(archive, member, 1)
     with Archive(many) as archive:
-        gene = _middle(archive, archive.members()[0])
+        genes = _regions(archive, archive.members()[0], _GENES)
     return [
         Task(
             f"`get` of 1 kb, {large.stem}",
@@ -60,20 +61,25 @@ def _tasks(large: Path, many: Path, scratch: Path) -> list[Task]:
             "1.2 s",
             lambda cost: cost.seconds / 1.2,
         ),
-        Task(
-            f"`locus` of 1 kb, {many.stem}",
-            many,
-            lambda where: _timed(["gdcfs", "locus", where, gene]),
-            "1 s",
-            lambda cost: cost.seconds / 1.0,
-        ),
+        *(_locus(many, gene, number) for number, gene in enumerate(genes, 1)),
     ]
 
 
-def _middle(archive: Archive, member: str) -> str:
-    """A region of its longest record."""
+def _locus(archive: Path, region: str, number: int) -> Task:
+    return Task(
+        f"`locus` of 1 kb, {archive.stem}, place {number}",
+        archive,
+        lambda where: _timed(["gdcfs", "locus", where, region]),
+        "1 s",
+        lambda cost: cost.seconds / 1.0,
+    )
+
+
+def _regions(archive: Archive, member: str, count: int) -> list[str]:
+    """Evenly spaced in its longest record."""
     record = max(archive.records(member), key=lambda record: record.length)
-    return f"{record.name}:{record.length // 2 + 1}-{record.length // 2 + _REGION}"
+    starts = (record.length * place // (count + 1) for place in range(1, count + 1))
+    return [f"{record.name}:{start + 1}-{start + _REGION}" for start in starts]
 
 
 def _timed(command: list[str]) -> tuple[Seconds, Digest]:
