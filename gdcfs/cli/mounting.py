@@ -13,6 +13,7 @@ def add_commands(commands: Commands) -> None:
         examples=[
             "gdcfs mount cohort.gdc /mnt/genomes",
             "gdcfs mount cohort.gdc /mnt/genomes --scratch indexes/ --cache 2G",
+            "gdcfs mount https://example.org/cohort.gdc /mnt/genomes",
         ],
     )
     mount.add_argument("mountpoint", metavar="MOUNTPOINT", help="an empty directory")
@@ -67,8 +68,10 @@ def _add_daemon_flags(command: argparse.ArgumentParser) -> None:
 
 
 def _mount(arguments: Arguments) -> int:
+    from gdcfs.mount.command_line import hide_secrets
     from gdcfs.mount.daemon import mount
 
+    hide_secrets(arguments.archive)
     return mount(
         arguments.archive,
         arguments.mountpoint,
@@ -92,8 +95,10 @@ def _unmount(arguments: Arguments) -> None:
 
 
 def _run(arguments: Arguments) -> int:
+    from gdcfs.mount.command_line import hide_secrets
     from gdcfs.mount.run import run
 
+    hide_secrets(arguments.archive)
     return run(
         arguments.archive,
         arguments.command,

@@ -9,5 +9,5 @@ From the archive to the kernel:
 - `handlers` and `writing` translate FUSE requests, leaving slow ones to `workers`.
 - `polling` waits for the next request, and gives the time until then to `lookahead`.
 - `server` runs one mount, and `reloading` gives it new trees. `daemon` or `run` starts it, after
-  `preflight`; `control` reloads or ends it from outside.
+  `command_line` and `preflight`; `control` reloads or ends it from outside.
 """
