@@ -1,11 +1,13 @@
 """What the definitions of the commands share."""
 
 import argparse
+import signal
 from collections.abc import Callable
 from typing import TYPE_CHECKING
 
 from gdcfs import console
 from gdcfs.cache import DEFAULT_SIZE, Cache
+from gdcfs.location import Url
 
 if TYPE_CHECKING:
     from gdcfs.store import Store
@@ -48,7 +50,15 @@ class Commands:
 def open_archive(arguments: Arguments) -> "Store":
     from gdcfs.formats import open_store
 
-    return open_store(arguments.archive, Cache(getattr(arguments, "cache", DEFAULT_SIZE)))
+    store = open_store(arguments.archive, Cache(getattr(arguments, "cache", DEFAULT_SIZE)))
+
+    def interrupt(*_: object) -> None:
+        store.close()  # or unwinding would wait for threads that wait for the server
+        raise KeyboardInterrupt
+
+    if isinstance(store.path, Url) and signal.getsignal(signal.SIGINT) != signal.SIG_IGN:
+        signal.signal(signal.SIGINT, interrupt)
+    return store
 
 
 def add_cache_flag(command: argparse.ArgumentParser) -> None:

@@ -10,6 +10,7 @@ from gdcfs.native.sections import Sections
 
 _FIRST_BLOCKS = 256 << 10  # bytes that come with a group's head; most groups have no more
 _HEADS = 24  # for someone who goes through them; each is a request
+_FEW_PAGES = 1 << 20  # bytes; more are read ahead as they are gone through
 
 
 class Foresight:
@@ -36,6 +37,17 @@ class Foresight:
         if self._is_of_use():
             numbers = range(first, min(first + _HEADS, self._root.group_windows.size))
             self._sections.container.expect(map(self._range_of, numbers))
+
+    def query(self, group: int) -> None:
+        """Whoever looks into a group's L-sequences goes on to other heads, and to the pages.
+
+        Those tell which other groups matter, and whose the pieces are.
+        """
+        if self._is_of_use():
+            self.groups([group])
+            self.heads(0)
+            start, stop = self._sections.starts[[0, self._sections.first_group]].tolist()
+            self._sections.container.expect([(start, stop)] if stop - start <= _FEW_PAGES else [])
 
     def blocks(self, number: int, head: Head, places: Ints32) -> None:
         """Those of some rising pieces, and of the sources before them, most of which they need."""

@@ -116,6 +116,7 @@ class Groups:
 
     def l_sequences(self, number: int, places: Ints32 | None = None) -> LSequences:
         """With a row for each of some pieces, or else for all, in order."""
+        self.foresight.query(number)
         held = self.held(number)
         if places is None:
             places = np.arange(held.sequences.slots.size, dtype=np.int32)

@@ -6,7 +6,8 @@ import random
 import threading
 import time
 from collections.abc import Callable
-from concurrent.futures import Future
+from concurrent.futures import FIRST_COMPLETED, Future, InvalidStateError, wait
+from contextlib import suppress
 from typing import Any, TypeVar
 
 from gdcfs.cache import Cache
@@ -38,7 +39,7 @@ class Client:
         self.url, self._cache, self._deadline = url, cache, _deadline()
         self._check_url()
         self._connections = threading.Semaphore(_CONNECTIONS)
-        self._closed = threading.Event()
+        self._closed = Future[Any]()
         self._has_succeeded = False
         self._helper = None
         if not origin.works_here():
@@ -47,7 +48,9 @@ class Client:
             self._helper = Helper()
 
     def close(self) -> None:
-        self._closed.set()
+        """Whoever is in `result` gets an error at once."""
+        with suppress(InvalidStateError):
+            self._closed.set_result(None)
         if self._helper:
             self._helper.close()
 
@@ -61,7 +64,7 @@ class Client:
         request = Request(self.url, start, stop, self._deadline / _SILENCES)
         attempt = self._helper.attempt if self._helper else origin.attempt
         end, pause = time.monotonic() + self._deadline, _FIRST_PAUSE
-        while not self._closed.is_set():
+        while not self._closed.done():
             with self._connections:
                 self._cache.count("requests")
                 outcome = attempt(request)
@@ -72,9 +75,19 @@ class Client:
             left = end - time.monotonic()
             if left <= 0 or not outcome.passing or (outcome.doubtful and not self._has_succeeded):
                 raise self.error(outcome)
-            self._closed.wait(min(pause * random.uniform(0.5, 1), left))
+            wait([self._closed], min(pause * random.uniform(0.5, 1), left))
             pause = min(2 * pause, _LONGEST_PAUSE)
-        raise RemoteError(f"{self.url}: the archive has been closed; open it again")
+        raise self._is_closed()
+
+    def result(self, fetch: Future[T]) -> T:
+        if not fetch.done():
+            wait([fetch, self._closed], return_when=FIRST_COMPLETED)
+        if not fetch.done():
+            raise self._is_closed()
+        return fetch.result()
+
+    def _is_closed(self) -> RemoteError:
+        return RemoteError(f"{self.url}: the archive has been closed; open it again")
 
     def _check_url(self) -> None:
         url = self.url

@@ -23,7 +23,7 @@ class Edition:
     """Opening takes one request if `disk` remembers the archive, and otherwise two at once."""
 
     def __init__(self, client: Client, disk: DiskCache) -> None:
-        self._client, self._disk = client, disk
+        self.client, self._disk = client, disk
         self._note = _digest(client.url)
         remembered = disk.get(self._note) or b""
         first = None if remembered else in_thread(client.get, 0, _FIRST)
@@ -64,13 +64,13 @@ class Edition:
             raise self._replaced()
 
     def _suffix(self) -> Answer:
-        if self._client.url.scheme == "az":
-            raise self._client.error(faults.NO_RANGES)
-        return self._client.get(-_LAST)
+        if self.client.url.scheme == "az":
+            raise self.client.error(faults.NO_RANGES)
+        return self.client.get(-_LAST)
 
     def _get(self, start: int, stop: int) -> Answer:
         try:
-            return self._client.get(start, stop)
+            return self.client.get(start, stop)
         except Refused as refusal:
             if refusal.fault in (faults.OUT_OF_RANGE, faults.EMPTY):
                 raise self._replaced() from None
@@ -79,9 +79,9 @@ class Edition:
     def _checked(self, first: Answer) -> Answer:
         if not first.data.startswith(MAGIC):
             if is_web_page(first.data):
-                raise self._client.error(faults.WEB_PAGE)
+                raise self.client.error(faults.WEB_PAGE)
             if first.encoded:
-                raise self._client.error(faults.COMPRESSED)
+                raise self.client.error(faults.COMPRESSED)
         return first
 
     def _compare(self, answer: Answer) -> Answer:
@@ -94,7 +94,7 @@ class Edition:
 
     def _replaced(self) -> RemoteError:
         return RemoteError(
-            f"{self._client.url}: was replaced after it was opened; "
+            f"{self.client.url}: was replaced after it was opened; "
             "open it again, or for a mount run `gdcfs reload`"
         )
 

@@ -5,6 +5,7 @@ a secret. So they are only searched, and nothing of them is passed on.
 """
 
 import re
+from collections.abc import Iterable
 from typing import NamedTuple
 
 
@@ -61,12 +62,28 @@ _BY_PATTERN = {
     ),
     "RangeNotSupported|NotPartial|suffix range": NO_RANGES,
     "UnexpectedRange|ContentRange": Fault(f"the server gives the wrong byte range; {_DOWNLOAD}"),
+    "FromUtf8Error": Fault(
+        "the server gives an error, in a page that is not UTF-8; `curl -i` will show which",
+        passing=True,
+        doubtful=True,
+    ),
     "InvalidUri|kind: Builder": MALFORMED,
     "dns error": Fault("the host's name is not known; check the URL and the network", True, True),
     "kind: Timeout|TimedOut": Fault(f"the server does not answer in time; {_LATER}", True),
     "kind: Connect": Fault(f"cannot connect to the server; {_LATER}", True),
     "HttpError": Fault(f"the connection was cut; {_LATER}", True),
 }
+
+
+def unfit_setting(scheme: str, settings: Iterable[tuple[str, str]]) -> Fault | None:
+    """A line end, as from a file written on Windows, would make the client panic aloud."""
+    for name, value in settings:
+        is_json = value.lstrip().startswith("{")
+        if name.partition("_")[0] == _VARIABLES.get(scheme) and not (
+            is_json or value.isprintable()
+        ):
+            return Fault(f"${name} has a line end or another control character; set it again")
+    return None
 
 
 def bad_settings(scheme: str) -> Fault:

@@ -5,6 +5,7 @@ import functools
 import os
 import re
 import sys
+import threading
 from datetime import timedelta
 from typing import TYPE_CHECKING, Any, NamedTuple
 from urllib.parse import quote, unquote_to_bytes
@@ -24,6 +25,7 @@ _FIRST_USER = None if "obstore" in sys.modules else os.getpid()
 _SLOWEST = timedelta(minutes=10)  # for a whole answer that keeps trickling in
 _GLANCE = 512  # bytes, by which a web page is known
 _MOST_CLIENTS = 16  # each has its own connections, and takes 10 ms to make
+_making_a_client = threading.Lock()
 
 
 class Request(NamedTuple):
@@ -48,8 +50,11 @@ def works_here() -> bool:
 def attempt(request: Request) -> Answer | Fault:
     """It raises nothing, so that no exception of ours has the client's own for a context."""
     url, start, stop, silence = request
+    if unfit := faults.unfit_setting(url.scheme, settings := _settings()):
+        return unfit
     try:
-        store = _store(url, silence, _settings())
+        with _making_a_client:
+            store = _store(url, silence, settings)
     except ImportError:
         return faults.NOT_INSTALLED
     except BaseException:  # a panic in Rust is no `Exception`
@@ -94,7 +99,7 @@ def _look_closer(store: "ObjectStore", key: str, url: Url) -> Fault | None:
 def _settings() -> frozenset[tuple[str, str]]:
     """Those that a client reads as it is made."""
     starts = "AWS_", "GOOGLE_", "AZURE_", "SSL_CERT_"
-    return frozenset((name, os.environ[name]) for name in os.environ if name.startswith(starts))
+    return frozenset(item for item in os.environ.copy().items() if item[0].startswith(starts))
 
 
 @functools.lru_cache(_MOST_CLIENTS)

@@ -62,7 +62,11 @@ def test_presigned_url(small, endpoint):
         ("s3://absent/small.gdc", {}, "no such archive (404 NoSuchBucket)"),
         ("s3://closed/small.gdc", {"AWS_SECRET_ACCESS_KEY": TOKEN}, "403 SignatureDoesNotMatch"),
         ("s3://closed/small.gdc", {"AWS_ACCESS_KEY_ID": TOKEN}, "403 InvalidAccessKeyId"),
-        ("s3://closed/small.gdc", {"AWS_SESSION_TOKEN": f"{TOKEN}\n"}, "$AWS_* variables"),
+        (
+            "s3://closed/small.gdc",
+            {"AWS_SESSION_TOKEN": f"{TOKEN}\r"},
+            "$AWS_SESSION_TOKEN has a line end",
+        ),
         ("s3://closed/small.gdc", {"AWS_REQUEST_PAYER": TOKEN}, "$AWS_* variables"),
         ("s3://closed/", {}, "names no object"),
         (f"s3://me:{TOKEN}@closed/small.gdc", {}, "takes no login"),

@@ -2,12 +2,14 @@
 
 import gzip
 import itertools
+import signal
+import subprocess
 import sys
 import threading
 import traceback
 
 import pytest
-from support.mounting import PATIENCE, call, complaint
+from support.mounting import GDCFS, PATIENCE, call, complaint
 from support.servers import TOKEN
 
 from gdcfs import Archive, CorruptArchive, GdcfsError
@@ -82,6 +84,12 @@ def test_bad_certificates(small, web, setenv):
     assert "certificate is for another name" in opened(web.misnamed_port)
 
 
+def test_redirect_from_https_to_http_is_refused(small, web, proxy, setenv):
+    setenv(SSL_CERT_FILE=web.certificate)
+    url = f"https://{HOST}:{web.tls_port}/away/?{proxy.server_port}"
+    assert "from https to http" in refusal(Archive, url) and not proxy.exchanges
+
+
 def test_closed_port(setenv):
     setenv(GDCFS_DEADLINE=0.2)
     assert "cannot connect" in refusal(Archive, f"http://{HOST}:{free_port()}/a.gdc?{TOKEN}")
@@ -113,6 +121,7 @@ def _status(code):
 PASSING = {
     "failing or busy (503)": _status(503),
     "failing or busy (429)": _status(429),
+    "a page that is not UTF-8": lambda exchange: vars(exchange).update(status=502, body=b"\xe9"),
     "connection was cut;": lambda exchange: setattr(exchange, "cut_at", 10),
     "connection was cut": lambda exchange: setattr(exchange, "cut_at", -1),
 }
@@ -121,7 +130,7 @@ PASSING = {
 @pytest.mark.parametrize("cause", PASSING)
 def test_passing_fault_is_retried_until_the_deadline(cause, small, proxy, setenv):
     def spoil_the_first_try(exchange):
-        if exchange.asked["range"] not in tried:
+        if exchange.asked["range"] not in tried and (exchange.depth > 1 or "UTF" not in cause):
             tried.add(exchange.asked["range"])
             PASSING[cause](exchange)
 
@@ -130,6 +139,7 @@ def test_passing_fault_is_retried_until_the_deadline(cause, small, proxy, setenv
         assert archive.open("s1.fa").read() == small.files["s1.fa"]
 
     setenv(GDCFS_DEADLINE=0.6, GDCFS_DISK_CACHE=0)
+    proxy.meddle = lambda _: None
     with Archive(f"{proxy.url}/small.gdc?{TOKEN}") as archive:
         proxy.reset()
         proxy.meddle = PASSING[cause]
@@ -145,6 +155,24 @@ def test_silent_server_is_given_up(small, proxy, setenv):
     proxy.meddle = lambda _: over.wait(PATIENCE)
     assert "does not answer in time" in refusal(Archive, f"{proxy.url}/small.gdc")
     over.set()
+
+
+def test_ctrl_c_does_not_wait_for_the_server(small, proxy, setenv):
+    def stall(exchange):
+        if len(exchange.body) > 50_000:
+            stalled.set()
+            over.wait(PATIENCE)
+
+    setenv(GDCFS_DEADLINE=10 * PATIENCE)
+    stalled, over, proxy.meddle = threading.Event(), threading.Event(), stall
+    command = GDCFS, "cat", f"{proxy.url}/small.gdc"
+    with subprocess.Popen(command, stderr=subprocess.PIPE) as cat:
+        try:
+            assert stalled.wait(PATIENCE)
+            cat.send_signal(signal.SIGINT)
+            assert cat.wait(PATIENCE / 4) == 130 and cat.stderr.read() == b""
+        finally:
+            over.set()
 
 
 def flipped(content, at):

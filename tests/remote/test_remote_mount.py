@@ -2,11 +2,14 @@
 
 import errno
 import os
+import re
+import subprocess
 import threading
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import pytest
+from support import ROOT
 from support.mounting import (
     GDCFS,
     PATIENCE,
@@ -63,6 +66,23 @@ def test_mount_of_a_refused_url_says_why(proxy, tmp_path):
     assert not is_mounted(mount.path)
 
 
+def test_service_takes_a_url(small, proxy, tmp_path):
+    unit, mount = (ROOT / "systemd/system/gdcfs@.service").read_text(), Mount(tmp_path)
+    [start] = re.findall(r"(?m)^ExecStart=\S+ (.*)", unit)
+    url = f"{proxy.url}/signed/small.gdc?token={TOKEN}"
+    given = {"${OPTIONS}": "defaults", "${ARCHIVE}": url, "%f": mount.path}
+    command = GDCFS, *(given.get(word, word) for word in start.split())
+    with subprocess.Popen(command, stderr=subprocess.PIPE) as service:
+        try:
+            wait_for(lambda: is_mounted(mount.path))
+            output("gdcfs", "reload", mount.path)
+            assert (mount / "s1.fa").read_bytes() == small.files["s1.fa"]
+        finally:
+            service.terminate()
+        assert service.stderr.read().decode() == f"gdcfs: reloaded {url.partition('?')[0]}\n"
+    assert service.returncode == 0
+
+
 def test_run(small, proxy):
     url = f"{proxy.url}/small.gdc"
     assert output("gdcfs", "run", url, "--", "cat", "{}/s1.fa") == small.files["s1.fa"]
@@ -71,7 +91,7 @@ def test_run(small, proxy):
 def test_outage_gives_eio_and_a_log_line_and_then_passes(big, proxy, tmp_path, setenv):
     setenv(GDCFS_DEADLINE=0.5)
     with mounted(f"{proxy.url}/big.gdc?{TOKEN}", tmp_path, faults=True) as mount:
-        proxy.meddle = lambda exchange: setattr(exchange, "status", 503)
+        proxy.meddle = lambda exchange: vars(exchange).update(status=503, body=b"")
         assert fails(mount / "s1.fa", 3_000_000)
         assert fails(mount / ".gdcfs/locus/chr:2000001-2000100.fa", 0)
         assert "s1.fa: read of" in mount.log() and "failing or busy (503)" in mount.log()
@@ -81,17 +101,30 @@ def test_outage_gives_eio_and_a_log_line_and_then_passes(big, proxy, tmp_path, s
         assert mount.stats()["read_errors"] and TOKEN not in mount.log()
 
 
-def test_stalled_fetches_hold_up_no_other_read(big, proxy, tmp_path):
+@pytest.fixture
+def system(tmp_path):
+    """With the place where a daemon tells the kernel to keep more than twelve reads under way."""
+    with machine(tmp_path) as system:
+        system.arrange(
+            'mountpoint -q "$1" || mount -t fusectl none "$1"', "/sys/fs/fuse/connections"
+        )
+        system.arrange('mount -t tmpfs tmpfs /usr/local/bin; ln -s "$1" /usr/local/bin/', GDCFS)
+        yield system
+
+
+@needs_root
+def test_stalled_fetches_hold_up_no_other_read(big, proxy, system, tmp_path):
     url, content, stalled = f"{proxy.url}/big.gdc", big.files["s1.fa"], 2 * WORKERS + 10
     output("gdcfs", "get", url, "s1.fa", "chr:1000000-1001000")  # into the disk cache
-    over = threading.Event()
-    with mounted(url, tmp_path) as mount, ThreadPoolExecutor(stalled + 1) as pool:
+    mount, over = Mount(tmp_path), threading.Event()
+    system.arrange('"$@"', *mount.command(url))
+    mount.path = system.seen_from_outside(mount.path)
+    read(member := mount / "s1.fa", 0)
+    drop_pages(member)
+    proxy.meddle, before = lambda _: over.wait(PATIENCE), mount.stats()["misses"]
+    offsets = range(4_000_000, 4_000_000 + 8192 * stalled, 8192)
+    with ThreadPoolExecutor(stalled + 1) as pool:
         try:
-            member = mount / "s1.fa"
-            read(member, 0)
-            drop_pages(member)
-            proxy.meddle, before = lambda _: over.wait(PATIENCE), mount.stats()["misses"]
-            offsets = range(4_000_000, 4_000_000 + 8192 * stalled, 8192)
             waiting = [pool.submit(read, member, offset) for offset in offsets]
             wait_for(lambda: mount.stats()["misses"] >= before + stalled)
             for offset in 0, 1_017_000:  # from memory, and from the disk
@@ -117,7 +150,8 @@ def test_replaced_archive_gives_old_bytes_or_eio_until_a_reload(big, small, web,
             assert fails(mount / "s1.fa", 3_000_000) and "run `gdcfs reload`" in mount.log()
             output("gdcfs", "reload", mount.path)
             assert (mount / "s1.fa").read_bytes() == small.files["s1.fa"]
-            assert fails(f"/dev/fd/{old.fileno()}", 3_000_000)
+            with pytest.raises(OSError, match="Input/output error"):
+                os.pread(old.fileno(), 100, 3_000_000)
 
 
 def test_no_cache_of_any_kind_is_slow_but_right(small, proxy, tmp_path, setenv):
@@ -127,15 +161,16 @@ def test_no_cache_of_any_kind_is_slow_but_right(small, proxy, tmp_path, setenv):
 
 
 @needs_root
-@pytest.mark.parametrize(("path", "mounts"), [("sm%61ll.gdc", 2), (f"small.gdc?a=1&b={TOKEN}", 1)])
-def test_fstab_line(path, mounts, small, proxy, tmp_path):
+@pytest.mark.parametrize(
+    ("path", "options", "mounts"),
+    [("sm%61ll.gdc", "_netdev,nofail", 2), (f"small.gdc?a=1&b={TOKEN}", "defaults", 1)],
+)
+def test_fstab_line(path, options, mounts, small, proxy, system, tmp_path):
     mount = Mount(tmp_path)
-    options = f"_netdev,nofail,log={mount.log_file}"
-    (tmp_path / "fstab").write_text(f"{proxy.url}/{path} {mount.path} fuse.gdcfs {options} 0 0\n")
-    with machine(tmp_path) as system:
-        system.arrange('mount -t tmpfs tmpfs /usr/local/bin; ln -s "$1" /usr/local/bin/', GDCFS)
-        for _ in range(mounts):  # the second time, it must see that there is nothing to do
-            system.arrange('mount --all --fstab "$1"', tmp_path / "fstab")
-        assert system.as_root("cat", mount / "s2.fa").stdout == small.files["s2.fa"]
-        tables = system.as_root("sh", "-c", "mount; findmnt --mtab; cat /run/mount/utab").stdout
-        assert proxy.url.encode() in tables and TOKEN.encode() not in tables
+    line = f"{proxy.url}/{path} {mount.path} fuse.gdcfs {options},log={mount.log_file} 0 0\n"
+    (tmp_path / "fstab").write_text(line)
+    for _ in range(mounts):  # the second time, it must see that there is nothing to do
+        system.arrange('mount --all --fstab "$1"', tmp_path / "fstab")
+    assert system.as_root("cat", mount / "s2.fa").stdout == small.files["s2.fa"]
+    tables = system.as_root("sh", "-c", "mount; findmnt --mtab; cat /run/mount/utab").stdout
+    assert proxy.url.encode() in tables and TOKEN.encode() not in tables

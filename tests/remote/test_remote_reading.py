@@ -12,7 +12,7 @@ from support.servers import TOKEN
 
 from gdcfs import Archive
 from gdcfs.formats import open_store
-from gdcfs.remote import edition, parts
+from gdcfs.remote import edition, origin, parts
 from gdcfs.tools.bench.remote_servers import HOST
 
 
@@ -146,6 +146,24 @@ with multiprocessing.get_context("fork").Pool(2) as pool:
 def test_forked_workers_fetch_after_their_parent_has(big, proxy):
     found = output(sys.executable, "-c", _LOADER, f"{proxy.url}/big.gdc").decode().split()
     assert found == [big.bases("s1.fa", at * 10**6, at * 10**6 + 50) for at in (1, 2, 3)]
+
+
+def test_helper_that_is_killed_is_started_again(small, proxy, monkeypatch):
+    monkeypatch.setattr(origin, "works_here", lambda: False)
+    with open_store(f"{proxy.url}/small.gdc") as store:
+        helper = store.sections.container.edition.client._helper
+        first, _ = helper._running
+        first.kill()
+        assert store.read(1, 0, 10**6).tobytes() == small.files["s1.fa"]
+        second, _ = helper._running
+    assert second is not first and second.returncode is not None
+
+
+def test_benchmark_runs(small, big):
+    module = "gdcfs.tools.bench.remote"
+    flags = "--repeats", "1", "--delay", "1", "--places", "1"
+    table = output(sys.executable, "-m", module, big.path, small.path, *flags).decode()
+    assert table.count("| 1 request | yes |") == 3
 
 
 def test_local_archive_imports_nothing_remote(small):

@@ -131,7 +131,10 @@ class Machine:
 
     def __init__(self, pid, home):
         self._enter = ["nsenter", "--mount", "--target", str(pid)]
-        self.home = home
+        self.home, self._root = home, Path(f"/proc/{pid}/root")
+
+    def seen_from_outside(self, path):
+        return self._root / path.relative_to("/")
 
     def as_root(self, *argv):
         return call(*self._enter, *argv)

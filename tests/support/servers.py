@@ -17,6 +17,7 @@ S3_USER, S3_PASSWORD = "tester", f"{TOKEN}-key"
 _LOCATIONS = f"""
     absolute_redirect off;
     location /moved/ {{ rewrite ^/moved/(.*) /signed/$1?token={TOKEN} redirect; }}
+    location /away/ {{ return 302 http://{HOST}:$args/small.gdc; }}
     location /loop/ {{ return 302 $uri?token={TOKEN}; }}
     location /signed/ {{
         alias files/;
@@ -73,7 +74,7 @@ class S3:
     def __init__(self, port):
         self.port = port
 
-    def put(self, path, content, *flags):
+    def put(self, path, content):
         output(
             *("curl", "--disable", "--fail", "--silent", "--show-error", "--noproxy", "*"),
             *("--aws-sigv4", "aws:amz:us-east-1:s3", "--user", f"{S3_USER}:{S3_PASSWORD}"),

@@ -21,7 +21,6 @@ from gdcfs.tools.bench.report import Seconds, Table, TableRow, hardware, ratio, 
 from gdcfs.tools.bench.running import Digest, digest_output, require_same, run
 
 _REGION = 1000  # bases, as in a gene
-_GENES = 5  # one in a repeat or a mobile element costs far more than the others
 _Read = Callable[[str], tuple[Seconds, Digest]]  # from a path or a URL
 
 
@@ -40,12 +39,12 @@ class Task(NamedTuple):
     miss: Callable[[Cost], float]  # above 1 if the target is missed
 
 
-def _tasks(large: Path, many: Path, scratch: Path) -> list[Task]:
+def _tasks(large: Path, many: Path, places: int, scratch: Path) -> list[Task]:
     with Archive(large) as archive:
         member = archive.members()[-1]
         [region] = _regions(archive, member, 1)
     with Archive(many) as archive:
-        genes = _regions(archive, archive.members()[0], _GENES)
+        genes = _regions(archive, archive.members()[0], places)
     return [
         Task(
             f"`get` of 1 kb, {large.stem}",
@@ -133,7 +132,7 @@ def _rows(task: Task, proxy: Proxy, scratch: Path, repeats: int) -> Iterator[Tab
         }
 
 
-def measure(large: Path, many: Path, delay: float, repeats: int) -> Table:
+def measure(large: Path, many: Path, places: int, delay: float, repeats: int) -> Table:
     notes = [
         f"{delay * 1e3:g} ms of delay on each request; the targets are for 50 ms",
         f"Of {repeats} runs, the shortest time and the highest counts",
@@ -145,7 +144,7 @@ def measure(large: Path, many: Path, delay: float, repeats: int) -> Table:
         drop_network_settings()
         os.environ["XDG_CACHE_HOME"] = str(scratch / "cache")
         with nginx(scratch) as port, Proxy(port, delay) as proxy:
-            for task in _tasks(large, many, scratch):
+            for task in _tasks(large, many, places, scratch):
                 table.rows += _rows(task, proxy, scratch, repeats)
     return table
 
@@ -154,13 +153,17 @@ def main() -> None:
     parser = argparse.ArgumentParser(prog="python -m gdcfs.tools.bench.remote", description=__doc__)
     parser.add_argument("large", type=Path, help="an archive of long chromosomes, for get and cat")
     parser.add_argument("many", type=Path, help="an archive of many genomes, for locus")
+    # A gene in a repeat or a mobile element costs far more than others, so one would not tell.
+    parser.add_argument("--places", type=int, default=5, help="for locus (default: 5)")
     parser.add_argument("--delay", type=float, default=50, help="in ms (default: 50)")
     parser.add_argument("--repeats", type=int, default=5, help="default: 5")
     options = parser.parse_args()
-    if options.repeats < 1 or not 0 <= options.delay <= 10_000:
-        parser.error("--repeats must be at least 1, and --delay from 0 to 10000")
+    if min(options.repeats, options.places) < 1 or not 0 <= options.delay <= 10_000:
+        parser.error("--repeats and --places must be at least 1, and --delay from 0 to 10000")
     try:
-        table = measure(options.large, options.many, options.delay / 1e3, options.repeats)
+        table = measure(
+            options.large, options.many, options.places, options.delay / 1e3, options.repeats
+        )
     except (GdcfsError, OSError) as error:
         sys.exit(f"{parser.prog}: {error}")
     print(table.markdown())
