@@ -56,6 +56,12 @@ def test_command_prints_what_it_does_for_the_file(words, small, proxy):
     assert output("gdcfs", command, f"{url}?token={TOKEN}", *rest) == expected
 
 
+def test_verify_against_files(small, proxy):
+    url = f"{proxy.url}/signed/small.gdc?token={TOKEN}"
+    said = output("gdcfs", "verify", url, "--against", small.path.parent / "in").decode()
+    assert f"{proxy.url}/signed/small.gdc: holds every byte of 3 files" in said
+
+
 def test_extract(small, proxy, tmp_path):
     output("gdcfs", "extract", f"{proxy.url}/small.gdc", tmp_path / "out")
     assert {file.name: file.read_bytes() for file in (tmp_path / "out").iterdir()} == small.files
