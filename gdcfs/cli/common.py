@@ -7,7 +7,6 @@ from typing import TYPE_CHECKING
 
 from gdcfs import console
 from gdcfs.cache import DEFAULT_SIZE, Cache
-from gdcfs.location import Url
 
 if TYPE_CHECKING:
     from gdcfs.store import Store
@@ -49,6 +48,7 @@ class Commands:
 
 def open_archive(arguments: Arguments) -> "Store":
     from gdcfs.formats import open_store
+    from gdcfs.location import Url
 
     store = open_store(arguments.archive, Cache(getattr(arguments, "cache", DEFAULT_SIZE)))
 
