@@ -5,7 +5,6 @@ import operator
 import os
 import weakref
 from collections.abc import Callable
-from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple, Self
 
 from gdcfs.cache import DEFAULT_SIZE, Cache
@@ -13,6 +12,7 @@ from gdcfs.errors import NotFound
 from gdcfs.fasta.coordinates import read_bases
 from gdcfs.fasta.record_finder import RecordFinder
 from gdcfs.formats import open_store
+from gdcfs.location import Location, locate
 from gdcfs.query.locus import Hit, find_locus
 from gdcfs.store import Store
 
@@ -35,7 +35,7 @@ class Record(NamedTuple):
 
 
 class Archive:
-    """An open archive, in either format.
+    """An open archive, in either format. `path` may be the URL of a native one, as a string.
 
     `cache` bounds the bytes of decoded data that it keeps, apart from the base (the reference and
     novel sequence): what has been read of that stays until `close`, at 2 or 3 bits a letter.
@@ -47,7 +47,7 @@ class Archive:
     _latest: tuple[str, RecordFinder] | None
 
     def __init__(self, path: str | os.PathLike[str], *, cache: int = DEFAULT_SIZE) -> None:
-        self.__setstate__((Path(path).absolute(), cache))
+        self.__setstate__((locate(path), cache))
         self._store()
 
     def members(self) -> list[str]:
@@ -107,10 +107,10 @@ class Archive:
     def __repr__(self) -> str:
         return f"Archive({str(self._path)!r})"
 
-    def __getstate__(self) -> tuple[Path, int]:
+    def __getstate__(self) -> tuple[Location, int]:
         return self._path, self._cache
 
-    def __setstate__(self, state: tuple[Path, int]) -> None:
+    def __setstate__(self, state: tuple[Location, int]) -> None:
         # Nothing is opened here: an error while unpickling would hang a multiprocessing pool.
         self._path, self._cache = state
         self._closed = False

@@ -30,7 +30,7 @@ class CommandParser(argparse.ArgumentParser):
         return super().format_help() + f"\nexamples:\n{lines}" * bool(lines)
 
     def error(self, message: str) -> NoReturn:
-        message = printable(message.replace(_LITERAL, ""))
+        message = _complaint(message.replace(_LITERAL, ""))
         self.exit(2, f"{self.prog}: {message}; see `{self.prog} --help`\n")
 
     def parse_in_any_order(self, words: list[str]) -> argparse.Namespace:
@@ -122,6 +122,13 @@ def printable(text: str) -> str:
     return "".join(c if c.isprintable() else repr(os.fsencode(c))[2:-1] for c in text)
 
 
+def _complaint(message: str) -> str:
+    """It may quote a URL that was given where none belongs."""
+    from gdcfs.location import without_secrets
+
+    return printable(without_secrets(message))
+
+
 def unwind_on_sigterm() -> None:
     """Leave by an exception, so that mounts are cleaned up. `Interrupts` is quicker."""
     signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
@@ -141,7 +148,7 @@ def run(program: str, command: Callable[[], int | None]) -> NoReturn:
     except KeyboardInterrupt:
         status = 128 + signal.SIGINT
     except (GdcfsError, OSError) as error:
-        print(f"{program}: {printable(describe(error))}", file=sys.stderr)
+        print(f"{program}: {_complaint(describe(error))}", file=sys.stderr)
         status = 1
     gc.freeze()  # ... and as long again at exit
     sys.exit(status)

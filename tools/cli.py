@@ -40,6 +40,10 @@ def parse_options() -> argparse.Namespace:
     has_inputs = options.inputs or options.vcf
     if not (has_inputs or options.remove or options.rename) and (edits or not options.reference):
         parser.error("no INPUT is named")
+    from gdcfs.location import as_url  # late, so that `--help` does not wait for pathlib
+
+    if url := as_url(options.output):
+        parser.error(f"-o {url}: cannot write to a URL; write a local file, and upload that")
     if edits and options.force:
         parser.error(f"{edits[0]} keeps the archive and --force replaces it; give one of them")
     if options.append and options.update:

@@ -109,7 +109,7 @@ def _gave_one_record(source: Source, opener: Opener) -> bool:
     """Whether its archive took no more of it for the reference, as it does of a lone input."""
     if source.member is None or not source.was_reference:
         return False
-    store = opener.archive(source.path)
+    store = opener.archive(source.url or source.path)
     if not isinstance(store, NativeStore):
         return False
     first = RecordFinder(store, source.member).first()

@@ -13,6 +13,7 @@ import numpy as np
 from gdcfs.cache import DEFAULT_SIZE, Cache
 from gdcfs.errors import GdcfsError
 from gdcfs.formats import open_store
+from gdcfs.location import Url, as_url
 from gdcfs.store import Store
 from gdcfs.tools.inputs.unpacking import HEAD, PlainStream, WindowLimit, coding_of, window_of
 
@@ -46,6 +47,7 @@ class Source(NamedTuple):
     plain_size: int = 0  # of what that gives, if it is known
     held: bytes | None = None  # in place of `opens`: all its plain bytes
     stream: PlainStream | None = None  # if it is open already, and cannot be opened again
+    url: Url | None = None  # of its archive; `path` then lacks the secrets that open it
 
     @property
     def known_size(self) -> int:
@@ -120,16 +122,18 @@ def regular_source(name: str, path: str, absolute: str) -> tuple[Source, bytes]:
 
 def member_source(store: Store, number: int, archive: str) -> Source:
     """`archive` is the store's path as the user gave it."""
-    member = store.member(number)
+    member, url = store.member(number), as_url(archive)
+    path = str(url) if url else os.path.abspath(archive)
     return Source(
         member.name,
-        f"{archive}:{member.name}",
-        os.path.abspath(archive),
+        f"{url or archive}:{member.name}",
+        path,
         member.mtime_ns,
         member.size,
         member=number,
         crc=member.crc,
         was_reference=number == store.reference,
+        url=url,
     )
 
 
@@ -152,11 +156,11 @@ class Opener:
     def release(self) -> None:
         """Let go of the archives, and of all that was decoded from them."""
         opener = functools.partial(open_store, cache=Cache(self._cache_size))
-        self._stores: Callable[[str], Store] = functools.lru_cache(_MOST_OPEN)(opener)
+        self._stores: Callable[[str | Url], Store] = functools.lru_cache(_MOST_OPEN)(opener)
         self._others = functools.lru_cache(_MOST_OPEN)(lambda load, path: load(path))
 
-    def archive(self, path: str) -> Store:
-        return self._stores(os.path.abspath(path))
+    def archive(self, path: str | Url) -> Store:
+        return self._stores(as_url(path) or os.path.abspath(str(path)))
 
     def shared(self, load: Callable[[str], T], path: str) -> T:
         """`load(path)`, which is kept for the sources that follow."""
@@ -164,7 +168,7 @@ class Opener:
 
     def open(self, source: Source) -> io.RawIOBase:
         if source.member is not None:
-            return _MemberStream(self.archive(source.path), source.member)
+            return _MemberStream(self.archive(source.url or source.path), source.member)
         return self.unpack(source)
 
     def unpack(self, source: Source) -> PlainStream:
@@ -191,7 +195,7 @@ class Opener:
 
     def memory(self, sources: list[Source]) -> int:
         """The most that open archives may hold beside the cache: their bases."""
-        paths = {source.path for source in sources if source.member is not None}
+        paths = {source.url or source.path for source in sources if source.member is not None}
         letters = sorted(self.archive(path).info().get("base_letters", 0) for path in paths)
         return sum(letters[-_MOST_OPEN:]) * 3 // 8
 

@@ -17,6 +17,7 @@ from gdcfs.cache import Cache
 from gdcfs.console import printable
 from gdcfs.errors import GdcfsError
 from gdcfs.formats import is_archive, open_native, open_store
+from gdcfs.location import Location
 from gdcfs.native.container import VERSION
 from gdcfs.native.store import NativeStore
 from gdcfs.pool import Pool
@@ -55,7 +56,7 @@ def open_to_edit(options: argparse.Namespace, output: Path, stack: ExitStack) ->
     return old
 
 
-def _rebuild(output: Path) -> str:
+def _rebuild(output: Location) -> str:
     return f"rebuild with the archive as INPUT: gdcfs-build -o NEW {output} ..."
 
 
