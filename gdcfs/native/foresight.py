@@ -28,10 +28,10 @@ class Foresight:
         if self._is_of_use():
             self._sections.container.expect(self._starts_of(numbers, letters))
 
-    def whole_group(self, number: int) -> None:
+    def whole_groups(self, numbers: Iterable[int]) -> None:
         if self._is_of_use():
-            size = self._root.group_sizes.item(number)
-            self._sections.container.expect([self._range_of(number, size)])
+            sizes = self._root.group_sizes
+            self._sections.container.expect(self._range_of(one, sizes.item(one)) for one in numbers)
 
     def heads(self, first: int) -> None:
         if self._is_of_use():
@@ -39,7 +39,7 @@ class Foresight:
             self._sections.container.expect(map(self._range_of, numbers))
 
     def query(self, group: int) -> None:
-        """Whoever looks into a group's L-sequences goes on to other heads, and to the pages.
+        """A query that begins with this group goes on to other heads, and to the pages.
 
         Those tell which other groups matter, and whose the pieces are.
         """

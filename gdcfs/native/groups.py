@@ -70,7 +70,6 @@ class Groups:
         return self._cache.get((self._token, number), self._unresolved, number)
 
     def _unresolved(self, number: int) -> Resolved:
-        self.foresight.groups([number])
         return Resolved(*self.totals(number))
 
     def resolve(self, number: int, held: Resolved, places: Ints32) -> Resolved:
@@ -116,7 +115,6 @@ class Groups:
 
     def l_sequences(self, number: int, places: Ints32 | None = None) -> LSequences:
         """With a row for each of some pieces, or else for all, in order."""
-        self.foresight.query(number)
         held = self.held(number)
         if places is None:
             places = np.arange(held.sequences.slots.size, dtype=np.int32)
@@ -124,7 +122,7 @@ class Groups:
 
     def stored(self, number: int) -> StoredGroup:
         """Its bytes, checked."""
-        self.foresight.whole_group(number)
+        self.foresight.whole_groups([number])
         head = self._head(number)
         blocks = b"".join(self._read_block(number, head, block) for block in range(len(head.crcs)))
         data = self._sections.read(self._sections.first_group + number)
@@ -132,7 +130,7 @@ class Groups:
 
     def damage(self, number: int) -> Iterator[str]:
         """Describe each of its parts that does not match its checksum."""
-        self.foresight.whole_group(number)
+        self.foresight.whole_groups([number])
         try:
             head = self._load_head(number)
         except CorruptArchive as error:

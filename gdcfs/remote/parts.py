@@ -14,7 +14,7 @@ Part = tuple[int, int]  # its start and its stop
 _SLICE = 64 << 10  # a few blocks of sources
 # A reader of several sections of one kind gets the rest too, if they take no longer than a few
 # round trips. Any small read may need two.
-_SEVERAL, _SMALL = 3, 1 << 20
+_SEVERAL, _SMALL = 4, 1 << 20
 _IN_A_ROW = 4  # sections that make a reader sequential ...
 _SKIP = 2  # ... though it may pass over so many at a time
 _GROWTH = 8  # it gets so many times as much ahead as it has read, within these bounds:
