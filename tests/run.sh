@@ -5,9 +5,10 @@ cd "$(dirname "$0")/.."
 tools=(bcftools bedtools bindfs bwa minimap2 ncbi-blast+ rsync seqkit procps systemd tabix util-linux)
 tools+=(unzip xz-utils zip zstd)
 tools+=(binutils-aarch64-linux-gnu qemu-user)
-tools+=(ca-certificates curl nginx openssl)
+tools+=(ca-certificates curl openssl)
 command -v java > /dev/null || tools+=(default-jre-headless)
 tools/setup.sh test "${tools[@]}"
+tests/support/install_nginx.sh .venv/sbin
 tests/support/install_minio.sh .venv/s3
 # Two workers, unless given `-n 0`. A file's tests stay together, as they share slow fixtures, and
 # files keep their order, or those with a few long tests would come last.

@@ -4,6 +4,7 @@ import os
 import shutil
 import socket
 import subprocess
+import sys
 import threading
 import time
 from collections.abc import Callable, Iterator
@@ -60,7 +61,7 @@ def _listens(port: int) -> bool:
 @contextmanager
 def nginx(directory: Path, locations: str = "", other_servers: str = "") -> Iterator[int]:
     """Serves `directory`/files, on the port that it yields."""
-    program = shutil.which("nginx") or shutil.which("/usr/sbin/nginx")
+    program = shutil.which("nginx") or shutil.which("nginx", path=f"/usr/sbin:{sys.prefix}/sbin")
     if not program:
         raise Failure("nginx: is not on PATH; install it")
     (directory / "files").mkdir(exist_ok=True)
@@ -74,7 +75,7 @@ def nginx(directory: Path, locations: str = "", other_servers: str = "") -> Iter
 
 def is_network_setting(variable: str) -> bool:
     """Whether it could send a request elsewhere than to loopback, or change what is measured."""
-    ours = "AWS_", "AZURE_", "GOOGLE_", "GDCFS_DISK_CACHE", "GDCFS_DEADLINE"
+    ours = "AWS_", "AZURE_", "GOOGLE_", "GCE_", "IDENTITY_", "GDCFS_DISK_CACHE", "GDCFS_DEADLINE"
     return variable.startswith(ours) or variable.upper().endswith("_PROXY")
 
 
