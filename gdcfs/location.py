@@ -2,14 +2,15 @@
 
 import os
 import re
+import sys
 from pathlib import Path
 
-_SCHEMES = "https?|s3|gs|az"
-_START = re.compile(rf"({_SCHEMES})://", re.IGNORECASE)
+SCHEMES = "http", "https", "s3", "gs", "az"  # any other makes a `Url` too, but cannot be opened
+_START = re.compile(r"[A-Za-z][A-Za-z0-9+]*://")
 # These two are compiled only when they are used.
 _PARTS = r"(?s)(?:([^/?#]*)@)?((?:[\w.~%-]+|\[[\w:.%]+\])(?::\d{1,5})?)(/[^?#]*)?([?#].*)?"
 _IN_TEXT = (
-    rf"(?i)\b((?:{_SCHEMES}):/+)"
+    rf"(?i)\b([a-z][a-z0-9+]*://+|(?:{'|'.join(SCHEMES)}):/)"  # a `Path` leaves one slash
     r"(?:[^\s/?#]*@|[^\s/:\[]*:(?!\d+[/?#])\S*@)?"  # a login, whose password may have any character
     r"([^\s?#]*)"
     r"(?:[?#]\S*?(?=[:;,']*(?:\s|$)))?"  # a query, less the message's own punctuation
@@ -63,4 +64,7 @@ def locate(typed: Typed) -> Location:
 
 def without_secrets(message: str) -> str:
     """For a message that may quote a URL which was given where none belongs."""
+    for word in sys.argv[1:]:  # which are known to their ends, even if they have spaces
+        if (url := as_url(word)) and (url.login or url.query):
+            message = message.replace(word, str(url))
     return re.sub(_IN_TEXT, r"\1\2", message)

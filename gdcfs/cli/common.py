@@ -1,6 +1,7 @@
 """What the definitions of the commands share."""
 
 import argparse
+import os
 import signal
 from collections.abc import Callable
 from typing import TYPE_CHECKING
@@ -48,17 +49,22 @@ class Commands:
 
 def open_archive(arguments: Arguments) -> "Store":
     from gdcfs.formats import open_store
-    from gdcfs.location import Url
+    from gdcfs.location import as_url
 
-    store = open_store(arguments.archive, Cache(getattr(arguments, "cache", DEFAULT_SIZE)))
+    places = arguments.archive, *(getattr(arguments, "against", None) or ())
+    if any(map(as_url, places)) and signal.getsignal(signal.SIGINT) != signal.SIG_IGN:
+        # Unwinding would wait for threads that wait for the server.
+        signal.signal(signal.SIGINT, lambda number, _: os._exit(128 + number))
+    return open_store(arguments.archive, Cache(getattr(arguments, "cache", DEFAULT_SIZE)))
 
-    def interrupt(*_: object) -> None:
-        store.close()  # or unwinding would wait for threads that wait for the server
-        raise KeyboardInterrupt
 
-    if isinstance(store.path, Url) and signal.getsignal(signal.SIGINT) != signal.SIG_IGN:
-        signal.signal(signal.SIGINT, interrupt)
-    return store
+def local_directory(text: str) -> str:
+    """For one that is made if it is missing, as a URL would be, with its secrets in its name."""
+    from gdcfs.location import as_url
+
+    if url := as_url(text):
+        raise argparse.ArgumentTypeError(f"{url} is a URL; name a local directory")
+    return text
 
 
 def add_cache_flag(command: argparse.ArgumentParser) -> None:

@@ -2,7 +2,7 @@
 
 import argparse
 
-from gdcfs.cli.common import Arguments, Commands, add_cache_flag
+from gdcfs.cli.common import Arguments, Commands, add_cache_flag, local_directory
 
 
 def add_commands(commands: Commands) -> None:
@@ -63,7 +63,10 @@ def add_commands(commands: Commands) -> None:
 def _add_daemon_flags(command: argparse.ArgumentParser) -> None:
     add_cache_flag(command)
     command.add_argument(
-        "--scratch", metavar="DIR", help="keep the files that tools create in the mount here"
+        "--scratch",
+        metavar="DIR",
+        type=local_directory,
+        help="keep the files that tools create in the mount here",
     )
 
 

@@ -10,6 +10,7 @@ from pathlib import Path
 
 from gdcfs.console import printable
 from gdcfs.errors import GdcfsError
+from gdcfs.location import without_secrets
 from gdcfs.mount import control
 from gdcfs.mount.daemon import Daemon
 from gdcfs.mount.options import parse
@@ -68,7 +69,8 @@ def _supervise(command: list[str], environment: dict[bytes, bytes]) -> int:
             command[0], command, environment, setsigmask=mask, setsigdef=_IGNORED_BY_PYTHON
         )
     except OSError as error:
-        log.error("%s: %s; check the command and PATH", printable(command[0]), error.strerror)
+        shown = printable(without_secrets(command[0]))
+        log.error("%s: %s; check the command and PATH", shown, error.strerror)
         return 127 if isinstance(error, FileNotFoundError) else 126
     while True:
         received = signal.sigwaitinfo(awaited)

@@ -6,13 +6,12 @@ import random
 import threading
 import time
 from collections.abc import Callable
-from concurrent.futures import FIRST_COMPLETED, Future, InvalidStateError, wait
-from contextlib import suppress
+from concurrent.futures import Future
 from typing import Any, TypeVar
 
 from gdcfs.cache import Cache
 from gdcfs.errors import GdcfsError, RemoteError
-from gdcfs.location import Url
+from gdcfs.location import SCHEMES, Url
 from gdcfs.remote import faults, origin
 from gdcfs.remote.faults import Fault
 from gdcfs.remote.origin import Answer, Request
@@ -33,13 +32,18 @@ class Refused(RemoteError):
 
 
 class Client:
-    """Thread-safe. It counts in `cache`, which outlasts a reload."""
+    """Thread-safe. It counts in `cache`, which outlasts a reload.
+
+    With no credentials in the environment it asks a bucket anonymously, and only if that is denied
+    lets obstore look for others. So a public bucket never waits for a metadata service.
+    """
 
     def __init__(self, url: Url, cache: Cache) -> None:
         self.url, self._cache, self._deadline = url, cache, _deadline()
         self._check_url()
         self._connections = threading.Semaphore(_CONNECTIONS)
-        self._closed = Future[Any]()
+        self._closed = threading.Event()
+        self._is_anonymous = origin.lacks_credentials(url.scheme)
         self._has_succeeded = False
         self._helper = None
         if not origin.works_here():
@@ -48,9 +52,8 @@ class Client:
             self._helper = Helper()
 
     def close(self) -> None:
-        """Whoever is in `result` gets an error at once."""
-        with suppress(InvalidStateError):
-            self._closed.set_result(None)
+        """No request is tried again after this."""
+        self._closed.set()
         if self._helper:
             self._helper.close()
 
@@ -61,10 +64,10 @@ class Client:
 
     def get(self, start: int, stop: int = 0) -> Answer:
         """A range, or for a `start` below 0 the end. No signal interrupts it: use `in_thread`."""
-        request = Request(self.url, start, stop, self._deadline / _SILENCES)
         attempt = self._helper.attempt if self._helper else origin.attempt
         end, pause = time.monotonic() + self._deadline, _FIRST_PAUSE
-        while not self._closed.done():
+        while not self._closed.is_set():
+            request = Request(self.url, start, stop, self._deadline / _SILENCES, self._is_anonymous)
             with self._connections:
                 self._cache.count("requests")
                 outcome = attempt(request)
@@ -72,25 +75,24 @@ class Client:
                 self._cache.count("bytes_fetched", len(outcome.data))
                 self._has_succeeded = True
                 return outcome
+            if outcome.denied and not self._has_succeeded:
+                self._is_anonymous = False
+            if request.is_anonymous and not self._is_anonymous:
+                continue
             left = end - time.monotonic()
             if left <= 0 or not outcome.passing or (outcome.doubtful and not self._has_succeeded):
                 raise self.error(outcome)
-            wait([self._closed], min(pause * random.uniform(0.5, 1), left))
+            self._closed.wait(min(pause * random.uniform(0.5, 1), left))
             pause = min(2 * pause, _LONGEST_PAUSE)
-        raise self._is_closed()
-
-    def result(self, fetch: Future[T]) -> T:
-        if not fetch.done():
-            wait([fetch, self._closed], return_when=FIRST_COMPLETED)
-        if not fetch.done():
-            raise self._is_closed()
-        return fetch.result()
-
-    def _is_closed(self) -> RemoteError:
-        return RemoteError(f"{self.url}: the archive has been closed; open it again")
+        raise RemoteError(f"{self.url}: the archive has been closed; open it again")
 
     def _check_url(self) -> None:
         url = self.url
+        if url.scheme not in SCHEMES:
+            raise RemoteError(
+                f"{url}: {url.scheme}:// is not supported; give a file's path, or a URL that "
+                f"starts with one of {', '.join(f'{scheme}://' for scheme in SCHEMES)}"
+            )
         if not url.host:
             raise self.error(faults.MALFORMED)
         if url.scheme.startswith("http"):

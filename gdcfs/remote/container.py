@@ -1,6 +1,7 @@
 """An archive's file at a URL."""
 
 from collections.abc import Iterable
+from contextlib import suppress
 from itertools import chain, takewhile
 
 from gdcfs.cache import Cache, before_slow_work, before_waiting_for
@@ -60,16 +61,20 @@ class RemoteContainer(Container):
     def section(self, what: str, offset: int, size: int, crc: int) -> bytes:
         before_slow_work()
         self._read_ahead(offset, offset + size)
-        for is_last_try in False, True:  # bytes may have been spoilt on their way, and kept
-            try:
-                return super().section(what, offset, size, crc)
-            except CorruptArchive as error:
-                before_waiting_for(None)
-                self._fetcher.forget(self._parts_over(offset, offset + size))
-                if is_last_try:
-                    fault = error
+        with suppress(CorruptArchive):
+            return self._checked(what, offset, size, crc)
+        # Unless the archive has been replaced, its bytes may have been spoilt on their way.
         in_thread(self.edition.confirm).result()
-        raise fault
+        return self._checked(what, offset, size, crc)
+
+    def _checked(self, what: str, offset: int, size: int, crc: int) -> bytes:
+        """Bytes that fail their check are not kept."""
+        try:
+            return super().section(what, offset, size, crc)
+        except CorruptArchive:
+            before_waiting_for(None)
+            self._fetcher.forget(self._parts_over(offset, offset + size))
+            raise
 
     def _read(self, offset: int, size: int) -> bytes:
         stop, edition = offset + size, self.edition

@@ -1,6 +1,6 @@
 """The object at a URL as it was when it was opened.
 
-Its last bytes stand for all of it, as they have the checksum of the root, which has those of the
+Its tail stands for all of it, as that has the checksum of the root, which has those of the
 sections. So nothing rests on an ETag, which may be weak or missing, or differ between mirrors.
 Only GET is used, as a presigned URL allows no HEAD.
 """
@@ -9,7 +9,7 @@ import hashlib
 import os
 
 from gdcfs.errors import RemoteError
-from gdcfs.native.container import HEAD_SIZE, MAGIC
+from gdcfs.native.container import HEAD_SIZE, MAGIC, TAIL_SIZE
 from gdcfs.remote import faults
 from gdcfs.remote.client import Client, Refused, in_thread
 from gdcfs.remote.disk_cache import DiskCache
@@ -58,10 +58,11 @@ class Edition:
         return self._compare(self._get(start, stop)).data
 
     def confirm(self) -> None:
-        """Raise if the URL now has another archive."""
+        """Raise if the URL now has another archive. Otherwise renew `last`, which may be spoilt."""
         answer = self._get(self.last_start, self.size)
-        if (answer.size, answer.data) != (self.size, self.last):
+        if (answer.size, answer.data[-TAIL_SIZE:]) != (self.size, self.last[-TAIL_SIZE:]):
             raise self._replaced()
+        self.last = answer.data
 
     def _suffix(self) -> Answer:
         if self.client.url.scheme == "az":

@@ -13,6 +13,7 @@ class Fault(NamedTuple):
     message: str
     passing: bool = False  # trying again may help
     doubtful: bool = False  # ... but hardly, if no request has succeeded yet
+    denied: bool = False  # credentials may help
 
 
 _DOWNLOAD = "download the archive, or serve it from elsewhere"
@@ -30,13 +31,22 @@ COMPRESSED = Fault(
 )
 EMPTY = Fault("is empty; upload the archive again")
 MALFORMED = Fault("is not a valid URL; check it, and percent-encode any / ? # or @ in a password")
-NOT_INSTALLED = Fault("reading a URL needs obstore; run `pip install 'gdcfs[remote]'`")
+NOT_INSTALLED = Fault("reading a URL needs obstore; run `pip install obstore`")
+WRONG_LENGTH = Fault(f"the server gives more or fewer bytes than it states; {_LATER}", passing=True)
 HELPER_LOST = Fault("the process that fetches for this one has ended; try again", passing=True)
 
-_VARIABLES = {"s3": "AWS", "gs": "GOOGLE", "az": "AZURE"}  # how each store's settings begin
+VARIABLES = {"s3": "AWS", "gs": "GOOGLE", "az": "AZURE"}  # how each store's settings begin
 _CODES = "NoSuchBucket|InvalidAccessKeyId|SignatureDoesNotMatch|ExpiredToken|RequestTimeTooSkewed"
 _PASSING_STATUSES = {408, 429, *range(500, 600)} - {501, 505}
-_FETCHING_CREDENTIALS = r"token request|/latest/(api/token|meta-data)|/computeMetadata/|/oauth2/"
+_FETCHING_CREDENTIALS = r"token (request|response)|/latest/(api/token|meta-data/iam/)"
+_OF_REGION = (
+    "without LOCATION|<Code>IllegalLocationConstraint|AuthorizationHeaderMalformed.*<Region>"
+)
+_CREDENTIALS = {
+    "s3": "$AWS_ACCESS_KEY_ID and $AWS_SECRET_ACCESS_KEY",
+    "gs": "$GOOGLE_APPLICATION_CREDENTIALS",
+    "az": "$AZURE_STORAGE_ACCOUNT_KEY or $AZURE_STORAGE_SAS_KEY",
+}
 
 # The first whose pattern is in the client's message applies.
 _BY_PATTERN = {
@@ -52,12 +62,12 @@ _BY_PATTERN = {
     "InvalidMessage|AlertReceived|PeerIncompatible": Fault(
         "the server does not speak TLS as expected; check the scheme and the port"
     ),
-    "without LOCATION": Fault("the bucket is in another region; set $AWS_REGION"),
-    "kind: Redirect|BadScheme": Fault(
-        "the server redirects in a loop, or from https to http; use a direct link to the file"
+    "kind: Redirect|BadScheme|without LOCATION": Fault(
+        "the server redirects in a loop, to nowhere, or from https to http; "
+        "use a direct link to the file"
     ),
     "MissingContentLength": Fault(
-        "the server ignores byte ranges and gives no length, as for an HTML login page; "
+        "the server gives no length, as for an HTML login page or when it ignores byte ranges; "
         "use a direct or presigned link to the file, or download it"
     ),
     "RangeNotSupported|NotPartial|suffix range": NO_RANGES,
@@ -75,34 +85,31 @@ _BY_PATTERN = {
 }
 
 
-def unfit_setting(scheme: str, settings: Iterable[tuple[str, str]]) -> Fault | None:
+def unfit_setting(settings: Iterable[tuple[str, str]]) -> Fault | None:
     """A line end, as from a file written on Windows, would make the client panic aloud."""
     for name, value in settings:
-        is_json = value.lstrip().startswith("{")
-        if name.partition("_")[0] == _VARIABLES.get(scheme) and not (
-            is_json or value.isprintable()
-        ):
+        if not (value.isprintable() or value.lstrip().startswith("{")):  # JSON may have lines
             return Fault(f"${name} has a line end or another control character; set it again")
     return None
 
 
 def bad_settings(scheme: str) -> Fault:
-    if scheme not in _VARIABLES:
+    if scheme not in VARIABLES:
         return MALFORMED
     return Fault(
         "the URL or the store's settings are incomplete or not valid; "
-        f"check it, and the ${_VARIABLES[scheme]}_* variables"
+        f"check it, and the ${VARIABLES[scheme]}_* variables"
     )
 
 
 def explain(error: BaseException, scheme: str) -> Fault:
-    said, prefix = str(error), _VARIABLES.get(scheme)
+    said, prefix = str(error), VARIABLES.get(scheme)
     request, _, answer = said.partition("status code: ")
     if prefix and re.search(_FETCHING_CREDENTIALS, request):
-        advice = (
-            f"set the ${prefix}_* variables, or for a public bucket {prefix}_SKIP_SIGNATURE=true"
-        )
-        return Fault(f"no credentials could be had; {advice}", passing=True, doubtful=True)
+        advice = f"check the object's name, or set {_CREDENTIALS[scheme]}"
+        return Fault(f"needs credentials, and none could be had; {advice}", True, doubtful=True)
+    if scheme == "s3" and re.search(_OF_REGION, said):
+        return Fault("the bucket is in another region; name that in $AWS_REGION")
     if status := re.match(r"\d{3}", answer):
         return _of_status(int(status[0]), answer, prefix)
     said = re.sub(r'\w+://\S+|(path|href): ".*', "", said)  # a name must not pass for a cause
@@ -123,11 +130,12 @@ def _of_status(status: int, body: str, prefix: str | None) -> Fault:
             if prefix
             else "check the link's password or token, which may have expired"
         )
-        return Fault(f"access is denied ({detail}); {advice}")
-    if status in (404, 410):
-        return Fault(f"no such archive ({detail}); check the URL")
+        return Fault(f"access is denied ({detail}); {advice}", denied=True)
+    if status in (404, 410):  # which is also how Azure may hide a container from strangers
+        return Fault(f"no such archive ({detail}); check the URL", denied=prefix == "AZURE")
     if status == 416:
         return OUT_OF_RANGE
     if status in _PASSING_STATUSES:
         return Fault(f"the server is failing or busy ({detail}); try again later", passing=True)
-    return Fault(f"the server refuses the request ({detail}); check the URL and the credentials")
+    advice = "check the URL and the credentials"
+    return Fault(f"the server refuses the request ({detail}); {advice}", denied=True)

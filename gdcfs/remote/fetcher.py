@@ -49,7 +49,7 @@ class Fetcher:
             fetches = {part: self._under_way[part] for part in missing}
         for part, fetch in fetches.items():
             before_waiting_for(fetch)
-            found[part] = self._edition.client.result(fetch)[part]
+            found[part] = fetch.result()[part]
         return [found[part] for part in parts]
 
     def expect(self, parts: Iterable[Part]) -> None:

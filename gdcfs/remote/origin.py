@@ -26,6 +26,13 @@ _SLOWEST = timedelta(minutes=10)  # for a whole answer that keeps trickling in
 _GLANCE = 512  # bytes, by which a web page is known
 _MOST_CLIENTS = 16  # each has its own connections, and takes 10 ms to make
 _making_a_client = threading.Lock()
+# In the name of a setting that says how to sign. One that is overlooked only costs a request.
+_OF_SIGNING = (
+    "KEY|TOKEN|SECRET|CREDENTIAL|SERVICE_ACCOUNT|SAS|CLIENT_ID|AZURE_CLI|EMULATOR|SIGNATURE"
+)
+_OF_ENDPOINT = r"^[A-Z]+_(STORAGE_)?(ENDPOINT|BASE_URL)"
+
+_Settings = frozenset[tuple[str, str]]
 
 
 class Request(NamedTuple):
@@ -33,6 +40,7 @@ class Request(NamedTuple):
     start: int  # below 0 for so many bytes at the end
     stop: int
     silence: float  # seconds for which the server may say nothing
+    is_anonymous: bool  # whether to sign nothing, whatever credentials could be found
 
 
 class Answer(NamedTuple):
@@ -47,14 +55,20 @@ def works_here() -> bool:
     return os.getpid() == _FIRST_USER
 
 
+def lacks_credentials(scheme: str) -> bool:
+    """Whether this is a bucket, and the environment says nothing of how to sign for it."""
+    names = (name for name, _ in _settings(scheme))
+    return scheme in faults.VARIABLES and not any(re.search(_OF_SIGNING, name) for name in names)
+
+
 def attempt(request: Request) -> Answer | Fault:
     """It raises nothing, so that no exception of ours has the client's own for a context."""
-    url, start, stop, silence = request
-    if unfit := faults.unfit_setting(url.scheme, settings := _settings()):
+    url, start, stop, silence, is_anonymous = request
+    if unfit := faults.unfit_setting(settings := _settings(url.scheme)):
         return unfit
     try:
         with _making_a_client:
-            store = _store(url, silence, settings)
+            store = _store(url, silence, is_anonymous, settings)
     except ImportError:
         return faults.NOT_INSTALLED
     except BaseException:  # a panic in Rust is no `Exception`
@@ -65,7 +79,10 @@ def attempt(request: Request) -> Answer | Fault:
         result = store.get(key, options=options)
         meta, encoded = result.meta, "Content-Encoding" in result.attributes
         modified = int(meta["last_modified"].timestamp())
-        return Answer(bytes(result.bytes()), meta["size"], meta["e_tag"], modified, encoded)
+        (low, high), data = result.range, bytes(result.bytes())
+        if len(data) != high - low:  # as from a proxy that passes on what it got before a cut
+            return faults.WRONG_LENGTH
+        return Answer(data, meta["size"], meta["e_tag"], modified, encoded)
     except BaseException as error:
         fault = faults.explain(error, url.scheme)
     if start >= 0 and fault in (faults.NO_RANGES, faults.OUT_OF_RANGE):
@@ -96,25 +113,29 @@ def _look_closer(store: "ObjectStore", key: str, url: Url) -> Fault | None:
     return None
 
 
-def _settings() -> frozenset[tuple[str, str]]:
+def _settings(scheme: str) -> _Settings:
     """Those that a client reads as it is made."""
-    starts = "AWS_", "GOOGLE_", "AZURE_", "SSL_CERT_"
+    starts = (
+        "SSL_CERT_",
+        *([f"{faults.VARIABLES[scheme]}_"] if scheme in faults.VARIABLES else []),
+    )
     return frozenset(item for item in os.environ.copy().items() if item[0].startswith(starts))
 
 
 @functools.lru_cache(_MOST_CLIENTS)
-def _store(url: Url, silence: float, _settings: object) -> "ObjectStore":
+def _store(url: Url, silence: float, is_anonymous: bool, settings: _Settings) -> "ObjectStore":
     from obstore import store
 
+    places = str(url), *(value for name, value in settings if re.search(_OF_ENDPOINT, name))
     options: Any = {
-        "allow_http": url.scheme != "https",
+        "allow_http": any(place.lower().startswith("http://") for place in places),
         "connect_timeout": timedelta(seconds=silence),
         "read_timeout": timedelta(seconds=silence),
         "timeout": _SLOWEST,
     }
     common: Any = {"client_options": options, "retry_config": {"max_retries": 0}}
     if kind := {"s3": store.S3Store, "gs": store.GCSStore, "az": store.AzureStore}.get(url.scheme):
-        return kind(url.host, **common)
+        return kind(url.host, **common, **({"skip_signature": True} if is_anonymous else {}))
     if url.login:  # which obstore would drop
         login = b":".join(map(unquote_to_bytes, url.login.partition(":")[::2]))
         options["default_headers"] = {"Authorization": f"Basic {base64.b64encode(login).decode()}"}

@@ -1,13 +1,17 @@
-"""Object stores. Each test names a loopback endpoint, and gives credentials or asks for none."""
+"""Object stores. Each test names a loopback endpoint, and a loopback metadata service."""
 
+import json
 import sys
+import threading
+from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 
 import pytest
+from support import ENV
 from support.mounting import call, complaint, mounted, output
 from support.servers import S3_PASSWORD, S3_USER, TOKEN, s3_server
 
 from gdcfs import Archive, GdcfsError
-from gdcfs.tools.bench.remote_servers import Proxy
+from gdcfs.tools.bench.remote_servers import HOST, Proxy
 
 
 @pytest.fixture(scope="module")
@@ -26,6 +30,40 @@ def endpoint(s3, disk, setenv):
         yield proxy
 
 
+class _Metadata(BaseHTTPRequestHandler):
+    def do_GET(self):
+        self.server.asked.append(self.path)
+        body = self.server.answers.get(self.path, "").encode()
+        self.send_response_only(200 if body else 404)
+        self.send_header("content-length", str(len(body)))
+        self.end_headers()
+        self.wfile.write(body)
+
+    do_PUT = do_GET
+
+
+@pytest.fixture(autouse=True)
+def metadata(disk, setenv, tmp_path):
+    """It stands in for those of all three clouds, and has no credentials until it is given some."""
+    with ThreadingHTTPServer((HOST, 0), _Metadata) as server:
+        server.asked, server.answers, host = [], {}, f"{HOST}:{server.server_port}"
+        setenv(AWS_METADATA_ENDPOINT=f"http://{host}", AZURE_MSI_ENDPOINT=f"http://{host}")
+        setenv(GCE_METADATA_HOST=host, GCE_METADATA_IP=host, HOME=tmp_path)  # no gcloud login
+        threading.Thread(target=server.serve_forever, args=[0.01]).start()
+        yield server
+        server.shutdown()
+
+
+@pytest.fixture
+def stranger(endpoint, monkeypatch, setenv):
+    """No credentials. MinIO stands in for the other stores, as an anonymous read is a plain GET."""
+    for name in "AWS_ACCESS_KEY_ID", "AWS_SECRET_ACCESS_KEY":
+        monkeypatch.delenv(name)
+        monkeypatch.delitem(ENV, name)
+    setenv(GOOGLE_BASE_URL=endpoint.url, AZURE_STORAGE_ENDPOINT=endpoint.url)
+    setenv(AZURE_STORAGE_ACCOUNT_NAME="lab")
+
+
 def member(url):
     with Archive(url) as archive:
         return archive.open("s1.fa").read()
@@ -42,6 +80,54 @@ def test_anonymous_access(small, endpoint, setenv):
     assert not any("authorization" in exchange.asked for exchange in endpoint.exchanges)
     with pytest.raises(GdcfsError, match=r"access is denied \(403\); check the \$AWS_"):
         member("s3://closed/small.gdc")
+
+
+@pytest.mark.parametrize("scheme", ["s3", "gs", "az"])
+def test_without_credentials_only_a_private_bucket_needs_any(scheme, small, stranger, metadata):
+    assert member(f"{scheme}://open/small.gdc") == small.files["s1.fa"]
+    assert not metadata.asked
+    with pytest.raises(GdcfsError, match=r"needs credentials, and none could be had; .* set \$"):
+        member(f"{scheme}://closed/small.gdc")
+    assert 0 < len(metadata.asked) <= 4  # with no second tries
+
+
+def test_role_of_the_machine_opens_a_private_bucket(small, stranger, metadata, endpoint):
+    def accept_the_role(exchange):
+        """MinIO has not issued its token."""
+        if exchange.asked.get("x-amz-security-token") == TOKEN:
+            low, high = exchange.asked["range"].removeprefix("bytes=").split("-")
+            size = len(small.content)
+            low, high = (int(low), int(high)) if low else (size - int(high), size - 1)
+            exchange.status, exchange.body = 206, small.content[low : high + 1]
+            exchange.headers = {"content-range": f"bytes {low}-{high}/{size}", "etag": '"1"'}
+            exchange.headers["last-modified"] = "Thu, 01 Jan 2026 00:00:00 GMT"
+
+    role = {"AccessKeyId": "a", "SecretAccessKey": "b", "Token": TOKEN}
+    roles, endpoint.meddle = "/latest/meta-data/iam/security-credentials/", accept_the_role
+    metadata.answers |= {"/latest/api/token": "session", roles: "reader"}
+    metadata.answers[f"{roles}reader"] = json.dumps(role | {"Expiration": "2999-01-01T00:00:00Z"})
+    assert member("s3://closed/small.gdc") == small.files["s1.fa"]
+    assert sum("authorization" not in one.asked for one in endpoint.exchanges) <= 2
+
+
+@pytest.mark.parametrize(
+    ("status", "body"),
+    [
+        (301, b"<Code>PermanentRedirect</Code>"),
+        (400, b"<Code>AuthorizationHeaderMalformed</Code><Region>eu-west-2</Region>"),
+    ],
+)
+def test_wrong_region_is_named(status, body, endpoint):
+    endpoint.meddle = lambda exchange: vars(exchange).update(status=status, body=body)
+    with pytest.raises(GdcfsError, match=r"another region; name that in \$AWS_REGION"):
+        member("s3://closed/small.gdc")
+
+
+def test_redirect_from_an_https_endpoint_to_http_is_refused(web, proxy, setenv):
+    setenv(SSL_CERT_FILE=web.certificate, AWS_ENDPOINT_URL=f"https://{HOST}:{web.tls_port}")
+    with pytest.raises(GdcfsError, match="from https to http"):
+        member(f"s3://plain/{proxy.server_port}")
+    assert not proxy.exchanges
 
 
 def test_presigned_url(small, endpoint):
@@ -91,14 +177,3 @@ def test_mount_outlives_faults_and_reloads_a_new_object(s3, small, big, endpoint
         output("gdcfs", "reload", mount.path)
         assert (mount / "s1.fa").read_bytes() == big.files["s1.fa"]
     assert 500 in [exchange.status for exchange in endpoint.exchanges]
-
-
-def test_gs_and_az_ask_their_endpoints_for_the_object(small, web, proxy, setenv):
-    """nginx stands in for both, as an anonymous read is a plain GET."""
-    (web.files / "bucket").mkdir(exist_ok=True)
-    web.put("bucket/a.gdc", small.content)
-    setenv(GOOGLE_BASE_URL=proxy.url, GOOGLE_SKIP_SIGNATURE="true")
-    setenv(AZURE_STORAGE_ENDPOINT=proxy.url, AZURE_SKIP_SIGNATURE="true")
-    setenv(AZURE_STORAGE_ACCOUNT_NAME="lab")
-    for scheme in "gs", "az":
-        assert member(f"{scheme}://bucket/a.gdc") == small.files["s1.fa"]

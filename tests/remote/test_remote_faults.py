@@ -9,6 +9,7 @@ import threading
 import traceback
 
 import pytest
+from support import frozen
 from support.mounting import GDCFS, PATIENCE, call, complaint
 from support.servers import TOKEN
 
@@ -90,6 +91,17 @@ def test_redirect_from_https_to_http_is_refused(small, web, proxy, setenv):
     assert "from https to http" in refusal(Archive, url) and not proxy.exchanges
 
 
+def test_redirect_to_nowhere(small, proxy):
+    proxy.meddle = _status(302)
+    assert "redirects in a loop, to nowhere" in refusal(Archive, f"{proxy.url}/small.gdc")
+
+
+@pytest.mark.parametrize("url", [f"ftp://me:{TOKEN}@{HOST}/a.gdc", f"abfs://c/a.gdc?sig={TOKEN}"])
+def test_other_scheme_is_named(url):
+    assert f"{url.partition(':')[0]}:// is not supported" in refusal(Archive, url)
+    assert TOKEN not in without_secrets(f"cannot use {url}")
+
+
 def test_closed_port(setenv):
     setenv(GDCFS_DEADLINE=0.2)
     assert "cannot connect" in refusal(Archive, f"http://{HOST}:{free_port()}/a.gdc?{TOKEN}")
@@ -99,7 +111,7 @@ def test_missing_extra_is_named(proxy):
     program = "from gdcfs.cli import main; main()"
     hide = "import gdcfs.remote.origin, sys; sys.modules['obstore'] = None; "
     done = call(sys.executable, "-c", hide + program, "ls", f"{proxy.url}/small.gdc")
-    assert "pip install 'gdcfs[remote]'" in complaint(done)
+    assert "pip install obstore" in complaint(done)
 
 
 @pytest.mark.parametrize(
@@ -122,6 +134,7 @@ PASSING = {
     "failing or busy (503)": _status(503),
     "failing or busy (429)": _status(429),
     "a page that is not UTF-8": lambda exchange: vars(exchange).update(status=502, body=b"\xe9"),
+    "fewer bytes than it states": lambda exchange: setattr(exchange, "body", exchange.body[:-1]),
     "connection was cut;": lambda exchange: setattr(exchange, "cut_at", 10),
     "connection was cut": lambda exchange: setattr(exchange, "cut_at", -1),
 }
@@ -157,7 +170,8 @@ def test_silent_server_is_given_up(small, proxy, setenv):
     over.set()
 
 
-def test_ctrl_c_does_not_wait_for_the_server(small, proxy, setenv):
+@pytest.mark.parametrize("words", ["cat", "verify FILE --against"])
+def test_ctrl_c_does_not_wait_for_the_server(words, small, proxy, setenv):
     def stall(exchange):
         if len(exchange.body) > 50_000:
             stalled.set()
@@ -165,7 +179,7 @@ def test_ctrl_c_does_not_wait_for_the_server(small, proxy, setenv):
 
     setenv(GDCFS_DEADLINE=10 * PATIENCE)
     stalled, over, proxy.meddle = threading.Event(), threading.Event(), stall
-    command = GDCFS, "cat", f"{proxy.url}/small.gdc"
+    command = GDCFS, *words.replace("FILE", str(small.path)).split(), f"{proxy.url}/small.gdc"
     with subprocess.Popen(command, stderr=subprocess.PIPE) as cat:
         try:
             assert stalled.wait(PATIENCE)
@@ -188,6 +202,21 @@ def test_bytes_spoilt_on_the_way_are_fetched_again(small, proxy):
     with Archive(f"{proxy.url}/small.gdc") as archive:
         assert archive.open("s1.fa").read() == small.files["s1.fa"]
     assert next(turns) > 1
+
+
+@pytest.mark.parametrize("at", [0, -container.TAIL_SIZE - 1], ids=["section", "root"])
+def test_spoilt_end_is_fetched_again_and_not_taken_for_a_replacement(at, web, proxy):
+    path = frozen.path("v2/protein")  # so small that all of it comes with its end
+
+    def spoil(exchange):
+        if exchange.asked["range"].startswith("bytes=-"):
+            exchange.body = flipped(exchange.body, at or container.HEAD_SIZE)
+
+    web.put("tiny.gdc", path.read_bytes())
+    proxy.meddle = spoil
+    with Archive(f"{proxy.url}/tiny.gdc") as archive, Archive(path) as local:
+        assert archive.open(name := local.members()[0]).read() == local.open(name).read()
+    assert len(proxy.exchanges) == 3
 
 
 def same_size_but_other(content):
@@ -246,10 +275,12 @@ def test_verify_checks_the_server_and_not_the_disk_cache(small, web, proxy):
         archive.fetch("s1.fa", "chr", *FAR)
 
 
-def test_verify_does_not_take_a_refusal_for_damage(small, proxy):
+@pytest.mark.parametrize("against", [False, True])
+def test_verify_does_not_take_a_refusal_for_damage(against, small, proxy):
     proxy.meddle = lambda exchange: len(exchange.body) > 50_000 and _status(403)(exchange)
-    done = call("gdcfs", "verify", f"{proxy.url}/small.gdc")
-    assert "access is denied" in complaint(done) and not done.stdout
+    done = call("gdcfs", "verify", *[small.path, "--against"] * against, f"{proxy.url}/small.gdc")
+    assert "access is denied" in complaint(done)
+    assert done.stdout.count(b"\n") == against  # which says that the local archive is sound
 
 
 @pytest.mark.parametrize(

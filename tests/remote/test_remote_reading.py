@@ -114,6 +114,18 @@ def test_group_and_base_page_of_one_read_are_asked_for_together(big, proxy):
     assert len(proxy.exchanges) == 4 and not both.broken
 
 
+def test_groups_of_a_batch_of_windows_are_asked_for_together(big, proxy):
+    starts = [1_000_000, 3_000_000, 5_000_000]
+    with Archive(f"{proxy.url}/big.gdc") as archive:
+        together = threading.Barrier(4, timeout=PATIENCE)  # the groups, and three base pages
+        proxy.meddle = lambda _: together.wait()
+        rows = archive.windows("s2.fa", "chr", starts, 50)
+    assert [bytes(row).decode() for row in rows] == [
+        big.bases("s2.fa", at, at + 50) for at in starts
+    ]
+    assert len(proxy.exchanges) == 6 and not together.broken
+
+
 def test_sequential_reader_is_read_ahead_of(big, proxy):
     with Archive(f"{proxy.url}/big.gdc") as archive, archive.open("s1.fa") as file:
         assert b"".join(iter(lambda: file.read(1 << 16), b"")) == big.files["s1.fa"]
@@ -195,10 +207,15 @@ def test_builder_takes_a_url_as_input(small, proxy, tmp_path):
         ("gdcfs-build -o new.gdc URL URL", "ref.fa"),
         ("gdcfs URL", "invalid choice"),
         ("gdcfs mount FILE URL", "no such directory"),
+        ("gdcfs mount . SPACED", "swapped"),
+        ("gdcfs mount FILE . --scratch URL", "name a local directory"),
+        ("gdcfs extract FILE URL", "name a local directory"),
+        ("gdcfs run FILE -- URL", "check the command"),
     ],
 )
 def test_url_in_the_wrong_place_is_refused_without_its_token(words, cause, small, proxy, tmp_path):
     given = {"URL": f"{proxy.url}/signed/small.gdc?token={TOKEN}", "FILE": small.path}
+    given["SPACED"] = given["URL"].replace("?", "?a=b c&")
     done = call(*(given.get(word, word) for word in words.split()), cwd=tmp_path)
     assert done.returncode and cause in done.stderr.decode()
     assert TOKEN.encode() not in done.stderr

@@ -18,6 +18,7 @@ _LOCATIONS = f"""
     absolute_redirect off;
     location /moved/ {{ rewrite ^/moved/(.*) /signed/$1?token={TOKEN} redirect; }}
     location /away/ {{ return 302 http://{HOST}:$args/small.gdc; }}
+    location ~ ^/plain/(.*) {{ return 302 http://{HOST}:$1/small.gdc; }}
     location /loop/ {{ return 302 $uri?token={TOKEN}; }}
     location /signed/ {{
         alias files/;
