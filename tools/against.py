@@ -12,7 +12,7 @@ from typing import NamedTuple
 from isal.isal_zlib import crc32
 
 from gdcfs.console import describe, printable
-from gdcfs.errors import GdcfsError
+from gdcfs.errors import GdcfsError, RemoteError
 from gdcfs.pool import Pool, decoders
 from gdcfs.progress import progress
 from gdcfs.store import Store
@@ -122,6 +122,8 @@ class _Judge:
     def _verdict_on(self, source: Source) -> _Verdict:
         try:
             digest = _digest(self._chunks(source))
+        except RemoteError:
+            raise  # or each of that archive's members would wait out the deadline
         except (GdcfsError, OSError) as error:
             return _Verdict(f"unreadable: {describe(error)}")
         claim = _Claim(digest, source.mtime_ns, "" if source.is_file else source.path)

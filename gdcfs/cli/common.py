@@ -1,6 +1,8 @@
 """What the definitions of the commands share."""
 
 import argparse
+import os
+import signal
 from collections.abc import Callable
 from typing import TYPE_CHECKING
 
@@ -38,15 +40,31 @@ class Commands:
         command.set_defaults(action=action)
         if takes_archive:
             command.add_argument(
-                "archive", metavar="ARCHIVE", help="a .gdc file, or the stem of a GDC 2 archive"
+                "archive",
+                metavar="ARCHIVE",
+                help="a .gdc file or its URL, or the stem of a GDC 2 archive",
             )
         return command
 
 
 def open_archive(arguments: Arguments) -> "Store":
     from gdcfs.formats import open_store
+    from gdcfs.location import as_url
 
+    places = arguments.archive, *(getattr(arguments, "against", None) or ())
+    if any(map(as_url, places)) and signal.getsignal(signal.SIGINT) != signal.SIG_IGN:
+        # Unwinding would wait for threads that wait for the server.
+        signal.signal(signal.SIGINT, lambda number, _: os._exit(128 + number))
     return open_store(arguments.archive, Cache(getattr(arguments, "cache", DEFAULT_SIZE)))
+
+
+def local_directory(text: str) -> str:
+    """For one that is made if it is missing, as a URL would be, with its secrets in its name."""
+    from gdcfs.location import as_url
+
+    if url := as_url(text):
+        raise argparse.ArgumentTypeError(f"{url} is a URL; name a local directory")
+    return text
 
 
 def add_cache_flag(command: argparse.ArgumentParser) -> None:

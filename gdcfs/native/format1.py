@@ -124,7 +124,7 @@ class _Groups(Groups):
         except CorruptArchive as error:
             yield str(error)
 
-    def _block_finder(self, number: int) -> Callable[[int], DSequences]:
+    def _block_finder(self, number: int, places: Ints32) -> Callable[[int], DSequences]:
         return lambda _: self._group(number).block
 
     def _group(self, number: int) -> Group:

@@ -15,7 +15,8 @@ from gdcfs.codec.level1.pieces import LSequences
 from gdcfs.codec.level1.render import PieceList
 from gdcfs.codec.level2.ops import DSequences
 from gdcfs.codec.level2.resolved import Resolved
-from gdcfs.errors import CorruptArchive
+from gdcfs.errors import CorruptArchive, RemoteError
+from gdcfs.native.foresight import Foresight
 from gdcfs.native.sections import Sections
 
 # A thread that may not wait resolves at most so many bytes of D-sequences at once, and copies at
@@ -30,6 +31,7 @@ class Groups:
     def __init__(self, sections: Sections, cache: Cache) -> None:
         self._sections, self._cache, self._root = sections, cache, sections.root
         self._token = object()  # keeps our entries apart in a shared cache
+        self.foresight = Foresight(sections)
         self._list = GroupList(self._root.group_windows, offsets(self._root.group_pieces))
         self.piece_count: int = self._list.starts.item(-1)  # of all groups
 
@@ -45,10 +47,12 @@ class Groups:
 
     def reach(self, number: int) -> Ints | None:
         """The cells of the base that it uses outside its window; None if it does not say."""
+        self.foresight.heads(number)
         return self._head(number).reach
 
     def footprint(self, number: int) -> int:
         """About how much of the cache it takes when all its pieces have been read."""
+        self.foresight.heads(number)
         pieces, edits = self.totals(number)
         stored = np.diff(self._sections.starts[self._sections.first_group + number :][:2]).item()
         return int(80 * pieces + 5 * edits + 20 * stored)
@@ -78,14 +82,15 @@ class Groups:
             held.lock.release()
 
     def _resolve(self, number: int, held: Resolved, places: Ints32) -> Resolved:
-        block_of, count = self._block_finder(number), len(held)
+        block_of, count = self._block_finder(number, places), len(held)
         if not self._extend(number, held, places, block_of, must=not held):
             before_slow_work()
             held = self._unresolved(number)
             self._extend(number, held, places, block_of, must=True)
             self._cache.put((self._token, number), held)
         elif len(held) > count:
-            with suppress(CorruptData, CorruptArchive, Cold):  # whoever wants those will be told
+            # Whoever wants those will be told of a fault.
+            with suppress(CorruptData, CorruptArchive, RemoteError, Cold):
                 last = places.item(-1)
                 if (more := held.following(last, block_of(last))).size:
                     self._extend(number, held, more, block_of, must=False)
@@ -117,6 +122,7 @@ class Groups:
 
     def stored(self, number: int) -> StoredGroup:
         """Its bytes, checked."""
+        self.foresight.whole_groups([number])
         head = self._head(number)
         blocks = b"".join(self._read_block(number, head, block) for block in range(len(head.crcs)))
         data = self._sections.read(self._sections.first_group + number)
@@ -124,6 +130,7 @@ class Groups:
 
     def damage(self, number: int) -> Iterator[str]:
         """Describe each of its parts that does not match its checksum."""
+        self.foresight.whole_groups([number])
         try:
             head = self._load_head(number)
         except CorruptArchive as error:
@@ -143,8 +150,10 @@ class Groups:
         section = self._sections.first_group + number
         return self._sections.load(section, Head, self.window(number), *stated)
 
-    def _block_finder(self, number: int) -> _BlockFinder:
+    def _block_finder(self, number: int, places: Ints32) -> _BlockFinder:
+        """For resolving some rising pieces."""
         head = self._head(number)
+        self.foresight.blocks(number, head, places)
 
         def block_of(place: int) -> DSequences:
             block = head.block_with(place)

@@ -41,9 +41,9 @@ def anchors_of(
     segments = _segments(store, record, low, high)
     if not segments.size:
         return _joined([]), []
-    groups = _groups_using(
-        store, segments, (low <= segments["target"]) & (segments["target"] < high)
-    )
+    inside = (low <= segments["target"]) & (segments["target"] < high)
+    groups = list(_groups_using(store, segments, inside))
+    store.groups.foresight.whole_groups(groups)
     anchors = _joined([_group_anchors(store, group, segments) for group in groups])
     pieces, piece_of = np.unique(anchors["owner"], return_inverse=True)
     numbers: dict[Owner | None, int] = {}
@@ -105,6 +105,7 @@ def _group_anchors(store: NativeStore, group: int, segments: Segments) -> Anchor
 def _piece_anchors(
     store: NativeStore, group: int, place: Ints32, start: int, length: int, segments: Segments
 ) -> Anchors:
+    store.groups.foresight.query(group)
     sequences = store.groups.l_sequences(group, place)
     return find_anchors(sequences, np.array([(start, length)], EXTENT), segments)
 

@@ -9,6 +9,7 @@ import io
 import os
 import random
 import resource
+import shutil
 import sys
 import tempfile
 import traceback
@@ -30,6 +31,7 @@ from gdcfs.errors import GdcfsError
 from gdcfs.fasta import faidx
 from gdcfs.formats import open_store
 from gdcfs.query.locus import locus_fasta
+from gdcfs.selection import select_members
 from gdcfs.tools import cli
 from gdcfs.views.combined import Combined
 
@@ -87,18 +89,33 @@ def printed(path, command, **options):
     return out.getvalue()
 
 
-def append(path):
-    """An append that succeeds must keep the old members, and add one that can be read."""
-    before, new = outcome(read_members, path), path.with_name("new.fa")
-    content = AWKWARD["plain.fa"] + (before[0][:30_000] if before else b"").translate(PRINTABLE)
-    new.write_bytes(content)
-    argv = ["gdcfs-build", "--append", "--memory=400M", "--threads=1", "-o", str(path), str(new)]
+def edit(path, *flags):
+    argv = ["gdcfs-build", "--memory=400M", "--threads=1", "-o", str(path), *flags]
     with (
         mock.patch("sys.argv", argv),
         mock.patch("gdcfs.console.run", lambda _, build: build()),
         redirect_stdout(io.StringIO()),
     ):
         cli.main()
+
+
+def remove(path):
+    """A removal that succeeds must keep the other members."""
+    before, copy = outcome(read_members, path), Path(shutil.copy(path, path.with_name("less.gdc")))
+    with open_store(copy) as store:
+        names = store.names
+    if len(names) > 1:
+        edit(copy, f"--remove={names[1]}")
+        assert before is None or outcome(read_members, copy) == [before[0], *before[2:]]
+    return True
+
+
+def append(path):
+    """An append that succeeds must keep the old members, and add one that can be read."""
+    before, new = outcome(read_members, path), path.with_name("new.fa")
+    content = AWKWARD["plain.fa"] + (before[0][:30_000] if before else b"").translate(PRINTABLE)
+    new.write_bytes(content)
+    edit(path, "--append", str(new))
     try:
         with open_store(path) as store:
             assert store.read(store.find(new.name), 0, LARGEST).tobytes() == content
@@ -122,7 +139,12 @@ def uses(path, seed):
     cache = 0 if seed % 8 == 0 else 1 << 26
     yield "members", lambda: read_members(path)
     yield "parts", lambda: read_parts(path, seed, random.Random(seed), cache)
-    yield "ls", lambda: printed(path, listing.ls, long=True)
+    yield (
+        "ls",
+        lambda: printed(
+            path, lambda store: listing.ls(store, select_members(store, []), long=True)
+        ),
+    )
     yield "info", lambda: printed(path, listing.info, as_json=False)
     if (outcome(total_size, path) or 0) < LARGEST:
         yield "verify", lambda: printed(path, verify)
@@ -131,6 +153,7 @@ def uses(path, seed):
         yield "locus", lambda: locus(path, random.Random(seed))
         yield "all.fa", lambda: all_fasta(path, cache)
         if seed % APPEND_EVERY == 0:
+            yield "remove", lambda: remove(path)
             yield "append", lambda: append(path)
 
 

@@ -115,7 +115,7 @@ def check_inputs(paths: list[str]) -> None:
     try:
         import cyvcf2
     except ImportError:
-        raise GdcfsError("--vcf: needs cyvcf2; run `pip install 'gdcfs[vcf]'`") from None
+        raise GdcfsError("--vcf: needs cyvcf2; run `pip install cyvcf2`") from None
     cyvcf2.cyvcf2.set_htslib_log_level(0)
     for path in paths:
         if path != "-" and not os.path.exists(path):
