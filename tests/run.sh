@@ -5,7 +5,7 @@ cd "$(dirname "$0")/.."
 tools=(bcftools bedtools bindfs bwa minimap2 ncbi-blast+ rsync seqkit procps systemd tabix util-linux)
 tools+=(unzip xz-utils zip zstd)
 tools+=(binutils-aarch64-linux-gnu qemu-user)
-tools+=(openssl)
+tools+=(curl openssl)
 command -v java > /dev/null || tools+=(default-jre-headless)
 tools/setup.sh test "${tools[@]}"
 tests/support/install_nginx.sh .venv/sbin

@@ -81,9 +81,9 @@ def _sources(items: list[Item]) -> Iterator[Source]:
 
 
 def _is_among(store: Store, items: list[Item], opener: Opener) -> bool:
-    archives = {source.path for source in listed(items) if source.member is not None}
-    paths = {os.path.realpath(opener.archive(path).path) for path in archives}
-    return os.path.realpath(store.path) in paths
+    archives = {one.url or one.path for one in listed(items) if one.member is not None}
+    paths = {os.path.realpath(str(opener.archive(path).path)) for path in archives}
+    return os.path.realpath(str(store.path)) in paths
 
 
 def _faults_of(sources: Iterable[Source], judge: "_Judge") -> tuple[int, list[str]]:

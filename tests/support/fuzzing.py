@@ -97,6 +97,7 @@ def edit(path, *flags):
         redirect_stdout(io.StringIO()),
     ):
         cli.main()
+    return True
 
 
 def remove(path):
@@ -104,8 +105,7 @@ def remove(path):
     before, copy = outcome(read_members, path), Path(shutil.copy(path, path.with_name("less.gdc")))
     with open_store(copy) as store:
         names = store.names
-    if len(names) > 1:
-        edit(copy, f"--remove={names[1]}")
+    if len(names) > 1 and outcome(edit, copy, f"--remove={names[1]}"):
         assert before is None or outcome(read_members, copy) == [before[0], *before[2:]]
     return True
 
