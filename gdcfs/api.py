@@ -4,7 +4,7 @@ import io
 import operator
 import os
 import weakref
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple, Self
 
@@ -17,7 +17,9 @@ from gdcfs.query.locus import Hit, find_locus
 from gdcfs.store import Store
 
 if TYPE_CHECKING:
+    import numpy as np
     from _typeshed import WriteableBuffer
+    from numpy.typing import NDArray
 
 __all__ = ["Archive", "Hit", "Record"]
 
@@ -50,6 +52,25 @@ class Archive:
         """The members' names, in stored order."""
         return list(self._store().names)
 
+    @property
+    def reference(self) -> str | None:
+        """The member that regions are given in; None for a GDC 2 archive that does not list it."""
+        store = self._store()
+        return None if store.reference is None else store.name(store.reference)
+
+    def __len__(self) -> int:
+        return len(self._store().member_starts) - 1
+
+    def __bool__(self) -> bool:
+        """True, even once it is closed, where `len` would raise."""
+        return True
+
+    def __contains__(self, member: object) -> bool:
+        return isinstance(member, str) and self._store().number_of(member) is not None
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._store().names)
+
     def records(self, member: str) -> list[Record]:
         """Every record of a member, in order, empty ones and repeated names included."""
         store = self._store()
@@ -77,6 +98,40 @@ class Archive:
     def locus(self, region: str) -> list[Hit]:
         """A region of the reference, such as `chr20:1000-2000`, wherever a member has it."""
         return list(find_locus(self._store(), region))
+
+    def aligned(self, region: str, members: Iterable[str] | None = None) -> "NDArray[np.uint8]":
+        """A row of ASCII letters for each member, in the columns of a region of the reference.
+
+        `-` is deleted, and `N` is not covered or ambiguous. Insertions are left out.
+        """
+        from gdcfs.query import scope
+        from gdcfs.query.rows import rows_array
+        from gdcfs.selection import select_members
+
+        store = scope.native(self._store(), "aligned")
+        [columns] = scope.Coordinates(store).regions([region])
+        if members is None:
+            numbers = list(range(len(self)))
+        else:  # one by one, so that the rows are in their order and a repeated one comes twice
+            wanted = [members] if isinstance(members, str) else members
+            numbers = [number for name in wanted for number in select_members(store, [name])]
+        return rows_array(scope.roster_of(store, numbers), columns, numbers, scope.MIN_IDENTITY)
+
+    def find(self, sequence: str | bytes, min_identity: float = 0.8) -> list[Hit]:
+        """Wherever a member has at least half of a nucleotide sequence, on either strand.
+
+        A hit's `reference_start` and `reference_stop` are the part of `sequence` that it covers.
+        """
+        from gdcfs.query import find, scope
+        from gdcfs.query.hits import as_tuples
+
+        if not 0 <= min_identity <= 1:
+            raise ValueError(f"expected 0 <= min_identity <= 1, not {min_identity}")
+        text = sequence if isinstance(sequence, bytes) else str(sequence).encode()
+        query = find.query_letters(text, lambda cause: ValueError(f"the sequence {cause}"))
+        roster = scope.roster_of(scope.native(self._store(), "find"), None)
+        results = find.query_hits(roster, [query], as_tuples, find.Limits(min_identity))
+        return [hit for _, parts in results for hits in parts for hit in hits]
 
     def close(self) -> None:
         """Call it once no thread is reading. Files from `open` stop working too."""

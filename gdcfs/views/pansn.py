@@ -14,12 +14,16 @@ _NOT_IN_SAMPLE = re.compile(rb"[#/\x00- \x7f]")
 _NUMBERED = re.compile(rb"(.*)~([1-9]\d{0,17})")
 
 
-def prefix(member: str) -> bytes:
-    """`HG00096.1.fa` gives `HG00096#1#`, and `ref.fa` gives `ref#0#`."""
+def sample_and_haplotype(member: str) -> tuple[bytes, bytes]:
     sample, haplotype = stem(member).encode(errors="surrogateescape"), b"0"
     if found := _HAPLOTYPE.fullmatch(sample):
         sample, haplotype = found.groups()
-    return b"%s#%s#" % (_NOT_IN_SAMPLE.sub(b"_", sample), haplotype)
+    return _NOT_IN_SAMPLE.sub(b"_", sample), haplotype
+
+
+def prefix(member: str) -> bytes:
+    """`HG00096.1.fa` gives `HG00096#1#`, and `ref.fa` gives `ref#0#`."""
+    return b"%s#%s#" % sample_and_haplotype(member)
 
 
 def full_name(prefix: bytes, name: bytes) -> bytes:

@@ -1,0 +1,126 @@
+"""`gdcfs find`."""
+
+import functools
+import logging
+import os
+import re
+import sys
+import zlib
+from collections.abc import Iterable, Iterator
+from itertools import groupby
+from pathlib import Path
+from typing import Literal, TypeVar
+
+import numpy as np
+
+from gdcfs.codec.arrays import Bytes
+from gdcfs.commands.querying import Tally, Wanted, prepare
+from gdcfs.commands.stdout import binary_stdout
+from gdcfs.console import printable
+from gdcfs.errors import GdcfsError
+from gdcfs.fasta.coordinates import wrapped
+from gdcfs.fasta.records import name_of
+from gdcfs.query import scope
+from gdcfs.query.find import Limits, query_hits, query_letters
+from gdcfs.query.hits import Captions, Found, as_fasta, as_paf, with_letters
+from gdcfs.query.roster import escaped
+from gdcfs.store import Store
+
+log = logging.getLogger("gdcfs")
+
+T = TypeVar("T")
+Style = Literal["paf", "fasta", "alleles"]
+_CONTROLS, _COMMA = re.compile(rb"[\x00-\x1f\x7f]"), re.compile(rb",")
+_Carried = tuple[int, bytes, int, int, int, int, int]  # see `_carried`
+
+
+def find(store: Store, path: str, wanted: Wanted, min_coverage: float, style: Style) -> None:
+    store = prepare(store, "find")
+    names, queries = _read_queries(path)
+    roster = scope.named_roster(store, wanted.members, wanted.per_record)
+    limits, tally = Limits(wanted.identity, min_coverage), Tally(roster, len(queries))
+
+    def counted(results: Iterable[tuple[Found, Iterator[T]]]) -> Iterator[T]:
+        for found, parts in results:
+            tally.add(found)
+            yield from parts
+
+    with binary_stdout() as out:
+        if style == "alleles":
+            genomes = [escaped(name, _COMMA) for name in roster.genome_names()]
+            parts = counted(query_hits(roster, queries, _carried, limits))
+            for query, own in groupby((hit for part in parts for hit in part), lambda hit: hit[0]):
+                out.writelines(_alleles(names[query], queries[query].size, own, genomes))
+        else:
+            heads = [b"%s\t%d" % (name, q.size) for name, q in zip(names, queries, strict=True)]
+            tails = [b" query=" + name if style == "fasta" else b"" for name in names]
+            printer = functools.partial(
+                as_fasta if style == "fasta" else as_paf, captions=Captions(heads, tails)
+            )
+            out.writelines(
+                part.data for part in counted(query_hits(roster, queries, printer, limits))
+            )
+    log.info("%s", tally.summary(printable(os.fsdecode(names[0])), "queries"))
+
+
+def _read_queries(path: str) -> tuple[list[bytes], list[Bytes]]:
+    """From FASTA, which may be gzipped. One without a name is known by its number."""
+    text = _read(path).removeprefix(b"\xef\xbb\xbf").replace(b"\r", b"\n").lstrip()
+    if not text.startswith(b">"):
+        raise GdcfsError(f"{path}: is not FASTA; begin each sequence with a line such as >gene")
+    names, queries = [], []
+    for number, record in enumerate(text[1:].split(b"\n>"), 1):
+        header, _, sequence = record.partition(b"\n")
+        names.append(escaped(name_of(header), _CONTROLS) or b"%d" % number)
+        where = f"{path}: {os.fsdecode(names[-1])}"
+        queries.append(query_letters(sequence, functools.partial(_refusal, where)))
+    return names, queries
+
+
+def _refusal(where: str, cause: str) -> GdcfsError:
+    return GdcfsError(f"{where} {cause}")
+
+
+def _read(path: str) -> bytes:
+    try:
+        data = sys.stdin.buffer.read() if path == "-" else Path(path).read_bytes()
+    except FileNotFoundError:
+        raise GdcfsError(f"{path}: no such file; give the queries as a FASTA file") from None
+    if not data.startswith(b"\x1f\x8b"):
+        return data
+    import gzip
+
+    try:
+        return gzip.decompress(data)
+    except (OSError, EOFError, zlib.error):
+        raise GdcfsError(f"{path}: its gzip data is damaged; copy it again") from None
+
+
+def _carried(found: Found) -> Iterator[list[_Carried]]:
+    """For each hit: its query, its letters in upper case, and then these fields."""
+    fields = ["genome", "low", "high", "matches", "length"]
+    for hits, letters in with_letters(found):
+        text, stops = letters.tobytes().upper(), (hits["stop"] - hits["start"]).cumsum().tolist()
+        sequences = (text[start:stop] for start, stop in zip([0, *stops], stops, strict=False))
+        queries = (hits["subject"] + found.subjects.start).tolist()
+        rows = zip(queries, sequences, hits[fields].tolist(), strict=True)
+        yield [(query, sequence, *rest) for query, sequence, rest in rows]
+
+
+def _alleles(
+    name: bytes, size: int, hits: Iterable[_Carried], genomes: list[bytes]
+) -> Iterator[bytes]:
+    """Those of one query, with the commonest first."""
+    carriers: dict[bytes, dict[int, None]] = {}
+    notes: dict[bytes, bytes] = {}
+    for _, sequence, genome, low, high, matches, length in hits:
+        if sequence not in carriers:
+            carriers[sequence] = {}
+            partial = b" partial=%d-%d" % (low + 1, high) if high - low < size else b""
+            notes[sequence] = b"identity=%.4f%s" % (matches / length, partial)
+        carriers[sequence][genome] = None
+    for number, sequence in enumerate(sorted(carriers, key=lambda each: -len(carriers[each])), 1):
+        own = [genomes[genome] for genome in carriers[sequence]]
+        fields = name, number, notes[sequence], len(own), b",".join(own)
+        yield b">%s_%d %s count=%d carriers=%s\n" % fields
+        yield wrapped(np.frombuffer(sequence.replace(b">", b"N"), np.uint8))
