@@ -149,3 +149,9 @@ def test_a_record_is_the_same_whether_searched_for_or_listed(tmp_path, build_her
         with open_store(tmp_path / "a.gdc") as store:
             found, searched = RecordFinder(store, 1).find(name), store.record_searches[1]
             assert searched and found == store.records(1).find(name), name
+
+
+def test_an_archive_is_a_collection_of_names(archive):
+    assert archive.reference == "ref.fa"
+    assert len(archive) == len(FILES) and list(archive) == archive.members()
+    assert "odd.fa" in archive and "odd" not in archive and 0 not in archive

@@ -12,8 +12,9 @@ from gdcfs.codec.kernel.declare import helper, inline
 from gdcfs.codec.query.distance import EQUAL, OWN_ONLY, THEIRS_ONLY
 from gdcfs.codec.query.tables import OWN_N, THEIR_N, Texts
 
-# Near minimap2's scores, but for a cheaper long gap. An unknown letter scores 0.
-_MATCH, _MISMATCH, _GAP_OPEN, _GAP_LETTER = 2, -4, -6, -1
+# Near those of minimap2 and MUMmer. An unknown letter scores 0.
+MATCH, MISMATCH, _GAP_OPEN, _GAP_LETTER = 2, -4, -6, -2
+_LONG_GAP_OPEN, _LONG_GAP_LETTER = -26, -1  # only `indel_score` knows of these
 _DROP = 20  # an extension without gaps ends when its score falls this far below its best
 _BAND = 12  # diagonals on each side of those that the two ends lie on
 LONGEST, MOST_UNEVEN = 1024, 64  # own letters, and by how many theirs may differ
@@ -41,7 +42,13 @@ def empty_band() -> Band:
 
 @inline
 def _score(own: int, theirs: int) -> int:
-    return _MATCH if own == theirs else 0 if own == OWN_N or theirs == THEIR_N else _MISMATCH
+    return MATCH if own == theirs else 0 if own == OWN_N or theirs == THEIR_N else MISMATCH
+
+
+@inline
+def indel_score(length: int) -> int:
+    score = max(_GAP_OPEN + _GAP_LETTER * length, _LONG_GAP_OPEN + _LONG_GAP_LETTER * length)
+    return score if length else 0
 
 
 @helper

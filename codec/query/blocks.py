@@ -2,13 +2,16 @@
 
 from typing import NamedTuple
 
-from gdcfs.codec.arrays import TableRow
+from gdcfs.codec.arrays import Ints, TableRow
 from gdcfs.codec.kernel.declare import helper, inline, state
 from gdcfs.codec.kernel.search import first_at_least
 from gdcfs.codec.kernel.simd import copy
 from gdcfs.codec.query.distance import Matrix
 from gdcfs.codec.query.letters import is_unknown_run
+from gdcfs.codec.query.memo import Memo
 from gdcfs.codec.query.tables import NEAR, OWN_N, THEIR_N, Blocks, Texts
+
+SEED_SLOT_BITS = 15
 
 
 class Bench(NamedTuple):
@@ -17,6 +20,8 @@ class Bench(NamedTuple):
     texts: Texts
     blocks: Blocks  # the first `Frame.count`, in order. The very last is for swapping.
     matrix: Matrix
+    memo: Memo
+    seeds: Ints  # a hash table of places in own letters
 
 
 @state
@@ -32,6 +37,7 @@ class Frame:
     stop: int
     record_start: int
     record_stop: int
+    needs_seeds: int  # whether a probe is tried only where it matches exactly, which is quicker
     count: int  # of the blocks
     limit: int  # ... beyond which no more are looked for,
     is_full: int  # ... and whether that has happened

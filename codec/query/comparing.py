@@ -13,7 +13,8 @@ from gdcfs.codec.query.blocks import (
     matched_in,
     remove,
 )
-from gdcfs.codec.query.extending import SHORTEST_PROBE, STEP_SLACK, Gap, align, poor_end
+from gdcfs.codec.query.extending import SHORTEST_PROBE, STEP_SLACK, align, poor_end
+from gdcfs.codec.query.memo import Gap
 from gdcfs.codec.query.tables import FEW, NEAR, Blocks, Chains, Subjects
 
 _SURE = 24  # matched letters: a block with fewer may be chance

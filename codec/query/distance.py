@@ -143,3 +143,12 @@ def anywhere(
         if edits < least:
             least, end = edits, start + column + 1
     return least, end
+
+
+@inline
+def next_moves(path: Bytes, moves: int) -> tuple[int, int]:
+    """The next of a path that has so many left, and how often it comes in a row."""
+    move, length = path[moves - 1], 1
+    while length < moves and path[moves - 1 - length] == move:
+        length += 1
+    return wide(move), length

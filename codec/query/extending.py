@@ -6,9 +6,9 @@ short stretch at a time, and kept only as far as they score well.
 
 import math
 
-from gdcfs.codec.arrays import Bytes, TableRow, wide
-from gdcfs.codec.kernel.declare import helper, inline, state
-from gdcfs.codec.query import distance
+from gdcfs.codec.arrays import TableRow, wide
+from gdcfs.codec.kernel.declare import helper, inline
+from gdcfs.codec.query import distance, memo, probing
 from gdcfs.codec.query.blocks import (
     Bench,
     Frame,
@@ -20,12 +20,14 @@ from gdcfs.codec.query.blocks import (
 )
 from gdcfs.codec.query.distance import EQUAL, OWN_ONLY, THEIRS_ONLY, UNEQUAL
 from gdcfs.codec.query.letters import count_of
-from gdcfs.codec.query.tables import FEW, NEAR, THEIR_N, Blocks
+from gdcfs.codec.query.memo import Gap
+from gdcfs.codec.query.tables import FEW, NEAR, OWN_N, Blocks
 
 # blastn's scores. Under them unrelated letters lose about 1 each, and 65% identity breaks even.
 _MATCH, _MISMATCH, _GAP_OPEN, _GAP_LETTER = 2, -3, -5, -2
 _UNALIGNED = -1  # for each letter of a stretch that no extension crossed
 _DROP = 80  # an extension ends when its score falls this far below its best
+_IMPASSABLE = _DROP // -_GAP_LETTER  # ... as it does in so many Ns
 _STEP = distance.MOST_ROWS  # their letters that are aligned at once
 STEP_SLACK = distance.MOST_COLUMNS - _STEP  # ... against so many more own ones
 
@@ -34,27 +36,40 @@ _BEYOND_CHANCE = 12  # equal letters in a row, where an alignment expects them
 
 _PROBE = 96  # their letters that are searched for at once
 SHORTEST_PROBE = 32
+_LEAST_FOUND = 28  # letters that match, in the poorest alignment of the shortest probe
 _SEARCH_BUDGET = 1_000_000  # the probes of one gap scan about so many letters in all
 _INDEL_COST = 3  # times the root of its length
-
-
-@state
-class Gap:
-    """Letters to be aligned. It narrows as that goes on."""
-
-    start: int
-    stop: int
-    low: int
-    high: int
-    from_start: int  # whether the two sides are known to correspond at that end
-    to_end: int
-    sought_low: int  # their letters that are searched for, if the ends do not lead to them
-    sought_high: int
 
 
 @helper
 def align(bench: Bench, frame: Frame, gap: Gap) -> None:
     """Add a gap's matches to the blocks."""
+    own, first = bench.texts.own, frame.count
+    if min(gap.high, gap.sought_high) - max(gap.low, gap.sought_low) < SHORTEST_PROBE:
+        _align_anew(bench, frame, gap)  # which takes no longer than looking it up
+        return
+    slot = memo.slot_of(own, gap)
+    found = memo.look_up(bench.memo, slot, own, gap)
+    if found == memo.NOT_FOUND:
+        _align_anew(bench, frame, gap)
+        if not frame.is_full:
+            memo.remember(bench.memo, slot, own, gap, bench.blocks[first : frame.count])
+        return
+    entry = bench.memo.numbers[found:]
+    for at in range(memo.HEAD, memo.HEAD + 3 * entry[memo.MATCHES], 3):
+        if _has_room(frame):
+            set_match(
+                bench.blocks[frame.count], gap.start + entry[at], entry[at + 1], entry[at + 2]
+            )
+            frame.count += 1
+
+
+@helper
+def _align_anew(bench: Bench, frame: Frame, whole: Gap) -> None:
+    gap = Gap()  # what is left of it
+    gap.start, gap.stop, gap.low, gap.high = whole.start, whole.stop, whole.low, whole.high
+    gap.from_start, gap.to_end = whole.from_start, whole.to_end
+    gap.sought_low, gap.sought_high = whole.sought_low, whole.sought_high
     blocks, head = bench.blocks, frame.count
     if gap.from_start:
         _forwards(bench, frame, gap.start, gap.stop, gap.low, gap.high)
@@ -74,9 +89,17 @@ def align(bench: Bench, frame: Frame, gap: Gap) -> None:
 def _find_islands(bench: Bench, frame: Frame, gap: Gap) -> None:
     blocks = bench.blocks
     at, stop = max(gap.low, gap.sought_low), min(gap.high, gap.sought_high)
+    if stop - at < SHORTEST_PROBE or _known(bench, gap.start, gap.stop) < _LEAST_FOUND:
+        return
     stride = max(_PROBE // 2, (stop - at) * (gap.stop - gap.start) // _SEARCH_BUDGET)
+    if frame.needs_seeds:
+        probing.note_seeds(bench, gap.start, gap.stop)
+        stride = _PROBE // 2
     while stop - at >= SHORTEST_PROBE and _has_room(frame):
-        start, low, length = _search(bench, at, min(_PROBE, stop - at), gap.start, gap.stop)
+        rows, start, end = min(_PROBE, stop - at), gap.start, gap.stop
+        if frame.needs_seeds:
+            start, end = probing.around_seed(bench, at, rows, start, end)
+        start, low, length = probing.search(bench, at, rows, start, end)
         if length:
             first = frame.count
             _backwards(bench, frame, gap.start, start, gap.low, low)
@@ -99,6 +122,11 @@ def _cost(gap: Gap, first: TableRow, last: TableRow) -> float:
     if gap.from_start and gap.to_end:
         return _INDEL_COST * math.sqrt(min(before, after))
     return _INDEL_COST * math.sqrt(before * gap.from_start + after * gap.to_end)
+
+
+@inline
+def _known(bench: Bench, start: int, stop: int) -> int:
+    return stop - start - count_of(bench.texts.own, start, stop, OWN_N)
 
 
 @inline
@@ -125,6 +153,9 @@ def _extend(
 ) -> None:
     """Add the best alignment that begins with these two letters, and has at most so many."""
     while own > 0 and theirs > 0 and _has_room(frame):
+        first = start if step > 0 else start + 1 - _IMPASSABLE
+        if own >= _IMPASSABLE and not _known(bench, first, first + _IMPASSABLE):
+            break
         rows = min(_STEP, own, theirs)
         columns = min(rows + STEP_SLACK, own)
         columns, _ = distance.from_corner(
@@ -146,7 +177,7 @@ def _take_best_start(
     score = best = own = theirs = best_own = best_theirs = 0
     count = frame.count
     while moves and score >= best - _DROP:
-        move, length = _next_moves(bench.matrix.path, moves)
+        move, length = distance.next_moves(bench.matrix.path, moves)
         moves -= length
         if move == EQUAL:
             first = 0 if step > 0 else length - 1
@@ -161,44 +192,6 @@ def _take_best_start(
         if score > best:
             best, best_own, best_theirs, frame.count = score, own, theirs, count
     return best_own, best_theirs
-
-
-@inline
-def _next_moves(path: Bytes, moves: int) -> tuple[int, int]:
-    """The next of a path that has so many left, and how often it comes in a row."""
-    move, length = path[moves - 1], 1
-    while length < moves and path[moves - 1 - length] == move:
-        length += 1
-    return wide(move), length
-
-
-@helper
-def _search(bench: Bench, low: int, rows: int, start: int, stop: int) -> tuple[int, int, int]:
-    """The longest exact match in a probe's best alignment, if that is too good for chance."""
-    texts, matrix = bench.texts, bench.matrix
-    # In 100,000 random letters, the nearest to a probe of 32 is about 7 edits away; of 96, 35.
-    most = (rows - 20) // 3
-    if stop - start < rows - most or count_of(texts.theirs, low, low + rows, THEIR_N) > most:
-        return 0, 0, 0
-    edits, end = distance.anywhere(texts, matrix, low, rows, start, stop)
-    if edits > most:
-        return 0, 0, 0
-    columns = min(rows + edits, end - start)
-    _, columns = distance.from_corner(
-        texts, matrix, low + rows - 1, rows, end - 1, columns, wide(-1)
-    )
-    start = end - columns
-    distance.from_corner(texts, matrix, low, rows, start, columns, wide(1))
-    moves = distance.trace(texts, matrix, low, rows, start, columns, wide(1))
-    longest = start, low, wide(0)
-    while moves:
-        move, length = _next_moves(matrix.path, moves)
-        moves -= length
-        if move == EQUAL and length > longest[2]:
-            longest = start, low, length
-        start += length * (move != THEIRS_ONLY)
-        low += length * (move != OWN_ONLY)
-    return longest
 
 
 @helper

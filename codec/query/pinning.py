@@ -1,21 +1,20 @@
 """From a guide to a true alignment, in which every letter has been looked at.
 
 Long exact matches along the guide are *pins*, and are taken as they are. What lies between two of
-them is aligned afresh. Then each indel is moved as far left as it will go.
+them is aligned afresh.
 """
 
 from typing import NamedTuple
 
 from gdcfs.codec.arrays import TableRow, wide
 from gdcfs.codec.kernel.declare import helper, inline, state
-from gdcfs.codec.kernel.simd import copy
 from gdcfs.codec.query import affine
 from gdcfs.codec.query.affine import Band, align_ends, straight_on
 from gdcfs.codec.query.blocks import Frame
 from gdcfs.codec.query.distance import EQUAL, OWN_ONLY, THEIRS_ONLY
-from gdcfs.codec.query.letters import count_of, equal_prefix
+from gdcfs.codec.query.indels import settle_indels
+from gdcfs.codec.query.letters import equal_prefix
 from gdcfs.codec.query.tables import (
-    FEW,
     INDEL,
     MASKED,
     NEAR,
@@ -26,10 +25,13 @@ from gdcfs.codec.query.tables import (
     Texts,
 )
 
+# These were tuned for agreement with minimap2 and MUMmer, on bacteria.
 _PIN = 12  # equal letters in a row
 _FAR, _FAR_PIN = 200, 4  # so many letters after the last pin, a shorter one will do
 # Two substitutions cost less than two indels, and so does one in every four letters.
 _PLAIN_CHANGES, _LETTERS_PER_CHANGE = 2, 4
+_UNRELATED = -80  # the score of about 60 unrelated letters; other aligners cross as many
+_BESIDE_INDEL = 16  # unrelated letters that pass as substitutions beside a long one
 _MOST_RUNS_OF_A_GAP = affine.LONGEST + 4
 
 
@@ -71,7 +73,7 @@ def pin(sheet: Sheet, frame: Frame, place: TableRow, guide: Runs, pen: Pen) -> b
             done += length + 1
     if not _bridge(sheet, frame, pen, place.stop, place.high):
         return False
-    _move_indels_left(sheet, frame, pen)
+    pen.count = pen.first + settle_indels(sheet.texts, frame, sheet.runs[pen.first : pen.count])
     return True
 
 
@@ -118,7 +120,7 @@ def _align_gap(sheet: Sheet, frame: Frame, pen: Pen, own: int, theirs: int) -> N
     elif not _add_best(sheet, pen, own, theirs):
         ahead = straight_on(sheet.texts, pen.start, pen.low, min(own, theirs), wide(1))
         back = straight_on(sheet.texts, start - 1, low - 1, min(own, theirs) - ahead, wide(-1))
-        is_indel = min(own, theirs) - ahead - back <= NEAR
+        is_indel = min(own, theirs) - ahead - back <= _BESIDE_INDEL
         _go_on(sheet.runs, pen, ahead)
         _open_run(sheet.runs, pen, start - back, low - back, INDEL if is_indel else UNALIGNED)
         _go_on(sheet.runs, pen, back)
@@ -156,7 +158,7 @@ def _add_best(sheet: Sheet, pen: Pen, own: int, theirs: int) -> bool:
     if own > affine.LONGEST or abs(own - theirs) > affine.MOST_UNEVEN:
         return False
     score, moves = align_ends(sheet.texts, sheet.band, pen.start, own, pen.low, theirs)
-    if min(own, theirs) > NEAR and score + abs(own - theirs) < -NEAR // 2:
+    if min(own, theirs) > NEAR and score - affine.indel_score(abs(own - theirs)) < _UNRELATED:
         return False
     start, low = pen.start, pen.low
     for index in range(moves - 1, -1, -1):
@@ -168,72 +170,3 @@ def _add_best(sheet: Sheet, pen: Pen, own: int, theirs: int) -> bool:
         elif not index or sheet.band.path[index - 1] == EQUAL:
             _open_run(sheet.runs, pen, start, low, INDEL)
     return True
-
-
-@helper
-def _move_indels_left(sheet: Sheet, frame: Frame, pen: Pen) -> None:
-    """One that reaches the gap before it joins that gap."""
-    runs, last = sheet.runs, pen.first
-    for number in range(pen.first + 1, pen.count):
-        run = runs[number]
-        while True:
-            before = runs[last]
-            if run.gap == INDEL:
-                _move_left(sheet.texts, frame, before, run, wide(last == pen.first))
-            if before.length or last == pen.first:
-                break
-            run.gap = INDEL if before.gap == run.gap == INDEL else UNALIGNED
-            last -= 1
-        if run.gap == INDEL and run.start - before.start == run.low - before.low:
-            before.length = run.start + run.length - before.start
-        else:
-            last += 1
-            copy(runs, last, runs, number, 1)
-    pen.count = last + 1
-
-
-@inline
-def _move_left(texts: Texts, frame: Frame, before: TableRow, run: TableRow, kept: int) -> None:
-    """Move the indel between two runs, but leave the first `kept` letters."""
-    own, theirs = texts
-    if _is_doubtful(texts, frame, before, run):
-        run.gap = UNALIGNED
-        return
-    while min(_gap(before, run)) and own[run.start - 1] == theirs[run.low - 1]:
-        _lengthen_back(run)
-    while min(_gap(before, run)) and (
-        own[before.start + before.length] == theirs[before.low + before.length]
-    ):
-        before.length += 1
-    inserted, deleted = _gap(before, run)
-    if (inserted > 0) == (deleted > 0):
-        return
-    while before.length > kept:
-        last = own[run.start - 1] if inserted else theirs[run.low - 1]
-        if last != theirs[before.low + before.length - 1]:
-            break
-        before.length -= 1
-        _lengthen_back(run)
-    if _is_doubtful(texts, frame, before, run):
-        run.gap = UNALIGNED
-
-
-@inline
-def _gap(before: TableRow, run: TableRow) -> tuple[int, int]:
-    return run.start - before.start - before.length, run.low - before.low - before.length
-
-
-@inline
-def _lengthen_back(run: TableRow) -> None:
-    run.start, run.low, run.length = run.start - 1, run.low - 1, run.length + 1
-
-
-@helper
-def _is_doubtful(texts: Texts, frame: Frame, before: TableRow, run: TableRow) -> bool:
-    """Whether an indel is at an N. Nobody knows how many letters those stand for."""
-    start, stop = before.start + before.length - FEW, run.start + FEW
-    unknown = count_of(texts.own, max(start, frame.start), min(stop, frame.stop), OWN_N)
-    for edge in before.low + before.length, run.low:
-        low, high = max(edge - FEW, frame.begin), min(edge + FEW, frame.end)
-        unknown += count_of(texts.theirs, low, high, THEIR_N)
-    return unknown > 0

@@ -7,9 +7,10 @@ import numpy as np
 from gdcfs.codec.arrays import Bytes, TableRow
 from gdcfs.codec.kernel.declare import helper, inline, kernel, state
 from gdcfs.codec.query import distance
-from gdcfs.codec.query.blocks import Bench, Frame, own_unknown, set_frame
+from gdcfs.codec.query.blocks import SEED_SLOT_BITS, Bench, Frame, own_unknown, set_frame
 from gdcfs.codec.query.chains import Links
 from gdcfs.codec.query.comparing import complete, settle_ends
+from gdcfs.codec.query.memo import Memo
 from gdcfs.codec.query.projecting import LOSS, Losses, project, project_whole
 from gdcfs.codec.query.tables import (
     BLOCK,
@@ -29,7 +30,7 @@ from gdcfs.codec.query.tables import (
 _FIRST_BLOCKS = 1 << 12
 _SPARE_BLOCKS = 2 * distance.MOST_ROWS  # more than are added between two looks at the room
 _DONE, _NO_BLOCKS, _NO_PLACES, _NO_RUNS = range(4)
-_FRAYED = 100  # letters at the end of a contig that often belong to a repeat or are in error
+_FRAYED = 200  # letters at the end of a contig that often belong to a repeat or are in error
 
 
 class Task(NamedTuple):
@@ -45,7 +46,7 @@ class _Filled:
     runs: int
 
 
-def place_chains(task: Task, chains: Chains, texts: Texts) -> Alignments:
+def place_chains(task: Task, chains: Chains, texts: Texts, memo: Memo) -> Alignments:
     """The chains of one genome and subject come best first.
 
     The runs are only a guide: they may overlap, stick out, or leave related letters unaligned.
@@ -53,8 +54,9 @@ def place_chains(task: Task, chains: Chains, texts: Texts) -> Alignments:
     blocks = np.empty(_FIRST_BLOCKS, BLOCK)
     places, runs = np.empty(2 * chains.size + 1, PLACE), np.empty(8 * chains.size + 1, RUN)
     filled, matrix = (0, 0, 0), distance.empty_matrix()
+    seeds = np.zeros(1 << SEED_SLOT_BITS, np.int64)
     while True:
-        bench, losses = Bench(texts, blocks, matrix), np.empty(blocks.size, LOSS)
+        bench, losses = Bench(texts, blocks, matrix, memo, seeds), np.empty(blocks.size, LOSS)
         result = _place(task, chains, bench, losses, *filled, Alignments(places, runs))
         status, filled = result[0], result[1:]
         if status == _DONE:
@@ -105,6 +107,13 @@ def _place_chain(
 
     frame = Frame()
     set_frame(frame, chain, subject)
+    if (
+        is_scrap
+        and task.purpose == ROWS
+        and _is_stray(bench.texts, frame, chain, subject, head, tail)
+    ):
+        return _DONE
+    frame.needs_seeds = task.purpose != LOCUS
     frame.limit = bench.blocks.size - (chain.stop_block - chain.first_block) - _SPARE_BLOCKS
     if frame.limit < 0:
         return _NO_BLOCKS
@@ -118,7 +127,7 @@ def _place_chain(
         return _NO_RUNS
     if task.purpose == ROWS:
         project_whole(bench, frame, places[0])
-        count = 0 if is_scrap and _is_stray(bench.texts, frame, subject, places[0]) else 1
+        count = 1
     else:
         count = project(bench, frame, losses, places)
     if frame.is_full:
@@ -140,15 +149,16 @@ def _is_minor(subject: TableRow, low: int, high: int) -> bool:
 
 
 @helper
-def _is_stray(texts: Texts, frame: Frame, subject: TableRow, place: TableRow) -> bool:
-    """Whether a short alignment is of little of the subject, and lies amid other sequence."""
-    if not _is_minor(subject, place.low - subject.shift, place.high - subject.shift):
-        return False
-    before = min(place.start - frame.record_start, place.low - frame.begin)
-    after = min(frame.record_stop - place.stop, frame.end - place.high)
+def _is_stray(
+    texts: Texts, frame: Frame, chain: TableRow, subject: TableRow, head: TableRow, tail: TableRow
+) -> bool:
+    """Whether a chain lies amid other sequence, rather than between the ends of records or Ns."""
+    start, stop = head.start + chain.shift, tail.stop + chain.shift
+    before = min(start - frame.record_start, head.low)
+    after = min(frame.record_stop - stop, subject.size - tail.high)
     return not (
-        (before <= _FRAYED or own_unknown(texts, frame, place.start - 2 * NEAR, place.start))
-        and (after <= _FRAYED or own_unknown(texts, frame, place.stop, place.stop + 2 * NEAR))
+        (before <= _FRAYED or own_unknown(texts, frame, start - 2 * NEAR, start))
+        and (after <= _FRAYED or own_unknown(texts, frame, stop, stop + 2 * NEAR))
     )
 
 

@@ -66,7 +66,7 @@ def claim_letters(canvas: Canvas, aligned: Alignments, texts: Texts, insertions:
                         row, first, texts, place, run, following, insertions.size > 0
                     )
                 is_inside = length > 0 and 0 <= column + length - 1 < row.size
-                if insertions.size and own and (is_indel or not theirs) and is_inside:
+                if insertions.size and own and not theirs and is_inside:
                     length -= 1
                     _claim_before_insertion(row, column + length, texts.own[run.start + length])
                     insertion = insertions[count]

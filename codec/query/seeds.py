@@ -1,4 +1,4 @@
-"""Looking for query sequences in many letters: exact seeds, extended without gaps."""
+"""Looking for query sequences in many letters: seeds, extended without gaps."""
 
 from typing import Annotated, NamedTuple
 
@@ -13,7 +13,8 @@ from gdcfs.codec.query.tables import OWN_N, THEIR_N, grown
 BORDER = 0  # the byte before and after each sequence, on either side
 MATCH, MISMATCH = 2, -3  # blastn's scores
 _DROP = 24  # an extension ends when its score falls this far below its best
-_SHORTEST_SEED = 12
+# A seed skips one letter, which finds more than as many letters in a row do.
+_SHORTEST_SEED, _SKIPPED = 13, 6
 _SLOTS_PER_SEED_BITS = 4
 _MOST_COPIES = 16  # of a seed in one query; a tandem repeat needs no more to be found
 _DIAGONALS = 1 << 14  # that are remembered, so that each stretch is extended once
@@ -30,14 +31,14 @@ class Seeds(NamedTuple):
     heads: Ints32  # a hash table: where the last seed of each slot ends in `text`, or 0
     links: Ints32  # ... and the one before each
     values: Ints
-    size: int  # of a seed
+    size: int  # of a seed, with the letter that it skips
     bits: int  # of a slot's number
 
 
 def index_queries(text: Bytes) -> Seeds:
     """Seeds are long enough for chance to match one letter in some dozens."""
     bits = max(text.size.bit_length() + _SLOTS_PER_SEED_BITS - 1, 16)
-    size = max(_SHORTEST_SEED, (text.size.bit_length() + 6) // 2)
+    size = max(_SHORTEST_SEED, (text.size.bit_length() + 8) // 2)
     heads, links = np.zeros(1 << bits, np.int32), np.empty(text.size, np.int32)
     seeds = Seeds(text, heads, links, np.empty(text.size, np.int64), size, bits)
     _enter(seeds)
@@ -60,14 +61,21 @@ def _slot(seeds: Seeds, value: int) -> int:
     return shift_right(mix(value, 1), 64 - seeds.bits)
 
 
+@inline
+def _seed(seeds: Seeds, codes: int) -> int:
+    """From the codes of the latest letters, of which the last is lowest."""
+    return codes & ((1 << (2 * seeds.size)) - 1) & ~(3 << (2 * _SKIPPED))
+
+
 @kernel
 def _enter(seeds: Seeds) -> None:
-    value = known = query = 0
+    codes = known = query = 0
     for at in range(seeds.text.size):
         letter = wide(seeds.text[at])
         query = at if letter == BORDER else query
         known = 0 if letter in (BORDER, THEIR_N) else known + 1
-        value = ((value << 2) | code_of(letter)) & ((1 << (2 * seeds.size)) - 1)
+        codes = (codes << 2) | code_of(letter)
+        value = _seed(seeds, codes)
         if known >= seeds.size:
             slot = _slot(seeds, value)
             earlier, copies = seeds.heads[slot], 0
@@ -90,12 +98,12 @@ def _scan(
     out: Likenesses,
 ) -> tuple[int, int]:
     """Returns the letter to go on from if `out` is full, or else their size; and the count."""
-    value = known = 0
-    mask = (1 << (2 * seeds.size)) - 1
+    codes = known = 0
     for at in range(max(first - seeds.size + 1, 0), letters.size):
         letter = wide(letters[at])
         known = 0 if letter in (BORDER, OWN_N) else known + 1
-        value = ((value << 2) | code_of(letter)) & mask
+        codes = (codes << 2) | code_of(letter)
+        value = _seed(seeds, codes)
         query_at, before = wide(seeds.heads[np.uint64(_slot(seeds, value))]), count
         while query_at and known >= seeds.size:
             if seeds.values[query_at] == value:

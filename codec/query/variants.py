@@ -11,8 +11,8 @@ from gdcfs.codec.query.rows import DELETED, INSERTION_FOLLOWS, UNCLAIMED, Canvas
 from gdcfs.codec.query.tables import THEIR_N
 
 # In the order that they take at one position, which is that in which they can be applied.
-SUBSTITUTION, REPLACEMENT, INSERTED, DELETION = range(4)
-UNFINISHED = 4  # a deletion that goes on beyond the last column
+SUBSTITUTION, INSERTED, DELETION = range(3)
+UNFINISHED = 3  # a deletion that goes on beyond the last column
 
 VARIANT = np.dtype(
     [
@@ -156,14 +156,11 @@ def _add_indel(
             _add(column, UNFINISHED, deleted + 1, wide(0), wide(0), filled, out)
         return
     is_sound = _is_letter(row[stop]) and length >= 0 and theirs[at] != THEIR_N
-    if is_sound and length and deleted:
-        _add(column + 1, REPLACEMENT, deleted, start, length, filled, out)
-        return
     last = out.text[start + length - 1] if length > 0 else theirs[stop - 1]
     is_sound = is_sound and (last != theirs[at] or subject.first + at == 0)
     if not deleted:
         _add(column, INSERTED, wide(1), start, length * is_sound, filled, out)
-    elif is_sound:
+    elif is_sound and not length:
         _add(column, DELETION, deleted + 1, wide(0), wide(0), filled, out)
 
 

@@ -24,7 +24,6 @@ from gdcfs.codec.query.printing import (
 )
 from gdcfs.codec.query.tables import Subjects
 from gdcfs.codec.query.variants import (
-    DELETION,
     INSERTED,
     SUBSTITUTION,
     Blanks,
@@ -164,11 +163,10 @@ def _put_alleles(
     for allele in range(count):
         variant = variants[site.alleles[allele]]
         to = put_byte(out, to, _COMMA if allele else TAB)
-        if head.kind in (INSERTED, DELETION):
-            to = put_byte(out, to, reference.letters[at])
         if head.kind == SUBSTITUTION:
             to = put_byte(out, to, variant.text)
         else:
+            to = put_byte(out, to, reference.letters[at])
             to = put_text(out, to, text[variant.text : variant.text + variant.length])
     return to
 

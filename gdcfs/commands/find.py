@@ -97,10 +97,13 @@ def _read(path: str) -> bytes:
 
 
 def _carried(found: Found) -> Iterator[list[_Carried]]:
-    """For each hit: its query, its letters in upper case, and then these fields."""
+    """For each hit: its query, its letters as upper-case DNA, and then these fields."""
     fields = ["genome", "low", "high", "matches", "length"]
     for hits, letters in with_letters(found):
-        text, stops = letters.tobytes().upper(), (hits["stop"] - hits["start"]).cumsum().tolist()
+        text, stops = (
+            letters.tobytes().upper().replace(b"U", b"T"),
+            (hits["stop"] - hits["start"]).cumsum().tolist(),
+        )
         sequences = (text[start:stop] for start, stop in zip([0, *stops], stops, strict=False))
         queries = (hits["subject"] + found.subjects.start).tolist()
         rows = zip(queries, sequences, hits[fields].tolist(), strict=True)

@@ -4,6 +4,7 @@ A *task* is a batch of subjects and a range of genomes. Its work is done in a fe
 so tasks run on threads, and its size bounds the memory that a query takes.
 """
 
+import threading
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import closing
 from itertools import chain, islice
@@ -13,6 +14,7 @@ import numpy as np
 
 from gdcfs.codec.arrays import Ints
 from gdcfs.codec.query.letters import flip_each, simplify
+from gdcfs.codec.query.memo import Memo, empty_memo
 from gdcfs.codec.query.placing import Task, place_chains
 from gdcfs.codec.query.refining import refine
 from gdcfs.codec.query.tables import OWN_N, SEARCH, Alignments, Chains, Texts
@@ -28,6 +30,7 @@ R = TypeVar("R")
 TASK_LETTERS = 1 << 23  # in all its genomes: enough for Python's share of the time to be small
 _CHANCE = 64  # chains that match fewer letters may be chance
 _CHANCE_IN_SEARCH = 20  # ... where chance was weeded out among the seeds
+_this_thread = threading.local()
 
 
 class Load(NamedTuple):
@@ -59,10 +62,17 @@ def align(
         flip_each(own, to[starts < 0], (to + lengths)[starts < 0])
         chains["shift"] = (to - starts)[stretch_of]
         texts = Texts(own, batch.letters)
-        aligned = place_chains(task, chains, texts)
+        aligned = place_chains(task, chains, texts, _memo_for(batch))
         if min_identity is not None:
             aligned = refine(aligned, batch.table, chains, texts, purpose, min_identity)
         yield Load(chains, texts, aligned)
+
+
+def _memo_for(batch: Batch) -> Memo:
+    """A thread keeps one for as long as its tasks have the same subjects."""
+    if getattr(_this_thread, "token", None) is not batch.token:
+        _this_thread.token, _this_thread.memo = batch.token, empty_memo()
+    return _this_thread.memo
 
 
 def _merged(starts: Ints, stops: Ints) -> tuple[Ints, Ints, Ints]:

@@ -55,6 +55,7 @@ class Batch:
         simplify(self.letters, THEIR_N)
         self.sought = Sought.of(_numbered([subject.segments for subject in subjects]))
         self.anchors = _numbered([subject.anchors for subject in subjects])
+        self.token = object()  # stands for it, without keeping it alive
         self._users: dict[int, Bytes] = {}
         self.nbytes = self.letters.nbytes + table.nbytes + 2 * self.sought.segments.nbytes
 

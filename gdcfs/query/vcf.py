@@ -87,11 +87,7 @@ def merged(regions: Sequence[Region]) -> list[Region]:
 
 
 def _stage(roster: Roster, windows: list[Region], margin: int) -> _Stage:
-    """A window's rows begin a column early, as a replacement is told from the letter before it."""
-    wide = [
-        each._replace(start=max(each.start - 1, 0), stop=min(each.stop + margin, each.record.bases))
-        for each in windows
-    ]
+    wide = [each._replace(stop=min(each.stop + margin, each.record.bases)) for each in windows]
     ranges = genome_ranges(roster, sum(map(rows.cost, wide)))
     return _Stage(windows, rows.batch_of(roster.store, wide), ranges)
 

@@ -5,6 +5,7 @@ import random
 
 import pytest
 from support import DATA, build, fasta, genome, mutate, reverse_complement, run
+from support.paf import checked_lines
 
 import gdcfs
 
@@ -294,3 +295,71 @@ def test_a_short_stretch_is_found_in_the_window_that_it_moved_to(tmp_path):
     assert json.loads(run("gdcfs", "info", "--json", path).stdout)["window_width"] < 2_000_000
     [hit] = hits_of(path, f"c:{LOW + 1}-{LOW + 200}", "moved.fa")
     assert (hit.start, hit.stop, hit.partial) == (2_999_800, 3_000_000, False)
+
+
+def test_paf_has_the_same_hits_with_true_alignments(path):
+    with gdcfs.Archive(path) as archive:
+        for region in REGION, "gapped:9001-40000", "gapped:1-1000":
+            paf = run("gdcfs", "locus", path, region, "--paf").stdout
+            lines = checked_lines(paf, archive, {b"chr": R, b"gapped": GAPPED})
+            assert [(*line[4:8], line.strand, line.low, line.high) for line in lines] == [
+                (*hit[:5], *hit[6:8]) for hit in archive.locus(region)
+            ]
+
+
+def test_a_least_identity_leaves_hits_out(path):
+    flags = "--members", "diverged.fa", "--members", "first-changed.fa", "--min-identity"
+    assert run("gdcfs", "locus", path, REGION, *flags, "0.8").stdout.count(b">") == 2
+    assert run("gdcfs", "locus", path, REGION, *flags, "0.81").stdout.count(b">") == 1
+
+
+def test_many_regions_come_in_the_order_given(path, tmp_path):
+    bed = tmp_path / "a.bed"
+    bed.write_bytes(
+        b"\xef\xbb\xbftrack name=x\r\n# note\r\nchr\t900\t990\tan exon\r\n\r\nchr 800 850"
+    )
+    done = run("gdcfs", "locus", path, "--members", "shifted.fa", REGION, "--bed", bed)
+    assert done.stdout == fasta(
+        {
+            b"shifted.fa|c:19301-21300 strand=+": GENE,
+            b"shifted.fa|c:201-290 strand=+ region=an%20exon": R[900:990],
+            b"shifted.fa|c:101-150 strand=+": R[800:850],
+        }
+    )
+    assert b"3 regions in 1 members: 3 of 3 pairs are whole" in done.stderr
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        (b"# nothing\n", b"has no regions"),
+        (b"chr\t1\t9\nchr\t-1\t9\n", b"line 2 is not BED"),
+        (b"chr\t9\t9\n", b"line 1: 9 to 9 is empty"),
+        (b"chr2\t1\t9\n", b"no record named 'chr2'"),
+    ],
+)
+def test_a_bad_bed_file_is_refused_before_any_output(path, text, cause):
+    done = run("gdcfs", "locus", path, "--aligned", "--bed", "-", input=text)
+    assert (done.returncode, done.stdout) == (1, b"") and cause in done.stderr
+
+
+def test_a_region_of_any_member_is_lifted_to_the_others(path):
+    def lifted(member, region, *others):
+        flags = (f"--members={other}" for other in others)
+        paf = run("gdcfs", "locus", path, region, "--from", member, "--paf", *flags).stdout
+        return [" ".join(line.split()[:9]) for line in paf.decode().splitlines()]
+
+    assert lifted("turned.fa", "c:38001-40000", "ref.fa") == [
+        "c 60000 38000 40000 - ref.fa|chr 60000 20000 22000"
+    ]
+    assert lifted("novel-inside.fa", "c:22001-22500", "ref.fa", "replaced.fa") == [
+        "c 69000 22000 22500 + replaced.fa|c 65000 20000 20500"
+    ]
+    assert lifted("spaced |.fa", "c:20001-22000", "shifted.fa") == [
+        "c 60000 20000 22000 + shifted.fa|c 59300 19300 21300"
+    ]
+
+
+def test_each_record_can_be_counted_as_a_genome(path):
+    done = run("gdcfs", "locus", path, REGION, "--per-record", "--members", "overlapping.fa")
+    assert b"1 of 3 records have it whole, 1 in part, and 1 lack it" in done.stderr

@@ -24,7 +24,7 @@ from gdcfs.tools.bench.report import Seconds, Table, percentile
 from gdcfs.tools.bench.running import output_of
 
 _SLACK = 32  # bases by which two aligners may well differ
-_GENE = re.compile(r"(?=(ATG(?:(?!TAA|TAG|TGA)[ACGT]{3}){200,}(?:TAA|TAG|TGA)))")
+GENE = re.compile(r"(?=(ATG(?:(?!TAA|TAG|TGA)[ACGT]{3}){200,}(?:TAA|TAG|TGA)))")
 _BLASTN = "blastn -task blastn -word_size 14 -dust no -evalue 1e-6 -max_target_seqs 1000000"
 _FIELDS = "6 qseqid sseqid qstart qend sstart send pident"
 
@@ -68,7 +68,7 @@ def genes(archive: Archive, count: int) -> list[Question]:
     reference = archive.members()[0]
     starts: dict[tuple[str, int], int] = {}
     for record in archive.records(reference):
-        for found in _GENE.finditer(archive.fetch(reference, record.name).upper()):
+        for found in GENE.finditer(archive.fetch(reference, record.name).upper()):
             starts.setdefault((record.name, found.end(1)), found.start())
     frames = [Question(name, start, stop) for (name, stop), start in starts.items()]
     return random.Random(1).sample(frames, min(count, len(frames)))
