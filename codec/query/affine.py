@@ -34,7 +34,8 @@ class Band(NamedTuple):
 
 def empty_band() -> Band:
     return Band(
-        *np.empty((2, _WIDEST + 1), np.int64),
+        np.empty(_WIDEST + 1, np.int64),
+        np.empty(_WIDEST + 1, np.int64),
         np.empty((LONGEST + 1) * _WIDEST, np.uint8),
         np.empty(2 * LONGEST + MOST_UNEVEN, np.uint8),
     )

@@ -30,12 +30,10 @@ class Matrix(NamedTuple):
 
 
 def empty_matrix() -> Matrix:
-    return Matrix(
-        np.empty(_CODES * _WORDS, np.int64),
-        *np.empty((2, _WORDS), np.int64),
-        *np.empty((2, MOST_COLUMNS * _WORDS), np.int64),
-        np.empty(MOST_ROWS + MOST_COLUMNS, np.uint8),
-    )
+    plus, minus = np.empty((2, _WORDS), np.int64)
+    from_above, from_left = np.empty((2, MOST_COLUMNS * _WORDS), np.int64)
+    path = np.empty(MOST_ROWS + MOST_COLUMNS, np.uint8)
+    return Matrix(np.empty(_CODES * _WORDS, np.int64), plus, minus, from_above, from_left, path)
 
 
 @inline

@@ -114,8 +114,9 @@ def _gap(run: TableRow, following: TableRow) -> tuple[int, int]:
 
 
 @inline
-def _merged(cell: int, claim: int) -> int:
-    return claim if (cell == UNCLAIMED) | (cell == claim) else np.uint8(THEIR_N)  # type: ignore[return-value]
+def _merged(cell: np.uint8, claim: np.uint8) -> np.uint8:
+    """In bytes, so that a loop over it takes 32 at a time."""
+    return claim if (cell == UNCLAIMED) | (cell == claim) else np.uint8(THEIR_N)
 
 
 @helper

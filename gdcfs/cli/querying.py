@@ -64,6 +64,7 @@ def _add_find(commands: Commands) -> None:
         ("alleles", "print each distinct sequence once, with the genomes that carry it"),
     ):
         style.add_argument(f"--{name}", dest="style", action="store_const", const=name, help=what)
+    find.set_defaults(style="paf")
     find.add_argument(
         "--min-coverage",
         metavar="SHARE",
@@ -160,8 +161,7 @@ def _find(arguments: Arguments) -> None:
     from gdcfs.commands.find import find
 
     with open_archive(arguments) as store:
-        style = arguments.style or "paf"
-        find(store, arguments.queries, _wanted(arguments), arguments.min_coverage, style)
+        find(store, arguments.queries, _wanted(arguments), arguments.min_coverage, arguments.style)
 
 
 def _vcf(arguments: Arguments) -> None:

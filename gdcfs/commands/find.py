@@ -31,7 +31,7 @@ log = logging.getLogger("gdcfs")
 T = TypeVar("T")
 Style = Literal["paf", "fasta", "alleles"]
 _CONTROLS, _COMMA = re.compile(rb"[\x00-\x1f\x7f]"), re.compile(rb",")
-_Carried = tuple[int, bytes, int, int, int, int, int]  # see `_carried`
+_Carried = tuple[int, bytes, tuple[int, ...]]  # see `_carried`
 
 
 def find(store: Store, path: str, wanted: Wanted, min_coverage: float, style: Style) -> None:
@@ -107,7 +107,7 @@ def _carried(found: Found) -> Iterator[list[_Carried]]:
         sequences = (text[start:stop] for start, stop in zip([0, *stops], stops, strict=False))
         queries = (hits["subject"] + found.subjects.start).tolist()
         rows = zip(queries, sequences, hits[fields].tolist(), strict=True)
-        yield [(query, sequence, *rest) for query, sequence, rest in rows]
+        yield list(rows)
 
 
 def _alleles(
@@ -116,7 +116,7 @@ def _alleles(
     """Those of one query, with the commonest first."""
     carriers: dict[bytes, dict[int, None]] = {}
     notes: dict[bytes, bytes] = {}
-    for _, sequence, genome, low, high, matches, length in hits:
+    for _, sequence, (genome, low, high, matches, length) in hits:
         if sequence not in carriers:
             carriers[sequence] = {}
             partial = b" partial=%d-%d" % (low + 1, high) if high - low < size else b""

@@ -1,7 +1,7 @@
 """`gdcfs vcf`."""
 
 import os
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, closing, contextmanager
 from pathlib import Path
 from typing import BinaryIO
@@ -27,7 +27,7 @@ def write_vcf(store: Store, texts: Sequence[str], wanted: Wanted, output: str) -
         raise GdcfsError(f"{store.path}: none of those members has DNA; choose others")
     with ExitStack() as stack:
         out = stack.enter_context(_opened(output))
-        write = out.write
+        write: Callable[[bytes | memoryview], object] = out.write
         if output.endswith((".gz", ".bgz")):
             from gdcfs.bgzf import BgzfWriter
 
@@ -36,7 +36,7 @@ def write_vcf(store: Store, texts: Sequence[str], wanted: Wanted, output: str) -
         total = roster.size * sum(region.stop - region.start for region in regions)
         tick = stack.enter_context(progress(total))
         for text, bases in vcf(roster, regions, wanted.identity):
-            write(memoryview(text))
+            write(text)
             tick(roster.size * bases)
 
 

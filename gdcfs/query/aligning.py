@@ -17,10 +17,11 @@ from gdcfs.codec.query.letters import flip_each, simplify
 from gdcfs.codec.query.memo import Memo, empty_memo
 from gdcfs.codec.query.placing import Task, place_chains
 from gdcfs.codec.query.refining import refine
-from gdcfs.codec.query.tables import OWN_N, SEARCH, Alignments, Chains, Texts
+from gdcfs.codec.query.tables import OWN_N, ROWS, SEARCH, Alignments, Chains, Texts
 from gdcfs.pool import Pool, decoders
 from gdcfs.query.anchoring import chains_of
 from gdcfs.query.gathering import forward, gather
+from gdcfs.query.repeats import without_unplaceable
 from gdcfs.query.roster import Roster
 from gdcfs.query.subjects import Batch
 
@@ -47,6 +48,8 @@ def align(
     """Without a `min_identity` the places are found, but their runs are only a guide."""
     least = _CHANCE_IN_SEARCH if purpose == SEARCH else _CHANCE
     chains, links = chains_of(roster, batch, genomes, least)
+    if purpose == ROWS:
+        chains = without_unplaceable(roster, batch, chains, links.blocks)
     task = Task(purpose, batch.table, links, np.zeros(len(genomes) * batch.table.size, np.uint8))
     pending = [chains] if chains.size else []
     while pending:

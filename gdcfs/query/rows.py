@@ -114,7 +114,7 @@ def rows_fasta(roster: Roster, regions: Sequence[Region], min_identity: float) -
     names, width = roster.genome_names(), sum(region.stop - region.start for region in regions)
     for genomes, column, letters in tiles(roster, regions, min_identity):
         is_last = column + letters.shape[1] == width
-        parts = []
+        parts: list[bytes] = []
         for name, row in zip(names[genomes.start : genomes.stop], letters, strict=True):
             parts += b"" if column else b">%s\n" % name, row, b"\n" * is_last
         yield b"".join(parts)

@@ -51,7 +51,7 @@ class _Stage(NamedTuple):
 
 def vcf(
     roster: Roster, regions: Sequence[Region], min_identity: float
-) -> Iterator[tuple[Bytes | bytes, int]]:
+) -> Iterator[tuple[memoryview | bytes, int]]:
     """Parts of the text, each with the count of the regions' bases that it finishes."""
     contigs, (samples, columns) = _contigs(roster), _samples(roster)
     lines = b"".join(b"##contig=<ID=%s,length=%d>\n" % contig for contig in contigs.values())
@@ -71,7 +71,7 @@ def vcf(
             found = found._replace(variants=found.variants[found.variants["kind"] != UNFINISHED])
         names = Words.of([contigs[window.record.first_letter][0] for window in stage.windows])
         reference = Reference(stage.batch.table, stage.batch.letters, names)
-        yield from ((text, 0) for text in vcf_records(found, reference, columns))
+        yield from ((text.data, 0) for text in vcf_records(found, reference, columns))
         yield b"", sum(window.stop - window.start for window in stage.windows)
 
 

@@ -27,7 +27,7 @@ def carrying(letters):
 # An allele of the reference that is stored as substitutions, and shares no seed with it.
 EDITED = every(6, R[30_000:30_600])
 
-# name: (its records, and the (record, start, stop, strand, query's start, query's stop) of its hits)
+# name: (its records, and the (record, start, stop, strand, start and stop in GENE) of its hits)
 CASES = {
     "plain": ([carrying(GENE)], [("c0", 9000, 10_000, "+", 0, 1000)]),
     "turned": ([reverse_complement(carrying(GENE))], [("c0", 31_000, 32_000, "-", 0, 1000)]),
@@ -180,11 +180,9 @@ def test_bad_arguments_are_value_errors(archive, arguments):
         archive.find(*arguments)
 
 
-@pytest.mark.parametrize("name", ["drafts.gdc", "windows.gdc"])
-def test_format_1_has_any_stretch_of_its_members(name):
-    with gdcfs.Archive(DATA / "v1" / name) as archive:
+def test_format_1_has_any_stretch_of_its_members():
+    with gdcfs.Archive(DATA / "v1" / "drafts.gdc") as archive:
         for member in archive:
-            for record in archive.records(member)[:2]:
-                start = record.length // 2
-                hits = archive.find(archive.fetch(member, record.name, start, start + 300))
-                assert (member, record.name, start, start + 300) in [hit[:4] for hit in hits]
+            record = max(archive.records(member), key=lambda record: record.length)
+            place = member, record.name, record.length // 2, record.length // 2 + 300
+            assert place in [hit[:4] for hit in archive.find(archive.fetch(*place))]

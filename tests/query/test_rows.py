@@ -180,10 +180,22 @@ def test_each_record_of_one_file_can_be_a_genome(tmp_path):
     }
 
 
-def test_format_1_gives_the_rows_of_format_2():
-    old, new = (printed(DATA / version / "drafts.gdc", "--aligned") for version in ("v1", "v2"))
-    assert old.keys() == new.keys()
-    letters = np.frombuffer(b"".join(old.values()) + b"".join(new.values()), np.uint8).reshape(
-        2, -1
-    )
-    assert (letters[0] == letters[1]).mean() > 0.999 and (letters[0] != ord("N")).mean() > 0.5
+def test_a_contig_that_is_only_a_repeat_is_put_in_none_of_its_copies(tmp_path):
+    repeat = OTHER[:2500]
+    reference = R[:9000] + repeat + R[9000:50_000] + reverse_complement(repeat) + R[50_000:]
+    contigs = {b"a": R[:9000], b"repeat": changed(repeat, 1000), b"b": R[9000:50_000]}
+    files = {"ref.fa": fasta({b"chr": reference}), "m.fa": fasta(contigs)}
+    files["spanning.fa"] = fasta({b"c": changed(reference[:13_000], 10_000)})
+    with gdcfs.Archive(build(tmp_path, files)) as archive:
+        assert row_of(archive, "chr", "m.fa") == hidden(
+            52_500, 65_000, hidden(9000, 11_500, reference)
+        )
+        assert row_of(archive, "chr:9001-11500", "spanning.fa") == changed(repeat, 1000)
+
+
+def test_format_1_gives_the_rows_that_it_gives_once_converted(tmp_path):
+    old, new = DATA / "v1" / "drafts.gdc", tmp_path / "new.gdc"
+    assert run("gdcfs-build", "-o", new, old).returncode == 0
+    with gdcfs.Archive(old) as before, gdcfs.Archive(new) as after:
+        one, other = before.aligned("chr"), after.aligned("chr", before)
+    assert (one == other).mean() > 0.9999 and (one != ord("N")).mean() > 0.99

@@ -22,7 +22,7 @@ class Line(NamedTuple):
 
 
 def checked_lines(paf, archive, queries):
-    """Each CIGAR must span both ranges, and give the matches and the length that its line states."""
+    """Each CIGAR must span both ranges, and give the matches and length that its line states."""
     lines = []
     for fields in (line.split("\t") for line in paf.decode().splitlines()):
         size, low, high, own_size, start, stop, matches, length = map(

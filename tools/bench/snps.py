@@ -1,4 +1,4 @@
-"""How the SNPs of `vcf` agree with those of minimap2 and MUMmer: `python -m gdcfs.tools.bench.snps`.
+"""How the SNPs of `vcf` agree with minimap2's and MUMmer's: `python -m gdcfs.tools.bench.snps`.
 
 Each aligner gives a member's letter for each base of the reference that it aligns *uniquely*: just
 one of its alignments has that base, and no other has that letter of the member.
@@ -19,7 +19,7 @@ from gdcfs.codec.arrays import Bytes, offsets
 from gdcfs.console import parse_count
 from gdcfs.tools.bench import questions
 from gdcfs.tools.bench.questions import percent, sequences, write_fasta
-from gdcfs.tools.bench.report import Table
+from gdcfs.tools.bench.report import Table, TableRow
 from gdcfs.tools.bench.running import output_of, run
 
 _COMPLEMENT = np.frombuffer(bytes.maketrans(b"ACGT", b"TGCA"), np.uint8)
@@ -133,7 +133,7 @@ def _measure(options: argparse.Namespace, archive: Archive, work: Path) -> Itera
         is_snp = _IS_KNOWN[one] & _IS_KNOWN[reference.letters] & (one != reference.letters)
         between += judged(one * is_snp, other, reference.letters)
     counts["MUMmer, with minimap2 in place of `vcf`"] = between
-    rows = [
+    rows: list[TableRow] = [
         {
             "Judged by": name,
             "Its SNPs": count["theirs"],
@@ -142,7 +142,7 @@ def _measure(options: argparse.Namespace, archive: Archive, work: Path) -> Itera
         }
         for name, count in counts.items()
     ]
-    yield Table("SNPs of `vcf`", [f"{len(members)} members"], list(map(dict, rows)))
+    yield Table("SNPs of `vcf`", [f"{len(members)} members"], rows)
 
 
 def main() -> None:
