@@ -17,9 +17,11 @@ from gdcfs.query.locus import Hit, find_locus
 from gdcfs.store import Store
 
 if TYPE_CHECKING:
-    import numpy as np
     from _typeshed import WriteableBuffer
-    from numpy.typing import NDArray
+    from numpy.typing import ArrayLike
+
+    from gdcfs.codec.arrays import Bytes
+    from gdcfs.query.windows import Names
 
 __all__ = ["Archive", "Hit", "Record"]
 
@@ -91,6 +93,17 @@ class Archive:
         stop = found.bases if stop is None else min(stop, found.bases)
         return str(read_bases(store, found, min(start, stop), stop).data, "latin-1")
 
+    def windows(
+        self, members: "Names", records: "Names", starts: "ArrayLike", length: int
+    ) -> "Bytes":
+        """A row of `length` bases for each start: those of `fetch`, then 0 past the record's end.
+
+        `members` and `records` are each one name, or a name for each start.
+        """
+        from gdcfs.query.windows import read_windows
+
+        return read_windows(self._store(), members, records, starts, length)
+
     def open(self, member: str) -> io.BufferedReader:
         """A member's exact bytes, as a seekable binary file with a position of its own."""
         return io.BufferedReader(_MemberFile(self._store, member), 1 << 16)
@@ -99,7 +112,7 @@ class Archive:
         """A region of the reference, such as `chr20:1000-2000`, wherever a member has it."""
         return list(find_locus(self._store(), region))
 
-    def aligned(self, region: str, members: Iterable[str] | None = None) -> "NDArray[np.uint8]":
+    def aligned(self, region: str, members: Iterable[str] | None = None) -> "Bytes":
         """A row of ASCII letters for each member, in the columns of a region of the reference.
 
         `-` is deleted, and `N` is not covered or ambiguous. Insertions are left out.
@@ -110,11 +123,8 @@ class Archive:
 
         store = scope.native(self._store(), "aligned")
         [columns] = scope.Coordinates(store).regions([region])
-        if members is None:
-            numbers = list(range(len(self)))
-        else:  # one by one, so that the rows are in their order and a repeated one comes twice
-            wanted = [members] if isinstance(members, str) else members
-            numbers = [number for name in wanted for number in select_members(store, [name])]
+        wanted = [] if members is None else [members] if isinstance(members, str) else [*members]
+        numbers = select_members(store, wanted) if wanted or members is None else []
         return rows_array(scope.roster_of(store, numbers), columns, numbers, scope.MIN_IDENTITY)
 
     def find(self, sequence: str | bytes, min_identity: float = 0.8) -> list[Hit]:

@@ -11,11 +11,13 @@ from gdcfs.codec.level1.pieces import Pieces
 from gdcfs.pool import Pool
 from gdcfs.tools.executors.backlog import Backlog
 from gdcfs.tools.executors.interface import Executor, GroupTask
-from gdcfs.tools.inputs.batches import Batch, Span, spans_of
+from gdcfs.tools.inputs.batches import SPAN, Batch, Span, runs_of, spans_of
 from gdcfs.tools.inputs.sources import Opener, Source
 from gdcfs.tools.native import parallel_steps
 from gdcfs.tools.native.budget import Budget
 from gdcfs.tools.native.parallel_steps import Context, Filing, Report, Summary, Work
+
+_UNPACKED_AT_ONCE = SPAN // 8  # stored bytes, which seldom come to more than a span
 
 
 class Threads(Executor):
@@ -33,17 +35,23 @@ class Threads(Executor):
     def keep(self, work: Work) -> None:
         self._work.append(self._backlog.put(work))
 
-    def spans(self, sources: list[Source]) -> Iterator[Span]:
+    def spans(self, sources: Iterable[Source]) -> Iterator[Span]:
         """The first span of each compressed file is unpacked ahead, in the pool."""
 
-        def begin(spans: Iterator[Span]) -> Iterator[Span]:
-            return itertools.chain([next(spans)], spans)
+        def begin(run: list[Source]) -> Iterator[Span]:
+            members, size = [spans_of(source, self._opener) for source in run], 0
+            for index, spans in enumerate(members):
+                if size < SPAN:
+                    first = next(spans)
+                    members[index], size = itertools.chain([first], spans), size + first.size
+            return itertools.chain.from_iterable(members)
 
-        for direct, run in itertools.groupby(sources, lambda one: one.size is None or one.plain):
-            members = (spans_of(source, self._opener) for source in run)
-            yield from itertools.chain.from_iterable(
-                members if direct else self._pool.ordered(begin, members)
-            )
+        for direct, alike in itertools.groupby(sources, _is_read_in_turn):
+            if direct:
+                begun: Iterable[Iterator[Span]] = (spans_of(one, self._opener) for one in alike)
+            else:
+                begun = self._pool.ordered(begin, runs_of(alike, _UNPACKED_AT_ONCE))
+            yield from itertools.chain.from_iterable(begun)
 
     def parse(
         self, context: Context, batches: Iterable[Batch], tick: Callable[[int], None]
@@ -69,10 +77,15 @@ class Threads(Executor):
 
     def code(self, fraction: float, tasks: list[GroupTask]) -> Iterator[StoredGroup]:
         def code(task: GroupTask) -> StoredGroup:
-            shares = list(map(self._backlog.take, self._shares.pop(task.group)))
+            shares = list(map(self._backlog.take, self._shares.pop(task.group, [])))
             reopened = task.reopened() if task.reopened else None
             return parallel_steps.code_group(fraction, task.window, reopened, shares)
 
         return self._pool.ordered(
             code, tasks, lambda task: max(task.weight / self._budget.coding_edits, 1 / 256)
         )
+
+
+def _is_read_in_turn(source: Source) -> bool:
+    """Whether a worker cannot take it, or would have nothing to unpack."""
+    return source.once or source.plain or source.held is not None

@@ -48,6 +48,10 @@ def spans_of(source: Source, opener: Opener) -> Iterator[Span]:
     if source.plain and source.size is not None and source.size <= SPAN:
         yield Span(source, 0, source.size)
         return
+    if source.held is not None and len(source.held) < SPAN:
+        data = np.frombuffer(source.held + bytes(SLACK), np.uint8)
+        yield Span(source, 0, len(source.held), data=data)
+        return
     with opener.open(source) as stream:
         span, carried = Span(source, 0, 0), np.empty(0, np.uint8)
         while True:
@@ -133,6 +137,19 @@ def batches_of(spans: Iterable[Span]) -> Iterator[Batch]:
             batch, size = [], 0
     if batch:
         yield batch
+
+
+def runs_of(sources: Iterable[Source], stored_bytes: int) -> Iterator[list[Source]]:
+    """Small sources go together, since handing one to a thread may take longer than reading it."""
+    run: list[Source] = []
+    size = 0
+    for source in sources:
+        run.append(source)
+        size += source.size or stored_bytes
+        if size >= stored_bytes or len(run) == _BATCH_SPANS:
+            yield run
+            run, size = [], 0
+    yield run
 
 
 def with_data(span: Span) -> Span:

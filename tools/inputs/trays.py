@@ -45,8 +45,9 @@ class Tray(NamedTuple):
         try:
             scanner.feed_all(self.data, self.borders, np.array([span.where for span in self.spans]))
         except OverLimit as error:
-            label = self.spans[scanner.stretch].source.label
-            raise GdcfsError(f"{label}: {error}; shorten it") from error
+            source = self.spans[scanner.stretch].source
+            advice = "gzip it, or --exclude it" if source.verbatim else "shorten it"
+            raise GdcfsError(f"{source.label}: {error}; {advice}") from error
         return facts
 
 
@@ -95,7 +96,7 @@ def _parted(spans: list[Span], data: Bytes, borders: Ints) -> Iterator[Tray]:
 def _doubt(span: Span, start: bytes) -> str:
     """A warning, if a span shows that its input may not be what the user meant."""
     source, doubts = span.source, []
-    if span.offset == 0 and source.member is None:
+    if span.offset == 0 and source.member is None and not source.verbatim:
         refuse_unless_text(start, source.label)
         if not start:
             doubts.append("is empty, and is stored as an empty member")
