@@ -46,6 +46,10 @@ def parse_options() -> argparse.Namespace:
         parser.error("no INPUT is named")
     if edits and not has_inputs and (options.include or options.exclude or options.name):
         parser.error(f"--include, --exclude and --name apply to INPUTs, not to {edits[0]}")
+    from gdcfs.location import as_url  # late, so that `--help` does not wait for pathlib
+
+    if url := as_url(options.output):
+        parser.error(f"-o {url}: cannot write to a URL; write a local file, and upload that")
     if edits and options.force:
         parser.error(f"{edits[0]} keeps the archive and --force replaces it; give one of them")
     if options.append and options.update:

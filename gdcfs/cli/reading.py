@@ -2,7 +2,7 @@
 
 import argparse
 
-from gdcfs.cli.common import Arguments, Commands, add_cache_flag, open_archive
+from gdcfs.cli.common import Arguments, Commands, add_cache_flag, local_directory, open_archive
 from gdcfs.selection import select_members
 
 _MEMBER = "a name, a name less its suffix, a sample, a glob in quotes, or @LIST"
@@ -128,7 +128,7 @@ def _add_extract(commands: Commands) -> None:
         ],
     )
     add = extract.add_argument
-    add("directory", metavar="DIR", help="made if it does not exist")
+    add("directory", metavar="DIR", type=local_directory, help="made if it does not exist")
     _add_members(extract)
     add("--fai", action="store_true", help="write each one's .fai too, as samtools faidx would")
     add("--bgzip", action="store_true", help="write NAME.gz, as bgzip would, and its .gzi")

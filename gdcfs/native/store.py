@@ -37,7 +37,7 @@ class NativeStore(Store):
 
     def __init__(self, container: Container, cache: Cache) -> None:
         super().__init__(container.path, cache)
-        self.sections = Sections(container, self._unpack_root)
+        self.sections = Sections(container, self._unpack_root, self._base_page_bits)
         self.root = root = self.sections.root
         self.groups = self._open_groups()
         self.reference = 0
@@ -45,6 +45,7 @@ class NativeStore(Store):
         self.page_starts = offsets(root.page_sizes).tolist()
         self.page_letters = offsets(root.page_letters).tolist()
         self.base_size = root.settings.base_size
+        self._is_remote = container.is_remote
         self._kinds = root.page_kinds.tobytes()
         self._last_member = 0, self._member(0)
         self._base = base.empty_base(self.base_size, base.ABSENT, self._base_page_bits)
@@ -112,7 +113,12 @@ class NativeStore(Store):
                 part[:] = self._scanned(number).letters[origin : origin + part.size]
             else:
                 page = self._page(number)
-                group = page.group_list[bisect_right(page.start_list, origin) - 1]
+                piece = bisect_right(page.start_list, origin) - 1
+                if self._is_remote:
+                    self._expect(
+                        page, piece, bisect_left(page.start_list, origin + part.size), part
+                    )
+                group = page.group_list[piece]
                 self._take_turns(group, render.render, number, page.pieces, origin, part)
             done = stop
 
@@ -124,10 +130,16 @@ class NativeStore(Store):
         rows, text = page.layout.rows, page.layout.text
         piece = bisect_left(page.last_bytes, start)
         if piece < len(page.first_bytes) and page.first_bytes[piece] < start + out.size:
+            if self._is_remote:
+                self._expect(page, piece, bisect_left(page.first_bytes, start + out.size), out)
             group = page.group_list[piece]
             self._take_turns(group, read, number, page.pieces, rows, text, start, out)
         else:
             lines.wrap(rows, text, start, 0, out)
+
+    def _expect(self, page: HeldPage, first: int, stop: int, out: Bytes) -> None:
+        """Before filling `out` from some of a page's pieces."""
+        self.groups.foresight.groups(page.group_list[first:stop], out.size)
 
     def _take_turns(
         self, first: int, kernel: Callable[..., Outcome], page: int, pieces: PieceList, *rest: Any
@@ -196,6 +208,10 @@ class NativeStore(Store):
 
     def damage(self) -> Iterator[str]:
         sections = self.sections
+        try:
+            sections.container.recheck()
+        except CorruptArchive as error:
+            yield str(error)
         for number in range(len(sections)):
             if sections.first_group <= number < sections.first_base_page:
                 yield from self.groups.damage(number - sections.first_group)

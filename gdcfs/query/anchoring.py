@@ -34,11 +34,14 @@ def chains_of(roster: Roster, batch: Batch, genomes: range, least: int) -> tuple
 
 def _anchors(roster: Roster, batch: Batch, genomes: range) -> Anchors:
     """Sorted by subject, and then by `at`."""
-    parts = [NO_ANCHORS]
-    for group, pieces in roster.pieces_of(genomes):
-        if (wanted := batch.users(group)).any():
-            sequences = roster.store.groups.l_sequences(group, roster.places(group, pieces))
-            parts.append(find_anchors(sequences, roster.pieces.take(pieces), batch.sought, wanted))
+    groups, parts = roster.store.groups, [NO_ANCHORS]
+    used = {group: own for group, own in roster.pieces_of(genomes) if batch.users(group).any()}
+    if genomes.start == 0 and 2 * roster.pieces.size > groups.piece_count:
+        groups.foresight.whole_groups(used)
+    for group, pieces in used.items():
+        sequences = groups.l_sequences(group, roster.places(group, pieces))
+        extents = roster.pieces.take(pieces)
+        parts.append(find_anchors(sequences, extents, batch.sought, batch.users(group)))
     anchors = join_tables(parts)
     odd = np.flatnonzero(roster.records["is_plain"][anchors["record"]] == 0)
     for record, which in by_value(anchors["record"][odd]):

@@ -44,7 +44,9 @@ def gather(
         out[to[index] :][:length] = read_bases(roster.store, record, start, start + length)
     is_plain &= lengths > 0
     pieces, parts = _parts(roster, starts[is_plain], lengths[is_plain], to[is_plain])
-    for group, which in by_value(roster.groups[pieces]):
+    by_group = dict(by_value(roster.groups[pieces]))
+    roster.store.groups.foresight.groups(by_group, out.size)
+    for group, which in by_group.items():
         own = parts.take(which)
         own["place"] = roster.places(group, pieces[which])
         _render(roster.store, group, own, out)

@@ -61,6 +61,13 @@ def roster_of(
     return Roster.of(store, asked[~is_opaque[asked]], per_record)
 
 
+def _foresee(store: NativeStore, region: Region) -> None:
+    """Let a remote archive ask for a region's group, the heads and the pages at once."""
+    letter = region.record.first_letter + region.start
+    for group, *_ in store.pieces_over(letter, letter + 1):
+        store.groups.foresight.query(group)
+
+
 def named_roster(store: NativeStore, wanted: Sequence[str], per_record: bool) -> Roster:
     """From the MEMBERs of a command line."""
     return roster_of(store, select_members(store, wanted) if wanted else None, per_record)
@@ -92,7 +99,10 @@ class Coordinates:
 
     def regions(self, texts: Sequence[str], bed: str | None = None) -> list[Region]:
         """None is empty."""
-        return [*map(self._parsed, texts), *([] if bed is None else self._from_bed(bed))]
+        regions = [*map(self._parsed, texts), *([] if bed is None else self._from_bed(bed))]
+        if regions:
+            _foresee(self._store, regions[0])
+        return regions
 
     def everything(self, per_record: bool) -> list[Region]:
         """The member's whole genome. If each record is a genome, that is the first."""

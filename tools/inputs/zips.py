@@ -11,10 +11,9 @@ import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from isal import isal_zlib
-from isal.igzip_lib import IsalError
 
 from gdcfs.errors import GdcfsError
 from gdcfs.tools.inputs.batches import SPAN
@@ -35,6 +34,7 @@ _USUAL_HEADER = 1024  # bytes, with those
 _BITE = 1 << 20
 _SMALL_BITE = 1 << 12  # under bzip2 and LZMA, zipfile unpacks as many stored bytes as are asked for
 _FAULTS = zipfile.BadZipFile, zlib.error, lzma.LZMAError, EOFError, ValueError, struct.error
+_DOUBTS: Any = struct.error, isal_zlib.error
 
 
 def zip_entries(file: Source, opener: Opener) -> Iterator[Entry]:
@@ -109,7 +109,7 @@ def _at_once(archive: zipfile.ZipFile, info: zipfile.ZipInfo) -> bytes | None:
         return None
     assert archive.fp
     stored = os.pread(archive.fp.fileno(), _USUAL_HEADER + info.compress_size, info.header_offset)
-    with suppress(struct.error, IsalError):
+    with suppress(*_DOUBTS):
         start = _LOCAL_HEADER.size + sum(_LOCAL_HEADER.unpack_from(stored))
         inflater = isal_zlib.decompressobj(-isal_zlib.MAX_WBITS)
         data = inflater.decompress(memoryview(stored)[start:], info.file_size + 1)

@@ -157,4 +157,4 @@ def test_bad_references(tmp_path, reference, said):
 
 def test_it_says_what_to_install(tmp_path, monkeypatch):
     monkeypatch.setitem(sys.modules, "cyvcf2", None)
-    assert "pip install 'gdcfs[vcf]'" in refusal(tmp_path, vcf_text("s", [GOOD]))
+    assert "pip install cyvcf2" in refusal(tmp_path, vcf_text("s", [GOOD]))
