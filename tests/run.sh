@@ -2,8 +2,8 @@
 # Installs all that the tests use, then runs them. Arguments go to pytest.
 set -euo pipefail
 cd "$(dirname "$0")/.."
-tools=(bcftools bedtools bindfs bwa minimap2 ncbi-blast+ rsync seqkit procps systemd tabix util-linux)
-tools+=(unzip xz-utils zip zstd)
+tools=(bcftools bedtools bindfs bwa minimap2 mummer ncbi-blast+ rsync seqkit procps systemd tabix)
+tools+=(unzip util-linux xz-utils zip zstd)
 tools+=(binutils-aarch64-linux-gnu qemu-user)
 tools+=(curl openssl)
 command -v java > /dev/null || tools+=(default-jre-headless)

@@ -11,7 +11,7 @@ import gdcfs
 from gdcfs.cache import Cache
 from gdcfs.fasta import faidx
 from gdcfs.formats import open_store
-from gdcfs.query import locus
+from gdcfs.query import locus, roster
 
 LETTERS = genome(random.Random(0), 5000)
 
@@ -35,7 +35,7 @@ def annotation(rng, lines):
 
 def opaque_members(archive):
     with open_store(archive) as store:
-        return set(map(store.name, locus.opaque_members(store)))
+        return set(map(store.name, roster.opaque_members(store)))
 
 
 @pytest.mark.parametrize(("count", "variants"), [(500, 1), (3000, 9)], ids=["one page", "three"])
