@@ -2,7 +2,10 @@
 
 `race` sets gdcfs beside the `entrants` on a `corpus`. Its parts are in `packing`, `reading`,
 `regions` and `starting`, and share an `arena`. `scale` builds what `simulate` makes up and
-`feeding` streams, or tries `rebuilding` a corpus, or `squeezing` a build into little memory.
-Both start commands through `running` and `mounts`, and end in the tables of `report`. `loci` is a
-program of its own, which judges the hits of `locus`.
+`feeding` streams, or tries `rebuilding` a corpus, its `intake` from containers and edits, or
+`squeezing` a build into little memory. Both start commands through `running` and `mounts`, and end
+in the tables of `report`.
+
+These are programs of their own: `variants` for `--vcf`, `remote` for URLs, `windows`, and for the
+queries `loci`, `genes`, `genotypes`, `snps` and `lining_up`.
 """

@@ -31,6 +31,8 @@ from gdcfs.tools.native.serial_steps import Outcome
 
 log = logging.getLogger("gdcfs")
 
+_CACHE = 4 << 20  # for the old archive, which is read in order: room for the page in hand
+
 
 class Edited(NamedTuple):
     changes: Changes
@@ -43,7 +45,7 @@ def open_to_edit(options: argparse.Namespace, output: Path, stack: ExitStack) ->
     if not is_archive(output) and not output.exists():
         advice = "leave out --append to make it" if options.append else "check the path"
         raise GdcfsError(f"{output}: no such archive; {advice}")
-    old = stack.enter_context(open_store(output, Cache(0)))
+    old = stack.enter_context(open_store(output, Cache(_CACHE)))
     if not isinstance(old, NativeStore):
         raise GdcfsError(f"{output}: a GDC 2 archive cannot grow or change; {_rebuild(output)}")
     if (
@@ -84,7 +86,7 @@ def edit(options: argparse.Namespace, old: NativeStore, inputs: Inputs, draft: P
         if version < VERSION:
             converted = _beside(draft, "converted")
             create(options, converted, keep_reference(_members(old), opener), fraction, Opener())
-            old = stack.enter_context(open_native(converted, Cache(0)))
+            old = stack.enter_context(open_native(converted, Cache(_CACHE)))
         outcome = drafter.change(
             draft, old, itertools.chain([first], sources) if first else None, changes.kept
         )
