@@ -161,4 +161,4 @@ def test_fuzzed_archives_give_bytes_or_a_clear_error_with_bounds_checks_on():
     assert result.returncode == 0, (result.stdout + result.stderr[-3000:]).decode()
     # Every use must have met both outcomes, or the changes were too mild or too harsh.
     counts = re.findall(rb"(\d+) answered, (\d+) refused", result.stdout)
-    assert len(counts) == 11 and all(int(count) for pair in counts for count in pair)
+    assert len(counts) == 12 and all(int(count) for pair in counts for count in pair)
