@@ -137,10 +137,14 @@ class Archive:
 
         if not 0 <= min_identity <= 1:
             raise ValueError(f"expected 0 <= min_identity <= 1, not {min_identity}")
-        text = sequence if isinstance(sequence, bytes) else str(sequence).encode()
-        query = find.query_letters(text, lambda cause: ValueError(f"the sequence {cause}"))
+        text = sequence if isinstance(sequence, bytes) else str(sequence).encode(errors="replace")
+
+        def refuse(_: int, cause: str) -> ValueError:
+            return ValueError(f"the sequence {cause}")
+
+        queries = find.query_letters([text], refuse)
         roster = scope.roster_of(scope.native(self._store(), "find"), None)
-        results = find.query_hits(roster, [query], as_tuples, find.Limits(min_identity))
+        results = find.query_hits(roster, queries, as_tuples, find.Limits(min_identity), refuse)
         return [hit for _, parts in results for hits in parts for hit in hits]
 
     def close(self) -> None:

@@ -19,6 +19,8 @@ _SLOTS_PER_SEED_BITS = 4
 _MOST_COPIES = 16  # of a seed in one query; a tandem repeat needs no more to be found
 _DIAGONALS = 1 << 14  # that are remembered, so that each stretch is extended once
 _FIRST_ROOM = 1 << 10
+_MOST_LETTERS = 1 << 28  # of the likenesses of one search: extending them takes about a second
+_LIKENESS_COST = 256  # letters that each counts as besides, which bounds their number
 
 LIKENESS = np.dtype(  # letters that resemble a query's
     [("at", np.int64), ("query_at", np.int64), ("length", np.int64), ("score", np.int64)]
@@ -45,14 +47,17 @@ def index_queries(text: Bytes) -> Seeds:
     return seeds
 
 
-def find_likenesses(seeds: Seeds, letters: Bytes, least_score: int) -> Likenesses:
-    """`letters` are spelled as own ones, and begin and end with `BORDER`."""
+def find_likenesses(seeds: Seeds, letters: Bytes, least_score: int) -> tuple[Likenesses, bool]:
+    """`letters` are spelled as own ones, and begin and end with `BORDER`.
+
+    Also returns whether those are all. It gives up where there are too many, as of a satellite.
+    """
     out, at, count = np.empty(_FIRST_ROOM, LIKENESS), 0, 0
     while True:
         extended = np.zeros(2 * _DIAGONALS, np.int64)
         at, count = _scan(seeds, letters, least_score, extended, at, count, out)
-        if at == letters.size:
-            return out[:count]
+        if at == letters.size or (out["length"][:count] + _LIKENESS_COST).sum() > _MOST_LETTERS:
+            return out[:count], at == letters.size
         out = grown(out, count)
 
 

@@ -70,7 +70,7 @@ def _add_find(commands: Commands) -> None:
         metavar="SHARE",
         type=_share,
         default=0.5,
-        help="of a query, that a hit must cover (default: 0.5)",
+        help="of a query, that a hit must cover (default: 0.5, up to which split parts add up)",
     )
     _add_shared_flags(find, "0.8")
 

@@ -7,23 +7,22 @@ import re
 import sys
 import zlib
 from collections.abc import Iterable, Iterator
-from itertools import groupby
+from itertools import chain, groupby
 from pathlib import Path
 from typing import Literal, TypeVar
 
 import numpy as np
 
-from gdcfs.codec.arrays import Bytes
 from gdcfs.commands.querying import Tally, Wanted, prepare
 from gdcfs.commands.stdout import binary_stdout
 from gdcfs.console import printable
 from gdcfs.errors import GdcfsError
+from gdcfs.escaping import escaped
 from gdcfs.fasta.coordinates import wrapped
 from gdcfs.fasta.records import name_of
 from gdcfs.query import scope
 from gdcfs.query.find import Limits, query_hits, query_letters
-from gdcfs.query.hits import Captions, Found, as_fasta, as_paf, with_letters
-from gdcfs.query.roster import escaped
+from gdcfs.query.hits import Captions, Found, Printer, as_fasta, as_paf, with_letters
 from gdcfs.store import Store
 
 log = logging.getLogger("gdcfs")
@@ -36,20 +35,24 @@ _Carried = tuple[int, bytes, tuple[int, ...]]  # see `_carried`
 
 def find(store: Store, path: str, wanted: Wanted, min_coverage: float, style: Style) -> None:
     store = prepare(store, "find")
-    names, queries = _read_queries(path)
+    names, sequences = _read_queries(path)
+
+    def refuse(number: int, cause: str) -> GdcfsError:
+        return GdcfsError(f"{path}: {os.fsdecode(names[number])} {cause}")
+
+    queries = query_letters(sequences, refuse)
     roster = scope.named_roster(store, wanted.members, wanted.per_record)
     limits, tally = Limits(wanted.identity, min_coverage), Tally(roster, len(queries))
 
-    def counted(results: Iterable[tuple[Found, Iterator[T]]]) -> Iterator[T]:
-        for found, parts in results:
+    def printed(printer: Printer[T]) -> Iterator[T]:
+        for found, parts in query_hits(roster, queries, printer, limits, refuse):
             tally.add(found)
             yield from parts
 
     with binary_stdout() as out:
         if style == "alleles":
             genomes = [escaped(name, _COMMA) for name in roster.genome_names()]
-            parts = counted(query_hits(roster, queries, _carried, limits))
-            for query, own in groupby((hit for part in parts for hit in part), lambda hit: hit[0]):
+            for query, own in groupby(chain.from_iterable(printed(_carried)), lambda hit: hit[0]):
                 out.writelines(_alleles(names[query], queries[query].size, own, genomes))
         else:
             heads = [b"%s\t%d" % (name, q.size) for name, q in zip(names, queries, strict=True)]
@@ -57,28 +60,30 @@ def find(store: Store, path: str, wanted: Wanted, min_coverage: float, style: St
             printer = functools.partial(
                 as_fasta if style == "fasta" else as_paf, captions=Captions(heads, tails)
             )
-            out.writelines(
-                part.data for part in counted(query_hits(roster, queries, printer, limits))
-            )
+            out.writelines(part.data for part in printed(printer))
     log.info("%s", tally.summary(printable(os.fsdecode(names[0])), "queries"))
 
 
-def _read_queries(path: str) -> tuple[list[bytes], list[Bytes]]:
-    """From FASTA, which may be gzipped. One without a name is known by its number."""
+def _read_queries(path: str) -> tuple[list[bytes], list[bytes]]:
+    """From FASTA, which may be gzipped.
+
+    One without a name is known by its number, and a later one of a name as `NAME~NUMBER`.
+    """
     text = _read(path).removeprefix(b"\xef\xbb\xbf").replace(b"\r", b"\n").lstrip()
+    if text.startswith(b"@"):
+        raise GdcfsError(f"{path}: is FASTQ, not FASTA; convert it, as with `seqtk seq -A`")
     if not text.startswith(b">"):
         raise GdcfsError(f"{path}: is not FASTA; begin each sequence with a line such as >gene")
-    names, queries = [], []
+    names: dict[bytes, None] = {}
+    sequences = []
     for number, record in enumerate(text[1:].split(b"\n>"), 1):
         header, _, sequence = record.partition(b"\n")
-        names.append(escaped(name_of(header), _CONTROLS) or b"%d" % number)
-        where = f"{path}: {os.fsdecode(names[-1])}"
-        queries.append(query_letters(sequence, functools.partial(_refusal, where)))
-    return names, queries
-
-
-def _refusal(where: str, cause: str) -> GdcfsError:
-    return GdcfsError(f"{where} {cause}")
+        name = escaped(name_of(header), _CONTROLS) or b"%d" % number
+        while name in names:
+            name += b"~%d" % number
+        names[name] = None
+        sequences.append(sequence)
+    return list(names), sequences
 
 
 def _read(path: str) -> bytes:

@@ -13,6 +13,7 @@ from gdcfs.codec.arrays import Bytes
 from gdcfs.commands.stdout import binary_stdout
 from gdcfs.console import printable
 from gdcfs.errors import NotFound
+from gdcfs.escaping import escaped
 from gdcfs.fasta.coordinates import WIDTH, read_bases, wrapped
 from gdcfs.fasta.holders import possible_holders
 from gdcfs.fasta.record_finder import RecordFinder
@@ -26,7 +27,6 @@ _CHUNK = 1 << 20  # bases
 # As in samtools, U gives A, and A gives T even in RNA.
 _ONE, _OTHER = b"ACGTUMRYKVHDB", b"TGCAAKYRMBDHV"
 _COMPLEMENT = bytes.maketrans(_ONE + _ONE.lower(), _OTHER + _OTHER.lower())
-_UNSAFE_IN_MEMBER = re.compile(rb"[\x00- %|\x7f]")
 _UNSAFE_IN_REGION = re.compile(rb"[\r\n]")  # all else is printed as samtools prints it
 
 
@@ -56,7 +56,7 @@ def get(
         raise next(refused[text] for text in texts if text in refused)
     with binary_stdout() as out:
         for text in texts:
-            title = _escaped(text, _UNSAFE_IN_REGION) + b"/rc" * reverse
+            title = escaped(os.fsencode(text), _UNSAFE_IN_REGION) + b"/rc" * reverse
             if text in refused:
                 log.warning("%s", printable(str(refused[text])))
             if not found[text]:
@@ -64,7 +64,7 @@ def get(
             for member, region in found[text]:
                 name = title
                 if len(found[text]) > 1:
-                    name = b"%s|%s" % (_escaped(store.name(member), _UNSAFE_IN_MEMBER), title)
+                    name = b"%s|%s" % (escaped(os.fsencode(store.name(member))), title)
                 _warn_if_short(name, region)
                 out.write(b">%s\n" % name)
                 out.writelines(_lines(store, region, WIDTH if width is None else width, reverse))
@@ -92,10 +92,6 @@ def _look_up(store: Store, numbers: list[int], texts: list[str]) -> _Answers:
                 "`gdcfs ls --records` lists them"
             )
     return answers
-
-
-def _escaped(text: str, unsafe: re.Pattern[bytes]) -> bytes:
-    return unsafe.sub(lambda byte: b"%%%02X" % byte[0][0], os.fsencode(text))
 
 
 def _warn_if_short(name: bytes, region: Region) -> None:

@@ -8,11 +8,11 @@ from typing import NamedTuple
 from gdcfs.commands.querying import Tally, Wanted, prepare
 from gdcfs.commands.stdout import binary_stdout
 from gdcfs.console import printable
+from gdcfs.escaping import escaped
 from gdcfs.progress import progress
 from gdcfs.query import scope
 from gdcfs.query.hits import Captions, as_fasta, as_paf
 from gdcfs.query.region_hits import region_hits
-from gdcfs.query.roster import escaped
 from gdcfs.query.scope import Coordinates, Region
 from gdcfs.store import Store
 

@@ -201,6 +201,14 @@ class NativeStore(Store):
                     yield group, place, origin + low, high - low
             start = self.page_letters[page + 1]
 
+    def base_with(self, start: int = 0, stop: int = 0) -> base.Base:
+        """The base that reads share, with at least a range of its letters loaded."""
+        shared = self._base
+        for page in range(start >> shared.page_bits, -(-stop >> shared.page_bits)):
+            if shared.pages[page] != base.PRESENT:
+                self.load_base_page(shared, page)
+        return shared
+
     def load_base_page(self, into: base.Base, page: int) -> None:
         self.sections.load(
             self.sections.first_base_page + page, functools.partial(load_base_page, into, page)

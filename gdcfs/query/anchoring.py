@@ -13,14 +13,15 @@ from gdcfs.query.subjects import NO_ANCHORS, Batch
 
 
 def chains_of(roster: Roster, batch: Batch, genomes: range, least: int) -> tuple[Chains, Links]:
-    """Those that match `least` letters, or half of either record.
+    """Those that match `least` letters and their subject's least, or half of either record.
 
     They are sorted by subject and genome, and then the best comes first.
     """
     chains, links = find_chains(_anchors(roster, batch, genomes), batch.table)
     sizes = roster.records["bases"][chains["record"]]
     shorter = np.minimum(sizes, batch.table["size"][chains["subject"]])
-    kept = np.flatnonzero(chains["matched"] >= np.minimum(least, shorter // 2))
+    enough = np.maximum(least, batch.least[chains["subject"]])
+    kept = np.flatnonzero(chains["matched"] >= np.minimum(enough, shorter // 2))
     chains["genome"] = roster.records["genome"][chains["record"]] - genomes.start
     starts = roster.first_letters[chains["record"]]
     is_reverse = links.blocks["start"][chains["first_block"]] < 0

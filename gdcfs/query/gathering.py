@@ -8,22 +8,12 @@ import numpy as np
 
 from gdcfs.codec.arrays import SLACK, Bytes, Ints, offsets, spread
 from gdcfs.codec.level1 import render
-from gdcfs.codec.level1.base import PRESENT, Base
 from gdcfs.codec.query.letters import PART, Parts, one_piece, render_parts
 from gdcfs.codec.query.tables import Anchors
 from gdcfs.fasta.coordinates import base_at, read_bases
 from gdcfs.fasta.records import StoredRecord
 from gdcfs.native.store import NativeStore
 from gdcfs.query.roster import Roster, by_value
-
-
-def base_of(store: NativeStore, start: int = 0, stop: int = 0) -> Base:
-    """With a range of its letters loaded."""
-    base = store._base
-    for page in range(start >> base.page_bits, -(-stop >> base.page_bits)):
-        if base.pages[page] != PRESENT:
-            store.load_base_page(base, page)
-    return base
 
 
 def gather(
@@ -67,7 +57,7 @@ def _parts(roster: Roster, starts: Ints, lengths: Ints, to: Ints) -> tuple[Ints,
 
 
 def _render(store: NativeStore, group: int, parts: Parts, out: Bytes) -> None:
-    places, base = np.sort(parts["place"]).astype(np.int32), base_of(store)
+    places, base = np.sort(parts["place"]).astype(np.int32), store.base_with()
     sequences = store.groups.resolve(group, store.groups.held(group), places).sequences
     while parts.size:
         done, status, page = render_parts(base, sequences, parts, one_piece(), out)

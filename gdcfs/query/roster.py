@@ -9,10 +9,10 @@ import numpy as np
 
 from gdcfs.codec.arrays import Ints, Ints32, distinct, join_tables, offsets, spread
 from gdcfs.codec.query.anchors import EXTENT
+from gdcfs.escaping import escaped
 from gdcfs.fasta.records import StoredRecord, name_of
 from gdcfs.native.store import NativeStore
 
-_UNSAFE = re.compile(rb"[\x00- %|\x7f]")
 _UNSAFE_BETWEEN_NULS = re.compile(rb"[\x01- %|\x7f]")
 
 _BODY = np.dtype(  # the rows from a header, or from a member's start, up to the next of either
@@ -31,11 +31,6 @@ _BODY = np.dtype(  # the rows from a header, or from a member's start, up to the
         )
     ]
 )
-
-
-def escaped(name: bytes, unsafe: re.Pattern[bytes] = _UNSAFE) -> bytes:
-    """With `%XX` for what would end a word or a member's name."""
-    return unsafe.sub(lambda byte: b"%%%02X" % byte[0][0], name)
 
 
 class Roster:

@@ -1,8 +1,9 @@
 """From query sequences to subjects: the places in the archive that resemble them.
 
 Nearly all sequence is in the base. The rest is spelled by edits: short records, what lies between
-two Ns, and alleles that are stored as many changes to another. Those are read and searched as well
-for a query that is short, or that the base has too little of.
+two Ns, alleles that are stored as many changes to another, and all that came once the base was
+full. Those are read and searched as well for a query that is short, or that the base has too
+little of, and for every query if the base may have been full.
 """
 
 from collections.abc import Iterator, Sequence
@@ -11,91 +12,123 @@ import numpy as np
 
 from gdcfs.codec.arrays import SLACK, Bytes, Ints, join_tables, offsets
 from gdcfs.codec.query.anchors import EXTENT, Extents, edited_stretches
-from gdcfs.codec.query.letters import flip_each, simplify
-from gdcfs.codec.query.seeds import BORDER, MATCH, MISMATCH, find_likenesses, index_queries
-from gdcfs.codec.query.tables import ANCHOR, OWN_N, SEGMENT, THEIR_N, Anchors, Segments
+from gdcfs.codec.query.letters import simplify
+from gdcfs.codec.query.seeds import BORDER
+from gdcfs.codec.query.tables import ANCHOR, OWN_N, SEGMENT, Anchors, Segments
+from gdcfs.native.store import NativeStore
 from gdcfs.query.aligning import TASK_LETTERS, in_order
-from gdcfs.query.gathering import base_of, gather
+from gdcfs.query.gathering import gather
+from gdcfs.query.likenesses import BEYOND_CHANCE, CHUNK, OVERLAP, Queries, TooRepetitive
 from gdcfs.query.roster import Roster, by_value
 from gdcfs.query.subjects import NO_ANCHORS, Subject
 
-# The score of so many equal letters comes by chance about once for 100 genes in a bacterium.
-_BEYOND_CHANCE = 22
 _SHORT = 100  # letters of a query: one change can hide all that the base has of it
-_CHUNK, _OVERLAP = 1 << 20, 64  # letters of the base that a thread searches; whole bytes of it
+NEVER_FULL = 100_000_000  # letters of a base: the least --memory has room for 124 million
+_REPEAT_DEPTH = 256  # segments that have a letter of a query, beyond which it is in a repeat
+_LONGEST_REPEAT = (
+    8000  # letters that an alignment is sure to cross by itself; see `comparing._REACH`
+)
+# Of the segments that are left, over a query of at least so many letters. Beyond it, as in a
+# satellite, they cannot be chained.
+_MOST_MEAN_DEPTH, _ROOMY = 32, 1 << 16
+_MOST_REPEAT_WORK = 1 << 26  # segments times the query's letters: some seconds for each genome
+# A chain that matches less of what a hit needs is a copy of some repeat in a long query.
+_NEEDED_PER_MATCHED = 32
 _PIECES_AT_ONCE = 1 << 12
-_FOUR_LETTERS = np.frombuffer(b"ACTG", np.uint8)[(np.arange(256)[:, None] >> [0, 2, 4, 6]) & 3]
+_NO_SEGMENTS = np.empty(0, SEGMENT)
 
 
-def query_subjects(roster: Roster, queries: Sequence[Bytes], min_coverage: float) -> list[Subject]:
-    segments = _by_subject(_in_base(roster, _Queries(queries)), len(queries))
-    shortest_hits = [max(int(min_coverage * query.size), _BEYOND_CHANCE // 2) for query in queries]
-    open_ones = [
-        number
-        for number, query in enumerate(queries)
-        if query.size < _SHORT
-        or _longest_hole(segments[number], query.size) >= shortest_hits[number]
-    ]
+def query_subjects(roster: Roster, queries: Sequence[Bytes], needed: Ints) -> list[Subject]:
+    """A hit must cover as many letters of its query as that has `needed`."""
+    store, indexed = roster.store, Queries(queries)
+    depths = _Depths(indexed.sizes)
+    found = [depths.add(segments) for segments in indexed.in_base(store)]
+    segments = _by_subject(depths.not_in_repeats(join_tables([_NO_SEGMENTS, *found])), len(queries))
+    shortest_hits = np.maximum(needed, BEYOND_CHANCE // 2).tolist()
+    repetitive, open_ones = [], []
+    for number, (query, least) in enumerate(zip(queries, shortest_hits, strict=True)):
+        depth = depths.of(number)
+        if _may_be_all_repeat(depth > _REPEAT_DEPTH, min(least, _LONGEST_REPEAT)):
+            if depths.counts[number] * query.size > _MOST_REPEAT_WORK:
+                raise TooRepetitive(query)
+            repetitive.append(number)
+        elif segments[number]["length"].sum() > _MOST_MEAN_DEPTH * max(query.size, _ROOMY):
+            raise TooRepetitive(query)
+        if query.size < _SHORT or _longest_hole(depth) >= least or store.base_size > NEVER_FULL:
+            open_ones.append(number)
+    if repetitive:
+        again = _with_repeats(store, [queries[number] for number in repetitive])
+        for number, own in zip(repetitive, again, strict=True):
+            segments[number] = own
     anchors = {}
     if open_ones:
         least = min(shortest_hits[number] for number in open_ones)
-        found = _in_edits(roster, _Queries([queries[number] for number in open_ones]), least)
-        anchors = dict(zip(open_ones, _by_subject(found, len(open_ones)), strict=True))
+        edited = _in_edits(roster, Queries([queries[number] for number in open_ones]), least)
+        anchors = dict(zip(open_ones, _by_subject(edited, len(open_ones)), strict=True))
     return [
-        Subject(0, q.size, 0, q.size, 0, q.size, -1, q, segments[n], anchors.get(n, NO_ANCHORS))
-        for n, q in enumerate(queries)
+        _subject(query, segments[number], anchors.get(number, NO_ANCHORS), needed.item(number))
+        for number, query in enumerate(queries)
     ]
 
 
-class _Queries:
-    """Some sequences on both strands, indexed."""
-
-    def __init__(self, queries: Sequence[Bytes]) -> None:
-        self._sizes = np.array([query.size for query in queries])
-        border = np.array([BORDER], np.uint8)
-        text = np.concatenate([*(part for q in queries for part in (border, q, border, q)), border])
-        simplify(text, THEIR_N)
-        borders = offsets(np.repeat(self._sizes + 1, 2))
-        text[borders], self._starts = BORDER, borders[:-1] + 1
-        flip_each(text, self._starts[1::2].copy(), borders[2::2].copy())
-        self._seeds = index_queries(text)
-        # A query that is too short for that score may have one substitution.
-        self._least = np.minimum(MATCH * _BEYOND_CHANCE, MATCH * (self._sizes - 1) + MISMATCH)
-
-    def search(self, letters: Bytes) -> Segments:
-        """As if `letters` were the base. They begin and end with `BORDER`."""
-        found = find_likenesses(self._seeds, letters, int(self._least.min()))
-        strands = self._starts.searchsorted(found["query_at"], "right") - 1
-        subjects, at = strands >> 1, found["query_at"] - self._starts[strands]
-        segments = np.empty(found.size, SEGMENT)
-        segments["base"], segments["length"] = found["at"], found["length"]
-        segments["target"] = np.where(strands & 1, self._sizes[subjects] - at - found["length"], at)
-        segments["reverse"], segments["subject"] = strands & 1, subjects
-        return segments.compress(found["score"] >= self._least[subjects])
+def _subject(query: Bytes, segments: Segments, anchors: Anchors, needed: int) -> Subject:
+    size, least = query.size, needed // _NEEDED_PER_MATCHED
+    return Subject(0, size, 0, size, 0, size, -1, query, segments, anchors, least)
 
 
-def _in_base(roster: Roster, queries: _Queries) -> Segments:
-    store = roster.store
+class _Depths:
+    """How many segments have each letter of some queries."""
 
-    def search(start: int) -> Segments:
-        stop = min(start + _CHUNK + _OVERLAP, store.base_size)
-        packed = base_of(store, start, stop).packed[start // 4 : -(-stop // 4)]
-        letters = np.full(stop - start + 2, BORDER, np.uint8)
-        letters[1:-1] = _FOUR_LETTERS.view(np.uint32).take(packed).view(np.uint8)[: stop - start]
-        segments = queries.search(letters)
-        segments["base"] += start - 1
-        return segments
+    def __init__(self, sizes: Ints) -> None:
+        self._starts = offsets(sizes)
+        self._depths = np.zeros(self._starts[-1] + 1, np.int64)
+        self.counts = np.zeros(sizes.size, np.int64)  # of each query's segments
 
-    return join_tables([np.empty(0, SEGMENT), *in_order(search, range(0, store.base_size, _CHUNK))])
+    def of(self, query: int) -> Ints:
+        return self._depths[self._starts[query] : self._starts[query + 1]]
+
+    def add(self, segments: Segments) -> Segments:
+        """Returns those that are not yet known to lie in repeats, which keeps the memory small."""
+        if segments.size:
+            starts, stops = self._ranges(segments)
+            size = self._depths.size
+            steps = np.bincount(starts, minlength=size) - np.bincount(stops, minlength=size)
+            self._depths += steps.cumsum()
+            self.counts += np.bincount(segments["subject"], minlength=self.counts.size)
+        return self.not_in_repeats(segments)
+
+    def not_in_repeats(self, segments: Segments) -> Segments:
+        is_repeat = self._depths > _REPEAT_DEPTH
+        if not is_repeat.any():
+            return segments
+        before, (starts, stops) = np.append(0, is_repeat.cumsum()), self._ranges(segments)
+        inside = before[stops] - before[starts]
+        return segments.compress((inside == 0) | (segments["length"] - inside >= BEYOND_CHANCE))
+
+    def _ranges(self, segments: Segments) -> tuple[Ints, Ints]:
+        starts = self._starts[segments["subject"]] + segments["target"]
+        return starts, starts + segments["length"]
 
 
-def _in_edits(roster: Roster, queries: _Queries, least: int) -> Anchors:
+def _may_be_all_repeat(is_repeat: np.ndarray, length: int) -> bool:
+    """Whether any stretch of some length has too few other letters to be found from those."""
+    if not is_repeat.any():
+        return False
+    before = np.append(0, is_repeat.cumsum())
+    return bool(length - (before[length:] - before[:-length]).max() < _SHORT)
+
+
+def _with_repeats(store: NativeStore, queries: Sequence[Bytes]) -> list[Segments]:
+    return _by_subject(join_tables([*Queries(queries).in_base(store)]), len(queries))
+
+
+def _in_edits(roster: Roster, queries: Queries, least: int) -> Anchors:
     """Of the hits that have `least` letters or more."""
 
     def search(task: tuple[int, Ints]) -> Anchors:
         group, pieces = task
         sequences = roster.store.groups.l_sequences(group, roster.places(group, pieces))
-        stretches = edited_stretches(sequences, roster.pieces.take(pieces), _BEYOND_CHANCE, least)
+        stretches = edited_stretches(sequences, roster.pieces.take(pieces), BEYOND_CHANCE, least)
         is_plain = roster.records["is_plain"][stretches["record"]]
         return search_stretches(stretches.compress(is_plain))
 
@@ -117,11 +150,11 @@ def _odd_records(roster: Roster) -> Iterator[tuple[int, int, int]]:
     """All of each record whose pieces do not count in bases, as extents."""
     for record in np.flatnonzero(roster.records["is_plain"] == 0).tolist():
         first, size = roster.first_letters.item(record), roster.records["bases"].item(record)
-        for start in range(0, size, _CHUNK):
-            yield first + start, min(_CHUNK + _OVERLAP, size - start), record
+        for start in range(0, size, CHUNK):
+            yield first + start, min(CHUNK + OVERLAP, size - start), record
 
 
-def _in_stretches(roster: Roster, queries: _Queries, stretches: Extents) -> Anchors:
+def _in_stretches(roster: Roster, queries: Queries, stretches: Extents) -> Anchors:
     letters, to = gather(roster, stretches["record"], stretches["start"], stretches["length"], 1)
     simplify(letters, OWN_N)
     letters[to - 1] = letters[-SLACK:] = BORDER
@@ -143,8 +176,6 @@ def _by_subject(table: np.ndarray, count: int) -> list[np.ndarray]:
     return parts
 
 
-def _longest_hole(segments: Segments, size: int) -> int:
+def _longest_hole(depth: Ints) -> int:
     """The most letters in a row that no segment has."""
-    order = segments["target"].argsort()
-    reach = np.maximum.accumulate((segments["target"] + segments["length"])[order])
-    return int((np.append(segments["target"][order], size) - np.append(0, reach)).max())
+    return int(np.diff(np.flatnonzero(depth), prepend=-1, append=depth.size).max()) - 1

@@ -33,6 +33,7 @@ class Subject(NamedTuple):
     letters: Bytes  # from `begin` on
     segments: Segments
     anchors: Anchors = NO_ANCHORS  # any that the segments would not lead to
+    least: int = 0  # letters that a chain must match, to be worth aligning
 
 
 class Batch:
@@ -55,6 +56,7 @@ class Batch:
         simplify(self.letters, THEIR_N)
         self.sought = Sought.of(_numbered([subject.segments for subject in subjects]))
         self.anchors = _numbered([subject.anchors for subject in subjects])
+        self.least = np.array([subject.least for subject in subjects])
         self.token = object()  # stands for it, without keeping it alive
         self._users: dict[int, Bytes] = {}
         self.nbytes = self.letters.nbytes + table.nbytes + 2 * self.sought.segments.nbytes

@@ -207,7 +207,7 @@ def _render(store: NativeStore, cuts: Cuts, out: Bytes) -> None:
     cuts = cuts.take(cuts["group"].argsort(kind="stable"))
     numbers = cuts["group"]
     lasts = [*(numbers[1:] != numbers[:-1]).nonzero()[0].tolist(), cuts.size - 1]
-    groups, base, tail, first = store.groups, store._base, windows.empty_tail(), 0
+    groups, base, tail, first = store.groups, store.base_with(), windows.empty_tail(), 0
     groups.foresight.groups(map(numbers.item, lasts), out.size)
     for last in lasts:
         group, stop = numbers.item(last), last + 1

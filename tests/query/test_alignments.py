@@ -66,7 +66,9 @@ def test_alignments_are_true_and_variants_are_the_rows(seed, tmp_path, build_her
 
         named = Captions([b"q\t%d" % len(query)], [b""])
         queries, limits = [np.frombuffer(query, np.uint8)], find.Limits(0.8, 0.1)
-        paf = paf_of(find.query_hits(roster, queries, lambda found: as_paf(found, named), limits))
+        paf = paf_of(
+            find.query_hits(roster, queries, lambda found: as_paf(found, named), limits, None)
+        )
         assert min(line.identity for line in checked_lines(paf, archive, {b"q": query})) >= 0.8
 
         rows, whole = archive.aligned("chr"), scope.Coordinates(store).everything(False)

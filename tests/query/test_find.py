@@ -47,6 +47,23 @@ CASES = {
         [R[:9000] + GENE[:300], reverse_complement(GENE[300:] + R[9000:])],
         [("c0", 9000, 9300, "+", 0, 300), ("c1", 31_000, 31_700, "-", 300, 1000)],
     ),
+    "in-three": (
+        [R[:9000] + GENE[:300], reverse_complement(GENE[300:700]), GENE[700:] + R[9000:]],
+        [
+            ("c0", 9000, 9300, "+", 0, 300),
+            ("c1", 0, 400, "-", 300, 700),
+            ("c2", 0, 300, "+", 700, 1000),
+        ],
+    ),
+    "split-with-a-gap": (
+        [R[:9000] + GENE[:450], GENE[550:] + R[9000:]],
+        [("c0", 9000, 9450, "+", 0, 450), ("c1", 0, 450, "+", 550, 1000)],
+    ),
+    "scaffold": (
+        [carrying(GENE[:450] + b"N" * 1000 + GENE[550:])],
+        [("c0", 9000, 9450, "+", 0, 450), ("c0", 10_450, 10_900, "+", 550, 1000)],
+    ),
+    "one-scrap-twice": ([R[:9000] + GENE[:300], R[9000:] + GENE[:300]], []),
     "scrap": ([carrying(GENE[:300])], []),
     "masked": ([carrying(GENE[:600] + b"N" * 400)], [("c0", 9000, 9600, "+", 0, 600)]),
     "lacking": ([R], []),
@@ -157,16 +174,26 @@ def test_each_allele_comes_once_with_its_carriers(path):
     )
 
 
+def test_a_later_query_of_a_name_gets_its_number(path):
+    done = find(path, fasta([(b"g", GENE), (b"g", R[:500]), (b"", GENE)]), "--members", "plain.fa")
+    assert [line.split()[0] for line in done.stdout.splitlines()] == [b"g", b"g~2", b"3"]
+
+
+def test_the_gaps_of_an_aligned_query_are_left_out(archive):
+    assert archive.find(GENE[:500] + b"-" * 400 + GENE[500:] + b"...") == archive.find(GENE)
+
+
 @pytest.mark.parametrize(
     ("text", "cause"),
     [
         (b"", b"is not FASTA"),
         (GENE, b"is not FASTA"),
+        (b"@r\n" + GENE + b"\n+\n" + b"I" * 1000, b"is FASTQ"),
         (b">p\nMKVLEPQFMKVLEPQF\n", b"p has 'L', which is no nucleotide"),
         (b">g\n" + GENE + b"\n>s\nACGT" + b"N" * 99, b"s has under 20 known bases"),
         (gzip.compress(b">g\n" + GENE)[:-20], b"gzip data is damaged"),
     ],
-    ids=["empty", "bare", "protein", "short", "cut"],
+    ids=["empty", "bare", "fastq", "protein", "short", "cut"],
 )
 def test_bad_queries_are_refused_in_one_line(path, text, cause):
     done = find(path, text)
