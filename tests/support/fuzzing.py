@@ -2,12 +2,14 @@
 
 Each seed gives one of `mutants.py`, which is used in every way. A use may give bytes or a
 `GdcfsError`. Anything else is printed with its seed, and the exit status is 1.
+With `--queries` the uses include find, PAF, rows and VCF, whose kernels take long to compile.
 """
 
 import faulthandler
 import io
 import os
 import random
+import re
 import resource
 import shutil
 import sys
@@ -24,6 +26,7 @@ from support import plain_decoder as plain
 from support.mutants import WEIGHTS, mutant
 
 import gdcfs
+import gdcfs.cli
 from gdcfs.cache import Cache
 from gdcfs.commands import listing
 from gdcfs.commands.verify import verify
@@ -75,6 +78,33 @@ def locus(path, rng):
         start = rng.randint(1, record.bases + 1) if record else 1
         name = os.fsdecode(record.name) if record else "none"
         return b"".join(locus_fasta(store, f"{name}:{start}-{start + rng.choice([0, 90, 3000])}"))
+
+
+def command(path, name, *words):
+    """What `gdcfs` prints."""
+    out = path.with_name("out")
+    with (
+        mock.patch("sys.argv", ["gdcfs", name, str(path), *map(str, words)]),
+        mock.patch("gdcfs.console.run", lambda _, work: work()),
+        out.open("w") as file,
+        redirect_stdout(file),
+    ):
+        gdcfs.cli.main()
+    return out.read_bytes()
+
+
+def queries(path):
+    """The uses of `--queries`. Each asks about the start of the reference, if that can be read."""
+    with suppress(GdcfsError), gdcfs.Archive(path) as archive:
+        records = archive.records(archive.reference)
+        name = max(records, key=lambda record: record.length).name if records else "none"
+        region, query = f"{{{name}}}:1-20000", path.with_name("query.fa")
+        yield "paf", lambda: command(path, "locus", "--paf", "--", region)
+        yield "rows", lambda: command(path, "locus", "--aligned", "--", region)
+        yield "vcf", lambda: command(path, "vcf", "--", region)
+        bases = re.sub("[^ACGT]", "A", archive.fetch(archive.reference, name, 0, 400).upper())
+        query.write_text(f">long\n{bases:A<20}\n>short\n{bases[:60]:A<20}\n")
+        yield "find", lambda: command(path, "find", query)
 
 
 def all_fasta(path, cache):
@@ -151,6 +181,8 @@ def uses(path, seed):
         yield "indexes", lambda: read_indexes(path)
         yield "get", lambda: fetch(path)
         yield "locus", lambda: locus(path, random.Random(seed))
+        if "--queries" in sys.argv:
+            yield from queries(path)
         yield "all.fa", lambda: all_fasta(path, cache)
         if seed % APPEND_EVERY == 0:
             yield "remove", lambda: remove(path)
@@ -230,4 +262,4 @@ def main(first, stop):
 
 if __name__ == "__main__":
     faulthandler.enable()
-    sys.exit(main(*map(int, sys.argv[1:])))
+    sys.exit(main(*map(int, sys.argv[1:3])))
