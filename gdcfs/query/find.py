@@ -6,11 +6,11 @@ from typing import NamedTuple, TypeVar
 
 import numpy as np
 
-from gdcfs.codec.arrays import Bytes, Ints
+from gdcfs.codec.arrays import Bytes, Ints, offsets
 from gdcfs.codec.query.choosing import covering_places, distinct_places
 from gdcfs.codec.query.letters import simplify
 from gdcfs.codec.query.tables import FEW, NEAR, OWN_N, SEARCH, Places
-from gdcfs.query.aligning import align, batches
+from gdcfs.query.aligning import align
 from gdcfs.query.gathering import gather
 from gdcfs.query.hits import Found, Printer, as_hits, collected, printed
 from gdcfs.query.likenesses import TooRepetitive
@@ -61,20 +61,22 @@ def query_hits(
     refuse: Refuse,
 ) -> Iterator[tuple[Found, Iterator[T]]]:
     sizes = np.array([query.size for query in queries])
-    needed = limits.letters_needed(sizes)
-    for share in batches((sizes + 1).tolist(), _SEEDED_AT_ONCE):
-        own = slice(share.start, share.stop)
+    needed, starts, first = limits.letters_needed(sizes), offsets(sizes + 1), 0
+    while first < len(queries):
+        stop = int(starts.searchsorted(starts[first] + _SEEDED_AT_ONCE, "right")) - 1
+        own = slice(first, max(stop, first + 1))
         try:
             subjects = query_subjects(roster, queries[own], needed[own])
         except TooRepetitive as error:
-            number = next(number for number in share if queries[number] is error.letters)
+            number = next(n for n in range(first, own.stop) if queries[n] is error.letters)
             cause = "has too many copies of its repeats; give a shorter part, or write them as N"
             raise refuse(number, cause) from None
         batch_of = functools.partial(_batch_of, roster, subjects)
-        search = functools.partial(_search, roster, limits, share.start)
+        search = functools.partial(_search, roster, limits, first)
         # A query takes its length of a genome for each copy, and the base tells of how many.
         costs = [max(each.size, int(each.segments["length"].sum()) // 2) for each in subjects]
         yield from printed(roster, costs, batch_of, search, printer)
+        first += len(subjects)
 
 
 def _batch_of(roster: Roster, subjects: list[Subject], numbers: range) -> Batch:

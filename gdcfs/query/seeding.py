@@ -34,12 +34,16 @@ _MOST_MEAN_DEPTH, _ROOMY = 32, 1 << 16
 _MOST_REPEAT_WORK = 1 << 26  # segments times the query's letters: some seconds for each genome
 # A chain that matches less of what a hit needs is a copy of some repeat in a long query.
 _NEEDED_PER_MATCHED = 32
+_MOST_HELD = 1 << 20  # segments of repeats, at 40 bytes each
 _PIECES_AT_ONCE = 1 << 12
 _NO_SEGMENTS = np.empty(0, SEGMENT)
 
 
 def query_subjects(roster: Roster, queries: Sequence[Bytes], needed: Ints) -> list[Subject]:
-    """A hit must cover as many letters of its query as that has `needed`."""
+    """A hit must cover as many letters of its query as that has `needed`.
+
+    Only the first ones are given if the copies of their repeats are all that can be held.
+    """
     store, indexed = roster.store, Queries(queries)
     depths = _Depths(indexed.sizes)
     found = [depths.add(segments) for segments in indexed.in_base(store)]
@@ -51,6 +55,9 @@ def query_subjects(roster: Roster, queries: Sequence[Bytes], needed: Ints) -> li
         if _may_be_all_repeat(depth > _REPEAT_DEPTH, min(least, _LONGEST_REPEAT)):
             if depths.counts[number] * query.size > _MOST_REPEAT_WORK:
                 raise TooRepetitive(query)
+            if repetitive and depths.counts[[*repetitive, number]].sum() > _MOST_HELD:
+                queries = queries[:number]
+                break
             repetitive.append(number)
         elif segments[number]["length"].sum() > _MOST_MEAN_DEPTH * max(query.size, _ROOMY):
             raise TooRepetitive(query)

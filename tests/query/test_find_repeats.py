@@ -1,12 +1,15 @@
 """`find` where the base has a query very many times, or had no room for it."""
 
 import random
+from collections import Counter
 
 import pytest
 from support import build, fasta, genome, run, write_files
 
 import gdcfs
-from gdcfs.query import seeding
+from gdcfs.formats import open_store
+from gdcfs.query import find, scope, seeding
+from gdcfs.query.hits import as_tuples
 from gdcfs.tools.native.budget import Budget
 
 rng = random.Random(9)
@@ -40,6 +43,17 @@ def test_a_repeat_is_found_in_all_its_copies(path):
     assert [hit.start for hit in hits] == list(range(0, 600 * COPIES, 600))
 
 
+def test_repeats_that_cannot_be_held_together_take_turns(path, monkeypatch):
+    monkeypatch.setattr(seeding, "_MOST_HELD", 1)
+    queries = find.query_letters([REPEAT, GENE, REPEAT, LEFT, REPEAT], None)
+    with open_store(path) as store:
+        roster = scope.roster_of(store, None)
+        results = find.query_hits(roster, queries, as_tuples, find.Limits(0.8), None)
+        numbers = [found.subjects[n] for found, _ in results for n in found.hits["subject"]]
+    repeats = COPIES + 5  # twice in each gene, and once more in m.fa
+    assert Counter(numbers) == {0: repeats, 1: 2, 2: repeats, 3: 2, 4: repeats}
+
+
 def test_a_gene_is_found_without_aligning_the_copies_of_its_repeats(path, monkeypatch):
     monkeypatch.setattr(seeding, "_MOST_REPEAT_WORK", 0)  # which would refuse it if it did
     with gdcfs.Archive(path) as archive:
@@ -55,7 +69,7 @@ def test_a_query_that_begins_in_a_satellite_is_not_cut_short(path):
 @pytest.mark.parametrize("size", [100_000, 500_000])
 def test_a_satellite_is_refused_by_name(path, size):
     done = run("gdcfs", "find", path, "-", input=fasta({b"g": GENE, b"s": SATELLITE[:size]}))
-    assert (done.returncode, done.stdout, done.stderr.count(b"\n")) == (1, b"", 1)
+    assert (done.returncode, done.stderr.count(b"\n")) == (1, 1)
     assert b"s has too many copies of its repeats; " in done.stderr
 
 
