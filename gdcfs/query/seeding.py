@@ -49,7 +49,8 @@ def query_subjects(roster: Roster, queries: Sequence[Bytes], needed: Ints) -> li
     found = [depths.add(segments) for segments in indexed.in_base(store)]
     segments = _by_subject(depths.not_in_repeats(join_tables([_NO_SEGMENTS, *found])), len(queries))
     shortest_hits = np.maximum(needed, BEYOND_CHANCE // 2).tolist()
-    repetitive, open_ones = [], []
+    repetitive: list[int] = []
+    open_ones = []
     for number, (query, least) in enumerate(zip(queries, shortest_hits, strict=True)):
         depth = depths.of(number)
         if _may_be_all_repeat(depth > _REPEAT_DEPTH, min(least, _LONGEST_REPEAT)):
