@@ -4,10 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gdcfs.codec.arrays import TableRow
+from gdcfs.codec.arrays import TableRow, wide
 from gdcfs.codec.kernel.declare import helper, inline, kernel
 from gdcfs.codec.kernel.simd import copy
-from gdcfs.codec.query.affine import empty_band
+from gdcfs.codec.query.affine import MATCH, MISMATCH, empty_band
 from gdcfs.codec.query.blocks import Frame, set_frame
 from gdcfs.codec.query.letters import count_matches, count_of
 from gdcfs.codec.query.pinning import Pen, Sheet, pin
@@ -77,6 +77,8 @@ def _refine(
             return _NO_RUNS, number, count, runs
         if (pen.count - runs if terms.purpose == SEARCH else 1) > out.size - count:
             return _NO_PLACES, number, count, runs
+        if terms.purpose == ROWS:
+            _trim(sheet, frame, terms.subjects[place.subject], runs, pen.count - 1)
         for run in sheet.runs[runs : pen.count]:
             run.matches = count_matches(sheet.texts, run.start, run.low, run.length)
         while runs < pen.count:
@@ -84,6 +86,32 @@ def _refine(
             runs = _take_part(terms, sheet, runs, pen.count, out[count])
             count += _is_enough(terms, out[count]) and out[count].stop > out[count].start
     return _DONE, guides.places.size, count, runs
+
+
+@inline
+def _trim(sheet: Sheet, frame: Frame, subject: TableRow, first: int, last: int) -> None:
+    """Changes at the very end may be an indel's work, unless both records end there together."""
+    run = sheet.runs[first]
+    if run.start != frame.record_start or run.low != subject.shift:
+        poor = _poor_letters(sheet.texts, run.start, run.low, run.length, wide(1))
+        run.start, run.low, run.length = run.start + poor, run.low + poor, run.length - poor
+    run = sheet.runs[last]
+    stop, high = run.start + run.length, run.low + run.length
+    if stop != frame.record_stop or high != subject.size + subject.shift:
+        run.length -= _poor_letters(sheet.texts, stop - 1, high - 1, run.length, wide(-1))
+
+
+@helper
+def _poor_letters(texts: Texts, start: int, low: int, length: int, step: int) -> int:
+    """How many at one end of a run add nothing to its score."""
+    score = worst = poor = 0
+    for done in range(min(length - 1, NEAR)):
+        own, theirs = texts.own[start + step * done], texts.theirs[low + step * done]
+        if own != OWN_N and theirs != THEIR_N:
+            score += MATCH if own == theirs else MISMATCH
+            if score <= worst:
+                worst, poor = score, done + 1
+    return poor
 
 
 @inline

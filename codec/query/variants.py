@@ -4,7 +4,7 @@ from typing import Annotated, NamedTuple
 
 import numpy as np
 
-from gdcfs.codec.arrays import SLACK, Bytes, Ints, Table, TableRow, wide
+from gdcfs.codec.arrays import SLACK, Bytes, Ints, Table, TableRow, join_tables, wide
 from gdcfs.codec.kernel.declare import helper, inline, kernel, state
 from gdcfs.codec.query.letters import equal_prefix
 from gdcfs.codec.query.rows import DELETED, INSERTION_FOLLOWS, UNCLAIMED, Canvas, Insertions
@@ -12,7 +12,9 @@ from gdcfs.codec.query.tables import THEIR_N
 
 # In the order that they take at one position, which is that in which they can be applied.
 SUBSTITUTION, INSERTED, DELETION = range(3)
-UNFINISHED = 3  # a deletion that goes on beyond the last column
+# The genome is not known to go straight on after this column: an alignment ends, an N follows, or
+# an indel that cannot be told. It makes no record, but puts the indels of others in doubt.
+BREAK = 3
 
 VARIANT = np.dtype(
     [
@@ -21,7 +23,7 @@ VARIANT = np.dtype(
         ("span", np.int32),  # the columns of REF
         ("genome", np.int32),
         ("text", np.int64),  # a substitution's letter, or else where the new letters are
-        ("length", np.int64),  # ... and how many; an insertion has none if they are not known
+        ("length", np.int64),  # ... and how many
     ]
 )
 BLANK = np.dtype([("start", np.int32), ("stop", np.int32)])  # columns that are N or deleted
@@ -47,16 +49,23 @@ class _Filled:
     genome: int
 
 
-def differences(canvas: Canvas, theirs: Bytes, insertions: Insertions, text: Bytes) -> Differences:
-    """`insertions` are sorted, and their letters are in `text`. The cells end with SLACK."""
+def differences(
+    canvas: Canvas, theirs: Bytes, insertions: Insertions, text: Bytes, ends: Ints
+) -> Differences:
+    """`insertions` are sorted, and their letters are in `text`. The cells end with SLACK.
+
+    After each of the cells in `ends`, an alignment begins or ends.
+    """
     genomes = (canvas.cells.size - SLACK) // canvas.width
     variants, blanks = np.empty(_FIRST_ROOM, VARIANT), np.empty(_FIRST_ROOM, BLANK)
-    first_blanks = np.empty(genomes, np.int64)
+    first_blanks, breaks = np.empty(genomes, np.int64), np.zeros(ends.size, VARIANT)
+    breaks["kind"], (breaks["genome"], breaks["column"]) = BREAK, np.divmod(ends, canvas.width)
     while True:
         out = Differences(variants, blanks, first_blanks, text)
         count, blank_count = _compare(canvas, theirs, insertions, out)
         if count <= variants.size and blank_count <= blanks.size:
-            return Differences(variants[:count].copy(), blanks[:blank_count].copy(), *out[2:])
+            variants = join_tables([variants[:count], breaks])
+            return Differences(variants, blanks[:blank_count].copy(), first_blanks, text)
         variants, blanks = np.empty(count, VARIANT), np.empty(blank_count, BLANK)
 
 
@@ -98,6 +107,8 @@ def _compare_row(
                 start, length = _inserted(row[at], cell + at, insertions, filled, out.text)
                 _add_indel(row, theirs, subject, at, start, length, filled, out)
         else:
+            if at and row[at] != DELETED:
+                _add_break(origin + at - 1, filled, out)
             while stop < size and not _is_letter(row[stop]):
                 stop += 1
             _add_blank(origin + at, origin + stop, filled, out)
@@ -152,16 +163,22 @@ def _add_indel(
         stop += 1
     deleted = stop - at - 1
     if stop == size:
-        if deleted and subject.stop < subject.size:
-            _add(column, UNFINISHED, deleted + 1, wide(0), wide(0), filled, out)
+        _add_break(column, filled, out)
         return
     is_sound = _is_letter(row[stop]) and length >= 0 and theirs[at] != THEIR_N
     last = out.text[start + length - 1] if length > 0 else theirs[stop - 1]
     is_sound = is_sound and (last != theirs[at] or subject.first + at == 0)
-    if not deleted:
-        _add(column, INSERTED, wide(1), start, length * is_sound, filled, out)
+    if is_sound and not deleted:
+        _add(column, INSERTED, wide(1), start, length, filled, out)
     elif is_sound and not length:
         _add(column, DELETION, deleted + 1, wide(0), wide(0), filled, out)
+    else:
+        _add_break(column, filled, out)
+
+
+@inline
+def _add_break(column: int, filled: _Filled, out: Differences) -> None:
+    _add(column, BREAK, wide(0), wide(0), wide(0), filled, out)
 
 
 @inline

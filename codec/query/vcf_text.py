@@ -8,7 +8,7 @@ import numpy as np
 from gdcfs.codec.arrays import Bytes, Ints, Ints32, TableRow, wide
 from gdcfs.codec.fasta.words import ZERO, write_number
 from gdcfs.codec.kernel.declare import helper, inline, kernel
-from gdcfs.codec.kernel.search import last_at_most
+from gdcfs.codec.kernel.search import first_at_least, last_at_most
 from gdcfs.codec.kernel.simd import store_byte
 from gdcfs.codec.query.letters import equal_prefix
 from gdcfs.codec.query.printing import (
@@ -24,6 +24,7 @@ from gdcfs.codec.query.printing import (
 )
 from gdcfs.codec.query.tables import Subjects
 from gdcfs.codec.query.variants import (
+    DELETION,
     INSERTED,
     SUBSTITUTION,
     Blanks,
@@ -51,6 +52,13 @@ class Reference(NamedTuple):
     names: Words
 
 
+class Breaks(NamedTuple):
+    """The variants of that kind, by column."""
+
+    columns: Ints
+    genomes: Ints
+
+
 class _Site(NamedTuple):
     """Scratch. A *site* is the variants of one column, kind and span, which make one record."""
 
@@ -59,13 +67,17 @@ class _Site(NamedTuple):
     blanks: Blanks  # ... and that blank
     alleles: Ints  # for each allele but the reference's: a variant that has it,
     counts: Ints  # ... and how many do
+    breaks: Breaks
 
 
-def vcf_records(found: Differences, reference: Reference, columns: Columns) -> Iterator[Bytes]:
-    """The variants are sorted by column, kind and span."""
+def vcf_records(
+    found: Differences, breaks: Breaks, reference: Reference, columns: Columns
+) -> Iterator[Bytes]:
+    """The variants are sorted by column, kind and span, and none is a break."""
     genomes, blank_at = columns.genomes.size, found.first_blanks.copy()
     calls, blanks = np.empty(genomes, np.int32), found.blanks.take(blank_at)
-    site = _Site(calls, blank_at, blanks, *np.empty((2, genomes), np.int64))
+    alleles, counts = np.empty((2, genomes), np.int64)
+    site = _Site(calls, blank_at, blanks, alleles, counts, breaks)
     done, room = 0, _CHUNK
     while done < found.variants.size:
         out = np.empty(room, np.uint8)
@@ -85,14 +97,15 @@ def _write(
         while stop < variants.size and _share_a_site(variants[stop], head):
             stop += 1
         _call_others(found.blanks, site, head)
+        if head.kind != SUBSTITUTION:
+            _doubt_others(site, head.column, _reach(variants[first:stop], found.text, reference))
         count, letters = _call_carriers(variants[first:stop], found.text, site)
         room = head.span + letters + reference.names.text.size + (count + 4) * 2 * NUMBER_ROOM
         room += site.calls.size * (2 if count < 10 else NUMBER_ROOM)
         if room > out.size - to:
             break
-        if count:
-            to = _put_alleles(out, to, variants[first:stop], found.text, reference, site, count)
-            to = _put_calls(out, to, columns, site, count)
+        to = _put_alleles(out, to, variants[first:stop], found.text, reference, site, count)
+        to = _put_calls(out, to, columns, site, count)
         first = stop
     return first, to
 
@@ -115,15 +128,39 @@ def _call_others(blanks: Blanks, site: _Site, head: TableRow) -> None:
         site.calls[genome] = _MISSING if blank.start < stop else 0
 
 
+@helper
+def _reach(indels: Variants, text: Bytes, reference: Reference) -> int:
+    """Over how many columns after its own a site's indels could lie as well as where they do."""
+    head, theirs = indels[0], reference.letters
+    subject = reference.subjects[last_at_most(reference.subjects["column"], head.column)]
+    at = subject.first + head.column - subject.column + subject.shift + 1
+    room, most = subject.end + subject.shift - at, 0
+    for indel in indels[:1] if head.kind == DELETION else indels:
+        size = reach = wide(indel.span - 1 + indel.length)
+        if head.kind == INSERTED:
+            reach = equal_prefix(text, indel.text, theirs, at, min(size, room))
+        if reach == size:
+            reach += equal_prefix(theirs, at, theirs, at + size, room - size)
+        most = max(most, reach)
+    return most
+
+
+@inline
+def _doubt_others(site: _Site, column: int, reach: int) -> None:
+    """Only an alignment that goes through all of a repeat shows that it has no indel."""
+    columns, genomes = site.breaks
+    for at in range(first_at_least(columns, wide(column)), columns.size):
+        if columns[at] > column + reach:
+            break
+        site.calls[genomes[at]] = _MISSING
+
+
 @inline
 def _call_carriers(variants: Variants, text: Bytes, site: _Site) -> tuple[int, int]:
     """Returns the count of their alleles, and of those alleles' letters."""
     count = letters = 0
     for number in range(variants.size):
         variant, allele = variants[number], 0
-        if variant.kind == INSERTED and not variant.length:
-            site.calls[variant.genome] = _MISSING
-            continue
         while allele < count and not _are_equal(variants[site.alleles[allele]], variant, text):
             allele += 1
         if allele == count:

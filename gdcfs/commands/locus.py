@@ -55,7 +55,7 @@ def _captions(coordinates: Coordinates, regions: list[Region], paf: bool) -> Cap
 
 
 def aligned(store: Store, where: Where, wanted: Wanted) -> None:
-    from gdcfs.query.rows import rows_fasta
+    from gdcfs.query.rows import Terms, rows_fasta
 
     store = prepare(store, "locus")
     coordinates = Coordinates(store, where.member)
@@ -64,5 +64,5 @@ def aligned(store: Store, where: Where, wanted: Wanted) -> None:
     roster = scope.named_roster(store, wanted.members, wanted.per_record)
     width = sum(region.stop - region.start for region in regions)
     with binary_stdout() as out, progress(roster.size * width) as tick:
-        for text in rows_fasta(roster, regions, wanted.identity):
+        for text in rows_fasta(roster, regions, Terms(wanted.identity, coordinates.member)):
             tick(out.write(text))

@@ -1,6 +1,7 @@
 """`gdcfs vcf`."""
 
 import os
+import shutil
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, closing, contextmanager
 from pathlib import Path
@@ -49,6 +50,8 @@ def _opened(output: str) -> Iterator[BinaryIO]:
         return
     if os.path.exists(output) and is_archive(output):
         raise GdcfsError(f"{output}: is an archive; choose another name for the VCF")
+    if not os.path.basename(output) or os.path.isdir(output):
+        raise GdcfsError(f"{output or 'the empty name'}: is no file's name; give -o one")
     is_device = os.path.exists(output) and not os.path.isfile(output)
     if is_device or os.path.abspath(output).startswith(("/dev/std", "/dev/fd/", "/proc/")):
         with open(output, "wb") as out:
@@ -59,6 +62,8 @@ def _opened(output: str) -> Iterator[BinaryIO]:
     partial = path.with_name(f".gdcfs-{os.urandom(6).hex()}.partial")
     try:
         with partial.open("xb") as out:
+            if path.exists():
+                shutil.copymode(path, partial)  # genotypes that were private stay so
             yield out
         partial.replace(path)
     except OSError as error:

@@ -9,16 +9,17 @@ from typing import NamedTuple
 import numpy as np
 
 from gdcfs.codec.arrays import Bytes, join_tables, offsets
+from gdcfs.codec.query.margins import has_unfinished_indel
 from gdcfs.codec.query.printing import Words
 from gdcfs.codec.query.tables import LONGEST_INDEL, NEAR
 from gdcfs.codec.query.variants import (
+    BREAK,
     SUBSTITUTION,
-    UNFINISHED,
     Differences,
     Variants,
     differences,
 )
-from gdcfs.codec.query.vcf_text import Columns, Reference, vcf_records
+from gdcfs.codec.query.vcf_text import Breaks, Columns, Reference, vcf_records
 from gdcfs.query import rows
 from gdcfs.query.aligning import batches, genome_ranges, in_order
 from gdcfs.query.roster import Roster, escaped
@@ -49,6 +50,13 @@ class _Stage(NamedTuple):
     ranges: list[range]
 
 
+class _Found(NamedTuple):
+    stage: _Stage
+    differences: Differences
+    breaks: Breaks  # those in the margins too
+    is_unfinished: bool  # an indel needs a wider margin
+
+
 def vcf(
     roster: Roster, regions: Sequence[Region], min_identity: float
 ) -> Iterator[tuple[memoryview | bytes, int]]:
@@ -64,14 +72,13 @@ def vcf(
         _stage(roster, parts[share.start : share.stop], margin)
         for share in batches(list(map(rows.cost, parts)), longest)
     )
-    for stage, found in _compared(roster, stages, min_identity):
-        if (found.variants["kind"] == UNFINISHED).any():
+    for stage, found, breaks, is_unfinished in _compared(roster, stages, min_identity):
+        if is_unfinished:
             wider = _stage(roster, stage.windows, LONGEST_INDEL + 2 * NEAR)
-            [(stage, found)] = _compared(roster, [wider], min_identity)
-            found = found._replace(variants=found.variants[found.variants["kind"] != UNFINISHED])
+            [(stage, found, breaks, _)] = _compared(roster, [wider], min_identity)
         names = Words.of([contigs[window.record.first_letter][0] for window in stage.windows])
         reference = Reference(stage.batch.table, stage.batch.letters, names)
-        yield from ((text.data, 0) for text in vcf_records(found, reference, columns))
+        yield from ((text.data, 0) for text in vcf_records(found, breaks, reference, columns))
         yield b"", sum(window.stop - window.start for window in stage.windows)
 
 
@@ -92,20 +99,33 @@ def _stage(roster: Roster, windows: list[Region], margin: int) -> _Stage:
     return _Stage(windows, rows.batch_of(roster.store, wide), ranges)
 
 
-def _compared(
-    roster: Roster, stages: Iterable[_Stage], min_identity: float
-) -> Iterator[tuple[_Stage, Differences]]:
-    def run(task: tuple[_Stage, range]) -> tuple[_Stage, Differences]:
+def _compared(roster: Roster, stages: Iterable[_Stage], min_identity: float) -> Iterator[_Found]:
+    def run(task: tuple[_Stage, range]) -> _Found:
         stage, genomes = task
-        canvas, insertions, text = rows.paint(roster, stage.batch, genomes, min_identity, True)
-        found = differences(canvas, stage.batch.letters, insertions, text)
+        batch, stops = stage.batch, np.array([window.stop for window in stage.windows])
+        painted = rows.paint(roster, batch, genomes, rows.Terms(min_identity), True)
+        canvas, insertions, text, ends, (chains, links) = painted
+        found = differences(canvas, batch.letters, insertions, text, ends)
         found.variants["genome"] += genomes.start
-        return stage, found._replace(variants=_within_windows(found.variants, stage))
+        is_break = found.variants["kind"] == BREAK
+        breaks, variants = found.variants.compress(is_break), found.variants.compress(~is_break)
+        return _Found(
+            stage,
+            found._replace(variants=_within_windows(variants, stage)),
+            Breaks(breaks["column"].astype(np.int64), breaks["genome"].astype(np.int64)),
+            has_unfinished_indel(chains, links, batch.table, batch.letters, stops),
+        )
 
     results = in_order(run, ((stage, genomes) for stage in stages for genomes in stage.ranges))
-    for stage, first in results:
-        rest = [found for _, found in islice(results, len(stage.ranges) - 1)]
-        yield stage, _joined([first, *rest])
+    for first in results:
+        parts = [first, *islice(results, len(first.stage.ranges) - 1)]
+        breaks = np.concatenate([part.breaks for part in parts], axis=1)
+        yield _Found(
+            first.stage,
+            _joined([part.differences for part in parts]),
+            Breaks(*breaks.take(breaks[0].argsort(), axis=1)),
+            any(part.is_unfinished for part in parts),
+        )
 
 
 def _within_windows(variants: Variants, stage: _Stage) -> Variants:
@@ -123,7 +143,7 @@ def _joined(parts: list[Differences]) -> Differences:
         part.variants["text"] += text * (part.variants["kind"] != SUBSTITUTION)
         part.first_blanks[:] += blanks
     variants = join_tables([part.variants for part in parts])
-    keys = (variants["column"].astype(np.int64) * (UNFINISHED + 1) + variants["kind"]) << 32
+    keys = (variants["column"].astype(np.int64) * BREAK + variants["kind"]) << 32
     return Differences(
         variants.take((keys | variants["span"]).argsort(kind="stable")),
         join_tables([part.blanks for part in parts]),

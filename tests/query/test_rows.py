@@ -7,7 +7,7 @@ import pytest
 from support import DATA, build, fasta, genome, reverse_complement, run
 
 import gdcfs
-from gdcfs.query import aligning, rows
+from gdcfs.query import aligning, repeats, rows
 
 rng = random.Random(4)
 R, PLASMID, OTHER = genome(rng, 60_000), genome(rng, 3000), genome(rng, 9000)
@@ -180,17 +180,56 @@ def test_each_record_of_one_file_can_be_a_genome(tmp_path):
     }
 
 
-def test_a_contig_that_is_only_a_repeat_is_put_in_none_of_its_copies(tmp_path):
-    repeat = OTHER[:2500]
-    reference = R[:9000] + repeat + R[9000:50_000] + reverse_complement(repeat) + R[50_000:]
-    contigs = {b"a": R[:9000], b"repeat": changed(repeat, 1000), b"b": R[9000:50_000]}
-    files = {"ref.fa": fasta({b"chr": reference}), "m.fa": fasta(contigs)}
-    files["spanning.fa"] = fasta({b"c": changed(reference[:13_000], 10_000)})
-    with gdcfs.Archive(build(tmp_path, files)) as archive:
-        assert row_of(archive, "chr", "m.fa") == hidden(
-            52_500, 65_000, hidden(9000, 11_500, reference)
-        )
-        assert row_of(archive, "chr:9001-11500", "spanning.fa") == changed(repeat, 1000)
+REPEAT = OTHER[:2500]
+TWICE = R[:9000] + REPEAT + R[9000:50_000] + reverse_complement(REPEAT) + R[50_000:]
+WITHOUT_REPEAT = hidden(52_500, 65_000, hidden(9000, 11_500, TWICE))
+
+
+@pytest.fixture(scope="module")
+def repetitive(tmp_path_factory):
+    copy = changed(REPEAT, 1000)
+    members = {
+        "ref.fa": {b"chr": TWICE},
+        "twin.fa": {b"chr": TWICE},
+        "contigs.fa": {b"a": R[:9000], b"repeat": copy, b"b": R[9000:50_000]},
+        "jumped.fa": {b"a": R[:9000], b"b": R[9000:30_000] + copy + R[30_000:50_000]},
+        "spanning.fa": {b"c": changed(TWICE[:13_000], 10_000)},
+    }
+    return build(tmp_path_factory.mktemp("repeats"), {k: fasta(v) for k, v in members.items()})
+
+
+@pytest.mark.parametrize("is_large", [False, True])
+def test_what_is_only_a_repeat_is_put_in_none_of_its_copies(repetitive, monkeypatch, is_large):
+    if is_large:
+        monkeypatch.setattr(repeats, "_MOST_SAMPLES", 1000)
+        monkeypatch.setattr(repeats, "_CHUNK", 700)
+    with gdcfs.Archive(repetitive) as archive:
+        for member in "contigs.fa", "jumped.fa":
+            assert row_of(archive, "chr", member) == WITHOUT_REPEAT
+            for region in "chr:9901-10100", "chr:53901-54100":
+                assert row_of(archive, region, member) == b"N" * 200
+        assert row_of(archive, "chr:9001-11500", "spanning.fa") == changed(REPEAT, 1000)
+
+
+def test_repeats_are_those_of_the_genome_that_gives_the_columns(repetitive):
+    assert printed(repetitive, "--aligned", "--from", "twin.fa")["contigs.fa"] == WITHOUT_REPEAT
+    assert printed(repetitive, "--aligned", "--per-record")["contigs.fa|repeat"] == b"N" * 65_000
+    from_one_copy = printed(repetitive, "--aligned", "--from", "spanning.fa", "c:9901-10100")
+    assert from_one_copy["contigs.fa"] == changed(REPEAT, 1000)[900:1100]
+
+
+def test_an_indel_near_the_end_of_a_record_is_not_taken_for_substitutions(tmp_path):
+    own = R[:3000]
+    members = {"ref.fa": own, "ends.fa": changed(own, 0, 2, 2998, 2999)}
+    for at in range(2, 7):
+        members[f"deleted{at}.fa"] = own[:at] + own[at + 3 : -at - 3] + own[-at:]
+        members[f"inserted{at}.fa"] = own[:at] + b"GAT" + own[at:-at] + b"GAT" + own[-at:]
+    with gdcfs.Archive(build(tmp_path, {k: fasta({b"c": v}) for k, v in members.items()})) as got:
+        assert row_of(got, "c", "ends.fa") == members["ends.fa"]
+        for member in list(members)[2:]:
+            row = row_of(got, "c", member)
+            assert all(x in (y, *b"N-") for x, y in zip(row, own, strict=True)), member
+            assert row[12:-12] == own[12:-12]
 
 
 def test_format_1_gives_the_rows_that_it_gives_once_converted(tmp_path):

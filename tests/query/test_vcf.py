@@ -40,6 +40,14 @@ def records(*words):
     return [(*row[:2], *row[3:5], dict(zip(header[9:], row[9:], strict=True))) for row in rows]
 
 
+def text_of(path):
+    """Made in this process."""
+    with open_store(path) as store:
+        regions = scope.Coordinates(store).everything(False)
+        parts = vcf.vcf(scope.roster_of(store, None), regions, 0.8)
+        return b"".join(bytes(part) for part, _ in parts)
+
+
 @pytest.fixture(scope="module")
 def path(tmp_path_factory):
     return build(tmp_path_factory.mktemp("vcf"), FILES)
@@ -66,6 +74,55 @@ def test_a_deletion_may_run_far_beyond_its_region(tmp_path):
     path = build(tmp_path, {name: fasta({b"c": text}) for name, text in files.items()})
     expected = "c", "700", letters[699:20_000].decode(), "A", {"ref": "0", "m": "1"}
     assert records(path, "c:600-800") == [expected]
+
+
+def calls_of(tmp_path, members, *regions):
+    """Each member is a list of contigs."""
+    files = {f"{name}.fa": fasta((b"c", x) for x in own) for name, own in members.items()}
+    return records(build(tmp_path, files), *regions)
+
+
+def test_only_a_genome_that_goes_through_a_repeat_is_known_to_lack_an_indel_there(tmp_path):
+    left, right = LEFT + b"T", b"T" + RIGHT
+    members = {
+        "ref": [left + b"AC" * 20 + right],
+        "longer": [left + b"AC" * 22 + right],
+        "shorter": [left + b"AC" * 19 + right],
+        "ending": [left + b"AC" * 12],
+        "broken": [left + b"AC" * 15, b"AC" * 15 + right],
+        "masked": [left + b"AC" * 10 + b"NNNN" + b"AC" * 8 + right],
+        "through": [left + b"AC" * 20 + right[:20]],
+    }
+    others = {"ref": "0", "ending": ".", "broken": ".", "masked": ".", "through": "0"}
+    assert calls_of(tmp_path, members) == [
+        ("c", "1001", "T", "TACAC", {**others, "longer": "1", "shorter": "."}),
+        ("c", "1001", "TAC", "T", {**others, "longer": "0", "shorter": "1"}),
+    ]
+
+
+def test_contigs_that_meet_do_not_show_that_nothing_is_between_them(tmp_path):
+    members = {
+        "ref": [R],
+        "whole": [R[:5008] + NOVEL + R[5000:]],  # as a transposon repeats its target
+        "draft": [R[:5008] + NOVEL[:30], NOVEL[-30:] + R[5000:]],
+        "doubtful": [R[:5008] + NOVEL[:200] + b"N" + NOVEL[201:] + R[5000:]],
+    }
+    [(*_, calls)] = calls_of(tmp_path, members)
+    assert calls == {"ref": "0", "whole": "1", "draft": ".", "doubtful": "."}
+
+
+@pytest.mark.parametrize(("unit", "copies"), [(1500, 1), (25_000, 1), (700, 5), (5, 300)])
+def test_a_tandem_duplication_may_run_far_beyond_its_window(tmp_path, monkeypatch, unit, copies):
+    rng = random.Random(unit)
+    left, right = genome(rng, 2999) + b"A", genome(rng, 9000)
+    unit = genome(rng, unit - 1) + b"C"
+    members = {"ref.fa": left + unit * copies + right, "m.fa": left + unit * (copies + 1) + right}
+    path = build(tmp_path, {name: fasta({b"c": own}) for name, own in members.items()})
+    expected = "c", "3000", "A", "A" + unit.decode(), {"ref": "0", "m": "1"}
+    assert records(path, "c:2990-3010") == [expected]
+    whole = text_of(path)
+    monkeypatch.setattr(vcf, "_WINDOW_CELLS", 1)
+    assert text_of(path) == whole
 
 
 @pytest.fixture(scope="module")
@@ -104,16 +161,9 @@ def test_bcftools_finds_nothing_to_change_and_gives_each_haplotype_back(cohort, 
 
 
 def test_small_windows_change_nothing(cohort, monkeypatch):
-    def text():
-        with open_store(cohort[0]) as store:
-            regions = scope.Coordinates(store).everything(False)
-            return b"".join(
-                bytes(part) for part, _ in vcf.vcf(scope.roster_of(store, None), regions, 0.8)
-            )
-
-    expected = text()
+    expected = text_of(cohort[0])
     monkeypatch.setattr(vcf, "_WINDOW_CELLS", 1)
-    assert text() == expected
+    assert text_of(cohort[0]) == expected
 
 
 def test_odd_and_repeated_names_make_a_header_that_bcftools_takes(tmp_path):
@@ -145,6 +195,17 @@ def test_the_output_never_replaces_an_archive_and_a_failure_leaves_none(path, tm
     damaged.write_bytes(before[:middle] + bytes([before[middle] ^ 1]) + before[middle + 1 :])
     assert run("gdcfs", "vcf", damaged, "-o", tmp_path / "a.vcf").returncode == 1
     assert list(tmp_path.iterdir()) == [damaged]
+
+
+def test_a_file_that_is_replaced_stays_private(path, tmp_path):
+    (out := tmp_path / "a.vcf").touch(0o600)
+    succeed("gdcfs", "vcf", path, "-o", out)
+    assert out.read_bytes() == text_of(path) and out.stat().st_mode & 0o777 == 0o600
+
+
+def test_a_directory_is_no_name_for_the_output(path, tmp_path):
+    done = run("gdcfs", "vcf", path, "-o", f"{tmp_path}/new/")
+    assert done.returncode == 1 and b"no file's name" in done.stderr and not any(tmp_path.iterdir())
 
 
 def test_a_gdc2_archive_is_told_to_convert():
