@@ -13,6 +13,10 @@ from gdcfs.codec.query.tables import THEIR_N
 
 WORD = 32  # letters
 _NOT_SAMPLED = -1
+# Copies of a repeat differ here and there, which makes a few words in a row unique. This many stand
+# for about 200 letters, and place a stretch.
+_UNIQUE_RUN = 24
+_WORDS_PER_REPEATED = 4  # copies that are 96% identical share about one word in so many
 
 
 class Repeated(NamedTuple):
@@ -62,14 +66,17 @@ def _list_samples(letters: Bytes, bits: int, out: Ints) -> int:
 def flag_repeats(
     letters: Bytes, starts: Ints, stops: Ints, repeated: Repeated, flags: Bytes
 ) -> None:
-    """Those stretches whose sampled words are all repeated."""
+    """Those stretches that have many repeated words, and no long run of others."""
     words = repeated.words
     for number in range(starts.size):
-        reader, flags[number] = _Reader(), repeated.is_sparse
+        reader, sampled, shared, run = _Reader(), 0, 0, 0
         for letter in letters[starts[number] : stops[number]]:
             sample = _next_sample(reader, letter, repeated.bits)
             if sample != _NOT_SAMPLED:
                 at = first_at_least(words, sample)
-                flags[number] = at < words.size and words[at] == sample
-                if not flags[number]:
+                is_shared = at < words.size and words[at] == sample
+                sampled, shared, run = sampled + 1, shared + is_shared, 0 if is_shared else run + 1
+                if run == _UNIQUE_RUN:
                     break
+        is_repeat = run < _UNIQUE_RUN and shared * _WORDS_PER_REPEATED > sampled
+        flags[number] = is_repeat if sampled else repeated.is_sparse

@@ -211,6 +211,18 @@ def test_what_is_only_a_repeat_is_put_in_none_of_its_copies(repetitive, monkeypa
         assert row_of(archive, "chr:9001-11500", "spanning.fa") == changed(REPEAT, 1000)
 
 
+def test_the_differences_between_copies_of_a_repeat_are_not_taken_for_variants(tmp_path):
+    other = changed(REPEAT, *range(300, 2500, 400))
+    reference = R[:9000] + REPEAT + R[9000:50_000] + other + R[50_000:]
+    members = {"ref.fa": reference, "one.fa": REPEAT, "other.fa": other}
+    members["flanked.fa"] = other + R[50_000:50_400]
+    with gdcfs.Archive(build(tmp_path, {k: fasta({b"c": v}) for k, v in members.items()})) as got:
+        assert row_of(got, "c", "one.fa") == row_of(got, "c", "other.fa") == b"N" * 65_000
+        assert row_of(got, "c", "flanked.fa") == hidden(
+            0, 52_500, hidden(55_400, 65_000, reference)
+        )
+
+
 def test_repeats_are_those_of_the_genome_that_gives_the_columns(repetitive):
     assert printed(repetitive, "--aligned", "--from", "twin.fa")["contigs.fa"] == WITHOUT_REPEAT
     assert printed(repetitive, "--aligned", "--per-record")["contigs.fa|repeat"] == b"N" * 65_000
