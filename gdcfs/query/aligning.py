@@ -13,15 +13,15 @@ from typing import NamedTuple, TypeVar
 import numpy as np
 
 from gdcfs.codec.arrays import Ints
+from gdcfs.codec.query.chains import Links
 from gdcfs.codec.query.letters import flip_each, simplify
 from gdcfs.codec.query.memo import Memo, empty_memo
 from gdcfs.codec.query.placing import Task, place_chains
 from gdcfs.codec.query.refining import refine
-from gdcfs.codec.query.tables import OWN_N, ROWS, SEARCH, Alignments, Chains, Texts
+from gdcfs.codec.query.tables import OWN_N, SEARCH, Alignments, Chains, Texts
 from gdcfs.pool import Pool, decoders
 from gdcfs.query.anchoring import chains_of
 from gdcfs.query.gathering import forward, gather
-from gdcfs.query.repeats import without_unplaceable
 from gdcfs.query.roster import Roster
 from gdcfs.query.subjects import Batch
 
@@ -29,7 +29,7 @@ T = TypeVar("T")
 R = TypeVar("R")
 
 TASK_LETTERS = 1 << 23  # in all its genomes: enough for Python's share of the time to be small
-_CHANCE = 64  # chains that match fewer letters may be chance
+CHANCE = 64  # chains that match fewer letters may be chance
 _CHANCE_IN_SEARCH = 20  # ... where chance was weeded out among the seeds
 _this_thread = threading.local()
 
@@ -46,10 +46,20 @@ def align(
     roster: Roster, batch: Batch, genomes: range, purpose: int, min_identity: float | None
 ) -> Iterator[Load]:
     """Without a `min_identity` the places are found, but their runs are only a guide."""
-    least = _CHANCE_IN_SEARCH if purpose == SEARCH else _CHANCE
-    chains, links = chains_of(roster, batch, genomes, least)
-    if purpose == ROWS:
-        chains = without_unplaceable(roster, batch, chains, links.blocks)
+    least = _CHANCE_IN_SEARCH if purpose == SEARCH else CHANCE
+    chained = chains_of(roster, batch, genomes, least)
+    return align_chains(roster, batch, genomes, chained, purpose, min_identity)
+
+
+def align_chains(
+    roster: Roster,
+    batch: Batch,
+    genomes: range,
+    chained: tuple[Chains, Links],
+    purpose: int,
+    min_identity: float | None,
+) -> Iterator[Load]:
+    chains, links = chained
     task = Task(purpose, batch.table, links, np.zeros(len(genomes) * batch.table.size, np.uint8))
     pending = [chains] if chains.size else []
     while pending:

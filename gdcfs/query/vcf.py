@@ -20,9 +20,10 @@ from gdcfs.codec.query.variants import (
     differences,
 )
 from gdcfs.codec.query.vcf_text import Breaks, Columns, Reference, vcf_records
+from gdcfs.escaping import escaped
 from gdcfs.query import rows
 from gdcfs.query.aligning import batches, genome_ranges, in_order
-from gdcfs.query.roster import Roster, escaped
+from gdcfs.query.roster import Roster
 from gdcfs.query.scope import Region
 from gdcfs.query.subjects import Batch
 from gdcfs.views import pansn
