@@ -49,8 +49,7 @@ def spans_of(source: Source, opener: Opener) -> Iterator[Span]:
         yield Span(source, 0, source.size)
         return
     if source.held is not None and len(source.held) < SPAN:
-        data = np.frombuffer(source.held + bytes(SLACK), np.uint8)
-        yield Span(source, 0, len(source.held), data=data)
+        yield Span(source, 0, len(source.held), data=np.asarray(source.held.obj))
         return
     with opener.open(source) as stream:
         span, carried = Span(source, 0, 0), np.empty(0, np.uint8)

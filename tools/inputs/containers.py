@@ -14,7 +14,7 @@ from gdcfs.tools.inputs.entries import Entry, LeadsOutside, follow, inner_path
 from gdcfs.tools.inputs.sniffing import has_fasta_suffix
 from gdcfs.tools.inputs.sources import Source, plain_name
 from gdcfs.tools.inputs.tars import tar_entries
-from gdcfs.tools.inputs.unpacking import PlainStream, coding_of
+from gdcfs.tools.inputs.unpacking import HEAD, PlainStream, coding_of
 from gdcfs.tools.inputs.zips import zip_entries
 
 if TYPE_CHECKING:
@@ -66,7 +66,9 @@ class Container:
     def _source(self, entry: Entry, number: int, path: str) -> Source | None:
         finder, label = self._finder, self._label(path)
         fields = plain_name(path), label, self._file.path, entry.mtime_ns, entry.size
-        if entry.data is not None and (entry.data.startswith(b">") or not coding_of(entry.data)):
+        if entry.data is not None and (
+            entry.data[:1] == b">" or not coding_of(bytes(entry.data[:HEAD]))
+        ):
             source = Source(*fields, entry=number, held=entry.data, plain_size=entry.size)
         else:
             source = Source(*fields, entry=number, opens=entry.opens)
@@ -127,7 +129,9 @@ class Container:
 
     def _is_left_out(self, path: str) -> bool:
         """For an entry that cannot be read, or not yet."""
-        unread = Source(_likely_name(path), self._label(path), self._file.path, 0, 0, held=b"")
+        unread = Source(
+            _likely_name(path), self._label(path), self._file.path, 0, 0, held=memoryview(b"")
+        )
         return self._finder.filters.leaves_out(unread, path)
 
     def _label(self, path: str) -> str:

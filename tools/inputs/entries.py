@@ -14,7 +14,7 @@ class Entry(NamedTuple):
     mtime_ns: int
     size: int = 0
     opens: Opens | None = None  # for a file
-    data: bytes | None = None  # what `opens` gives, if that is in memory
+    data: memoryview | None = None  # what `opens` gives, if that is in memory: see `Source.held`
     once: bool = False  # `opens` gives the one `PlainStream`, which is good until the next entry
     link: str | None = None  # for a link: where it leads, from the container's top
 

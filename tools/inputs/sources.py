@@ -46,7 +46,7 @@ class Source(NamedTuple):
     opens: Opens | None = None  # if `path` is a container, or a VCF
     plain_size: int = 0  # of what that gives, if it is known
     entry: int = 0  # its place in a container, where two may have one path
-    held: bytes | None = None  # in place of `opens`: all its plain bytes
+    held: memoryview | None = None  # in place of `opens`: its plain bytes, of an array with SLACK
     stream: PlainStream | None = None  # if it is open already, and cannot be opened again
     url: Url | None = None  # of its archive; `path` then lacks the secrets that open it
 
@@ -188,7 +188,7 @@ class Opener:
     def start(self, source: Source, size: int) -> bytes:
         """Its first plain bytes, or none if looking would use them up."""
         if source.held is not None:
-            return source.held[:size]
+            return source.held[:size].tobytes()
         if source.once:
             return source.stream.peek(size) if source.stream else b""
         with self.open(source) as stream:

@@ -7,6 +7,9 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import IO, TYPE_CHECKING, Any
 
+import numpy as np
+
+from gdcfs.codec.arrays import SLACK
 from gdcfs.errors import GdcfsError
 from gdcfs.tools.inputs.entries import Entry, symlink_from_top
 from gdcfs.tools.inputs.unpacking import PlainStream
@@ -62,7 +65,7 @@ def _entry(tar: tarfile.TarFile, info: tarfile.TarInfo, reel: "_Reel", label: st
     if info.size < 0:
         raise _broken(label, _DAMAGED)
     if info.size <= _MOST_HELD and info.sparse is None:
-        data = reel.read(info.size)
+        data = reel.hold(info.size)
         return Entry(entry.path, entry.mtime_ns, info.size, lambda _: io.BytesIO(data), data)
     stream = PlainStream(_Contents(tar.extractfile(info), label), label, verbatim=True)
     return entry._replace(size=info.size, opens=lambda _: stream, once=True)
@@ -116,6 +119,14 @@ class _Reel:
         if len(data) < size:
             raise _broken(self._label, _CUT)
         return data
+
+    def hold(self, size: int) -> memoryview:
+        """The next bytes, in an array that has `SLACK` beyond them."""
+        view = np.empty(size + SLACK, np.uint8).data[:size]
+        self._at += size
+        if self._file.readinto(view) < size:
+            raise _broken(self._label, _CUT)
+        return view
 
     def seek(self, place: int) -> None:
         while self._at != place:

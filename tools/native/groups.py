@@ -4,11 +4,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gdcfs.codec.arrays import Ints
+from gdcfs.codec.arrays import Ints, distinct
 from gdcfs.codec.format.group import Window
 from gdcfs.codec.level1.pieces import Pieces
 from gdcfs.codec.level2.reopening import as_pieces
 from gdcfs.native.store import NativeStore
+from gdcfs.pool import Pool
 from gdcfs.tools.executors.interface import GroupTask
 from gdcfs.tools.native.parallel_steps import Reopened
 from gdcfs.tools.native.pruning import Remnant
@@ -46,7 +47,10 @@ class GroupPlan:
                 )
         self._open = {group.window: number for number, group in enumerate(self._groups)}
 
-    def assign(self, first_id: int, windows: Ints, weights: Ints) -> Ints:
+    def assign(self, first_id: int, windows: Ints, weights: Ints, pool: Pool) -> Ints:
+        reached = (self._open.get(window) for window in distinct(windows).tolist())
+        groups = (self._groups[number] for number in reached if number is not None)
+        list(pool.map(self._weigh, [group for group in groups if not group.pieces]))
         numbers = []
         for index, (window, weight) in enumerate(
             zip(windows.tolist(), weights.tolist(), strict=True)
@@ -62,12 +66,15 @@ class GroupPlan:
             numbers.append(number)
         return np.array(numbers, np.int64)
 
+    def _weigh(self, group: Planned) -> None:
+        """Find out how full an old group is."""
+        assert self._old and group.old_number is not None
+        weights = checked_pieces(self._old, group.old_number).weights()
+        weights = weights if group.dropped is None else np.delete(weights, group.dropped)
+        group.pieces, group.weight = weights.size, int(weights.sum())
+
     def _has_room(self, number: int, weight: int) -> bool:
         group = self._groups[number]
-        if self._old and group.old_number is not None and not group.pieces:
-            weights = checked_pieces(self._old, group.old_number).weights()
-            weights = weights if group.dropped is None else np.delete(weights, group.dropped)
-            group.pieces, group.weight = weights.size, int(weights.sum())
         return group.pieces < _MOST_PIECES and group.weight + weight <= self._most_edits
 
     def in_order(self) -> list[tuple[Planned, GroupTask | None]]:

@@ -41,7 +41,9 @@ def faults_of(
             hit = faults_among(sweep(new, pool, range(first, len(new.names))))
             yield from hit.values()
             if not hit:
-                yield from false_reach(new, sorted({*range(len(new.groups))} - copied))
+                coded = sorted({*range(len(new.groups))} - copied)
+                for faults in pool.ordered(lambda group: list(false_reach(new, [group])), coded):
+                    yield from faults
                 yield from false_indexes(new, range(len(kept), len(new.names)))
                 yield from false_settings(new)
     except CorruptArchive as fault:

@@ -153,7 +153,7 @@ class Build:
         self, settings: Settings, old: NativeStore | None = None, kept: dict[int, str] | None = None
     ) -> Outcome:
         size = settings.base_size
-        writer = Writer(self._file, min(settings.width, MAX_PIECE), self._pool)
+        writer = Writer(self._file, min(settings.width, MAX_PIECE))
         left = writer.keep(old, kept) if old and kept else None
         plan = GroupPlan(self._budget.group_edits, settings.width, old, left)
         indexed, doubts = False, list[str]()
@@ -162,9 +162,8 @@ class Build:
             nonlocal indexed
             indexed |= summary.indexed
             doubts.extend(span.doubt for span in summary.spans if span.doubt)
-            filing = Filing(
-                writer.pieces, plan.assign(writer.pieces, summary.windows, summary.weights)
-            )
+            groups = plan.assign(writer.pieces, summary.windows, summary.weights, self._pool)
+            filing = Filing(writer.pieces, groups)
             writer.add_batch(summary)
             return filing
 
@@ -176,7 +175,6 @@ class Build:
         # Both of these begin at once, and run beside the serial steps that follow them.
         base_pages = self._pool.ordered(base_page, range(page_count(size)), lambda _: 1 / 256)
         self._executor.settle(self._context, file)
-        writer.end_pages()
         _warn(doubts)
         groups = plan.in_order()
         tasks = [task for _, task in groups if task]

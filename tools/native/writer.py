@@ -4,7 +4,6 @@ import os
 from bisect import bisect_right
 from collections import Counter, defaultdict, deque
 from collections.abc import Iterator
-from concurrent.futures import Future
 from typing import BinaryIO
 
 import numpy as np
@@ -21,23 +20,23 @@ from gdcfs.fasta.faidx import index_sizes
 from gdcfs.native import container
 from gdcfs.native.root import MEMBER_COLUMNS, PAGE_COLUMNS, Root, Settings, pack_root
 from gdcfs.native.store import NativeStore
-from gdcfs.pool import Pool
 from gdcfs.tools.inputs.sources import Source
 from gdcfs.tools.native.groups import Planned
 from gdcfs.tools.native.pager import Pager
 from gdcfs.tools.native.parallel_steps import Summary
 from gdcfs.tools.native.pruning import Remnant, copy_kept_pages
 
-_MOST_PACKING = 64  # pages, of about 256 KiB each
+# Pages, of about 256 KiB each. Packing holds the GIL, so it is best left until groups are coded.
+_MOST_WAITING = 100
 
 
 class Writer:
     """Call the methods in their order here. `keep` is for an archive that is being changed."""
 
-    def __init__(self, file: BinaryIO, stride: int, pool: Pool) -> None:
+    def __init__(self, file: BinaryIO, stride: int) -> None:
         self.pieces = 0  # in the pages that it is given; each one's count is its id
-        self._file, self._stride, self._pool = file, stride, pool
-        self._packing: deque[Future[bytes]] = deque()  # pages that have yet to be written
+        self._file, self._stride = file, stride
+        self._waiting: deque[Page] = deque()
         self._names: list[str] = []
         self._columns: dict[str, list[int]] = defaultdict(list)  # of the root
         self._spans: list[list[int]] = []  # the size and CRC of each new member
@@ -89,8 +88,7 @@ class Writer:
             self.add_rows(summary.layout, summary.lengths, summary.windows)
 
     def add_opaque(self, frame: bytes, kind: int, layout: Layout) -> None:
-        self.end_pages()
-        self._write_packed(0)
+        self._end_pages()
         self.add_section(frame)
         self._list_page(kind, layout, 0)
 
@@ -99,12 +97,9 @@ class Writer:
         self.pieces += lengths.size
         self._add_pages(self._pager.add(layout, lengths, windows))
 
-    def end_pages(self) -> None:
-        self._add_pages(self._pager.finish())
-
     def end_members(self, sources: list[Source]) -> int:
         """Describe the new members, from their pages as stored. Returns their bytes."""
-        self._write_packed(0)
+        self._end_pages()
         self._file.flush()
         if not sources:
             return 0
@@ -147,13 +142,17 @@ class Writer:
 
     def _add_pages(self, pages: Iterator[Page]) -> None:
         for page in pages:
-            self._packing.append(self._pool.submit(pack_page, page, self._stride))
+            self._waiting.append(page)
             self._list_page(opaque.ROWS, page.layout, page.windows.size)
-            self._write_packed(_MOST_PACKING)
+            self._write_pages(_MOST_WAITING)
 
-    def _write_packed(self, most_left: int) -> None:
-        while len(self._packing) > most_left:
-            self.add_section(self._packing.popleft().result())
+    def _end_pages(self) -> None:
+        self._add_pages(self._pager.finish())
+        self._write_pages(0)
+
+    def _write_pages(self, most_left: int) -> None:
+        while len(self._waiting) > most_left:
+            self.add_section(pack_page(self._waiting.popleft(), self._stride))
 
     def _list_page(self, kind: int, layout: Layout, pieces: int) -> None:
         self._add(page_sizes=layout.size, page_letters=layout.letters, page_kinds=kind)
