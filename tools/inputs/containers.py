@@ -66,9 +66,8 @@ class Container:
     def _source(self, entry: Entry, number: int, path: str) -> Source | None:
         finder, label = self._finder, self._label(path)
         fields = plain_name(path), label, self._file.path, entry.mtime_ns, entry.size
-        if entry.data is not None and (
-            entry.data[:1] == b">" or not coding_of(bytes(entry.data[:HEAD]))
-        ):
+        head = None if entry.data is None else bytes(entry.data[:HEAD])
+        if head is not None and (head.startswith(b">") or not coding_of(head)):
             source = Source(*fields, entry=number, held=entry.data, plain_size=entry.size)
         else:
             source = Source(*fields, entry=number, opens=entry.opens)

@@ -5,6 +5,7 @@ import io
 import itertools
 import lzma
 import re
+import sys
 import zlib
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
@@ -29,6 +30,7 @@ _MOST_TRAILING = 16 << 20  # RAZF's index of a human genome takes under 1 MiB
 _MOST_DEFLATED = 1032  # the highest ratio that gzip can reach
 _LEAST_TELLING = 1024  # bytes; fewer may fail to compress whatever they are
 _SEQUENCE = re.compile(rb"(?:[ACGTUN]\r?\n?){32}", re.IGNORECASE)
+_ZSTD_BLOCK_HEADER = 3  # bytes: whether it is the last, its type and its size, as in RFC 8878
 _GZIP_MAGIC = b"\x1f\x8b\x08"
 _GZIP_HEADER = re.compile(rb"\x1f\x8b\x08[\0-\x1f].{4}[\0\2\4][\0-\x0d\xff]", re.DOTALL)
 _BGZF_START = re.compile(rb"\x1f\x8b\x08\x04.{6}\x06\0BC", re.DOTALL)
@@ -50,17 +52,31 @@ class WindowLimit:
 
 
 class _ZstdDecompressor:
-    """zstandard's, with the interface of the other three. Only small bites bound its output."""
+    """zstandard's, with the interface of the other three.
+
+    It takes no bound on its output, so it is given one block at a time, of 128 KiB at most.
+    """
 
     def __init__(self) -> None:
         self._frame = zstandard.ZstdDecompressor(max_window_size=1 << 31).decompressobj()
         self._input = memoryview(b"")
+        self._before_block: int | None = None  # bytes until the next one's header
         self.eof, self.needs_input, self.unused_data = False, True, b""
 
     def decompress(self, data: bytes, _: int) -> bytes:
-        rest = self._input or memoryview(data)
-        plain, self._input = self._frame.decompress(rest[:512]), rest[512:]
-        self.eof, self.needs_input = self._frame.eof, not self._input
+        rest = memoryview(self._input.tobytes() + data) if data else self._input
+        if self._before_block is None:
+            has_blocks = rest[:4] == zstandard.FRAME_HEADER  # others are to be skipped
+            self._before_block = zstandard.frame_header_size(rest) if has_blocks else sys.maxsize
+        elif not self._before_block and len(rest) >= _ZSTD_BLOCK_HEADER:
+            header = int.from_bytes(rest[:_ZSTD_BLOCK_HEADER], "little")
+            is_last, is_run, size = header & 1, (header >> 1) & 3 == 1, header >> 3
+            self._before_block = _ZSTD_BLOCK_HEADER + (1 if is_run else size)
+            self._before_block = sys.maxsize if is_last else self._before_block
+        bite, self._input = rest[: self._before_block], rest[self._before_block :]
+        plain = self._frame.decompress(bite)
+        self._before_block -= len(bite)
+        self.eof, self.needs_input = self._frame.eof, not (bite and self._input)
         if self.eof:
             self.unused_data = self._frame.unused_data + self._input
         return plain

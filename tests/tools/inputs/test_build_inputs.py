@@ -280,3 +280,26 @@ def test_a_terminal_gets_a_progress_bar():
 def test_too_little_memory_is_refused_before_a_vcf_is_read(build_here):
     with pytest.raises(GdcfsError, match="--memory 100M is too small"):
         build_here("-o", "a.gdc", "-r", "ref.fa", "--memory", "100M", "--vcf", "unread.vcf")
+
+
+@pytest.mark.parametrize("step", [1, 2, 7, 1 << 16])
+def test_zstd_is_unpacked_a_block_at_a_time_however_it_arrives(step):
+    class Trickle(io.BytesIO):
+        def read(self, size):
+            return super().read(step)
+
+    plain = ONE[:9000] + b"N" * (9 << 20) + random.Random(1).randbytes(3000)
+    skipped = struct.pack("<II", 0x184D2A50, 5) + b"notes"
+    packer = zstandard.ZstdCompressor(write_checksum=True)
+    stream = PlainStream(
+        Trickle(packer.compress(plain) + skipped + zstandard.compress(b"end")), "x"
+    )
+    chunks = list(stream._chunks)
+    assert b"".join(chunks) == plain + b"end" and max(map(len, chunks)) <= 128 << 10
+
+
+def test_zstd_that_is_cut_anywhere_is_refused():
+    whole = zstandard.ZstdCompressor(write_checksum=True).compress(b"N" * 400_000 + b"ACGT")
+    for size in range(4, len(whole)):
+        with pytest.raises(GdcfsError, match=r"its zstd stream is (cut short|damaged)"):
+            PlainStream(io.BytesIO(whole[:size]), "x").readall()
