@@ -63,7 +63,7 @@ class Source(NamedTuple):
     @property
     def is_file(self) -> bool:
         """Whether it is all that `path` holds."""
-        return self.size is None or (self.opens, self.held, self.member) == (None, None, None)
+        return self.size is None or (not self.opens and self.held is None and self.member is None)
 
     def spent(self) -> "Source":
         """Without any bytes that it holds, to be kept once it has been read."""

@@ -2,10 +2,11 @@
 
 import io
 import os
+import re
 import tarfile
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import IO, TYPE_CHECKING, Any
+from typing import IO, TYPE_CHECKING, Any, Self
 
 import numpy as np
 
@@ -25,6 +26,11 @@ _CUT, _DAMAGED = "is cut short", "is damaged, or has other data joined to its en
 _CONTINUED = b"M"  # GNU's type for the rest of a file that began in another volume
 _NO_FILES = tarfile.DIRTYPE, b"D", b"V"  # with GNU's for a folder's listing and a volume's label
 _MAGIC, _PREFIX = slice(257, 265), slice(345, 500)  # of a header
+_NAME, _CHECKSUM = 100, 148  # in a header: where the first ends, and where the second begins
+# A header with its size, time and checksum in octal, the type of a plain file, and no prefix.
+_PLAIN_FILE = re.compile(
+    rb"(?s).{124}([0-7]{11})\0([0-7]{11})\0([0-7]{6})\0 0.{100}ustar.{83}\0.{166}"
+)
 
 
 def is_tar(head: bytes) -> bool:
@@ -41,7 +47,7 @@ def tar_entries(stream: PlainStream, label: str) -> Iterator[Entry]:
         reel = _Reel(stream, label)
         while reel.skip_padding():
             file: Any = reel
-            with tarfile.TarFile(fileobj=file) as tar:
+            with tarfile.TarFile(fileobj=file, tarinfo=_Header) as tar:
                 while info := tar.next():
                     tar.members.clear()  # type: ignore[attr-defined]  # there may be millions
                     if info.type not in _NO_FILES:
@@ -96,6 +102,20 @@ def _explained(label: str) -> Iterator[None]:
         yield
     except (tarfile.TarError, ValueError, OverflowError, IndexError, RecursionError) as error:
         raise _broken(label, _DAMAGED) from error
+
+
+class _Header(tarfile.TarInfo):
+    """Of a plain file's, it reads only what we use. The rest takes longer than a virus does."""
+
+    @classmethod
+    def frombuf(cls, buf: bytes | bytearray, encoding: str, errors: str) -> Self:
+        if usual := _PLAIN_FILE.fullmatch(buf):
+            size, mtime, checksum = (int(field, 8) for field in usual.groups())
+            if sum(buf[:_CHECKSUM] + b" " * 8 + buf[_CHECKSUM + 8 :].rstrip(b"\0")) == checksum:
+                info = cls(buf[:_NAME].partition(b"\0")[0].decode(encoding, errors))
+                info.size, info.mtime = size, mtime
+                return info
+        return super().frombuf(buf, encoding, errors)
 
 
 class _Reel:

@@ -136,7 +136,12 @@ def test_a_tar_that_is_cut_or_damaged_anywhere_is_refused(tmp_path, build_here):
     second, end = 512 + -(-len(ONE) // 512) * 512, len(whole.rstrip(b"\0"))
     cuts = [600, second, second + 100, second + 1000, end - 1, -(-end // 512) * 512]
     spoiled = [whole[:second] + block + whole[second + 512 :] for block in (bytes(512), b"x" * 512)]
-    for data in *(whole[:cut] for cut in cuts), *spoiled, whole + b"junk":
+    for data in (
+        *(whole[:cut] for cut in cuts),
+        *spoiled,
+        whole + b"junk",
+        whole.replace(b"b.fa", b"c.fa"),
+    ):
         for pack in bytes, gzip.compress:
             write_files(tmp_path, {"x": pack(data)})
             with pytest.raises(GdcfsError, match=r"^x: this tar is (cut short|damaged)"):
