@@ -217,3 +217,23 @@ def test_the_advice_to_purge_suits_any_name(build_here, capsys, name):
     build_here(f"--output={name}", "--remove", "g01.fa")
     build_here(*shlex.split(capsys.readouterr().out.rpartition("run: gdcfs-build")[2]))
     assert contents(name) == without("g01.fa")
+
+
+def test_a_damaged_member_can_be_removed(tmp_path, build_here):
+    write_files(
+        tmp_path,
+        {
+            "odd.fa": b">n\n" + b"N" * 50 + b"\n",
+            "r.fa": fasta({b"r": genome(random.Random(6), 900)}),
+        },
+    )
+    build_here("-o", "a.gdc", "-r", "r.fa", "odd.fa")
+    with open_store("a.gdc") as store:  # the first group has what matches nothing
+        place = store.sections.starts[store.sections.first_group]
+    data = bytearray(Path("a.gdc").read_bytes())
+    data[place] ^= 1
+    write_files(tmp_path, {"a.gdc": data})
+    with pytest.raises(GdcfsError, match="group 0 is damaged"):
+        contents("a.gdc")
+    build_here("-o", "a.gdc", "--remove", "odd.fa")
+    assert contents("a.gdc") == {"r.fa": Path("r.fa").read_bytes()}

@@ -29,12 +29,12 @@ _ENCRYPTED, _UTF_8 = 0x1, 0x800  # an entry's flags
 _UNIX_TIMES = 0x5455  # the extra field with times in seconds since 1970
 _LONGEST_LINK = 4096
 _SPLIT_MARK = 4  # bytes, which may come before the first entry
-_LOCAL_HEADER = struct.Struct("<26xHH")  # the sizes of the name and the extra field that follow it
+_LOCAL_HEADER = struct.Struct("<4s22xHH")  # with the sizes of the name and extra field after it
 _USUAL_HEADER = 1024  # bytes, with those
 _BITE = 1 << 20
 _SMALL_BITE = 1 << 12  # under bzip2 and LZMA, zipfile unpacks as many stored bytes as are asked for
 _FAULTS = zipfile.BadZipFile, zlib.error, lzma.LZMAError, EOFError, ValueError, struct.error
-_DOUBTS: Any = struct.error, isal_zlib.error
+_DOUBTS: Any = struct.error, isal_zlib.error, OverflowError
 
 
 def zip_entries(file: Source, opener: Opener) -> Iterator[Entry]:
@@ -108,9 +108,19 @@ def _at_once(archive: zipfile.ZipFile, info: zipfile.ZipInfo) -> bytes | None:
     if info.compress_type != zipfile.ZIP_DEFLATED or max(info.file_size, info.compress_size) > SPAN:
         return None
     assert archive.fp
-    stored = os.pread(archive.fp.fileno(), _USUAL_HEADER + info.compress_size, info.header_offset)
     with suppress(*_DOUBTS):
-        start = _LOCAL_HEADER.size + sum(_LOCAL_HEADER.unpack_from(stored))
+        stored = os.pread(
+            archive.fp.fileno(), _USUAL_HEADER + info.compress_size, info.header_offset
+        )
+        magic, name_size, extra_size = _LOCAL_HEADER.unpack_from(stored)
+        name = info.orig_filename.encode("utf-8" if info.flag_bits & _UTF_8 else "cp437")
+        # No checksum covers a name, so only its second copy can show that it is damaged.
+        if (magic, stored[_LOCAL_HEADER.size : _LOCAL_HEADER.size + name_size]) != (
+            b"PK\3\4",
+            name,
+        ):
+            return None
+        start = _LOCAL_HEADER.size + name_size + extra_size
         inflater = isal_zlib.decompressobj(-isal_zlib.MAX_WBITS)
         data = inflater.decompress(memoryview(stored)[start:], info.file_size + 1)
         if (len(data), isal_zlib.crc32(data)) == (info.file_size, info.CRC):
@@ -138,7 +148,7 @@ def _explained(label: str) -> Iterator[None]:
         yield
     except NotImplementedError as error:
         raise GdcfsError(f"{label}: cannot be read ({error}); unpack it with `unzip`") from error
-    except (*_FAULTS, OSError) as error:
+    except (*_FAULTS, OverflowError, OSError) as error:
         if isinstance(error, OSError) and error.filename:
             raise
         raise GdcfsError(

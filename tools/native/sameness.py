@@ -13,6 +13,7 @@ from isal.isal_zlib import crc32
 from gdcfs.codec.arrays import Ints, offsets
 from gdcfs.codec.level1.base import ABSENT, PAGE, empty_base
 from gdcfs.codec.level2.reopening import marks_of
+from gdcfs.errors import CorruptArchive
 from gdcfs.native.store import NativeStore
 from gdcfs.pool import Pool
 from gdcfs.tools.native.pruning import kept_parts
@@ -22,9 +23,12 @@ _ROW_FIELDS = "letters", "width", "header", "blanks", "hidden", "header_end", "l
 
 def keeps_members(old: NativeStore, new: NativeStore, kept: Collection[int], pool: Pool) -> bool:
     """Whether the new one begins with these members of the old."""
-    marks = _marks(old, new, pool), _marks(new, old, pool)
-    digests = pool.map(_digest, (old, new), (kept, range(len(kept))), marks)
-    return _same_base(old, new) and next(digests) == next(digests)
+    try:
+        marks = _marks(old, new, pool), _marks(new, old, pool)
+        digests = pool.map(_digest, (old, new), (kept, range(len(kept))), marks)
+        return _same_base(old, new) and next(digests) == next(digests)
+    except CorruptArchive:  # perhaps only in what was taken out, so let the letters decide
+        return False
 
 
 def copied_groups(source: NativeStore, store: NativeStore) -> set[int]:

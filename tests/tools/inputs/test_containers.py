@@ -156,6 +156,7 @@ ZIP = zip_of({"a.fa": ONE})
 REFUSED = {
     "cut zip": (ZIP[:-30], "x: this zip is cut short"),
     "flipped zip": (ZIP[:900] + b"??" + ZIP[902:], "x:a.fa: this zip is cut short or damaged"),
+    "zip with a flipped name": (b"c.fa".join(ZIP.rsplit(b"a.fa", 1)), "x:c.fa: this zip is cut"),
     "compressed zip": (gzip.compress(ZIP), "x: holds a zip"),
     "tar going up": (tar_of({"a/../../b.fa": ONE}), "b.fa: leads outside"),
     "tar from the top": (tar_of({"/etc/b.fa": ONE}), "b.fa: leads outside"),
