@@ -143,12 +143,13 @@ PASSING = {
 @pytest.mark.parametrize("cause", PASSING)
 def test_passing_fault_is_retried_until_the_deadline(cause, small, proxy, setenv):
     def spoil_the_first_try(exchange):
-        if exchange.asked["range"] not in tried and (exchange.depth > 1 or "UTF" not in cause):
+        if exchange.asked["range"] not in tried and (opened or "UTF" not in cause):
             tried.add(exchange.asked["range"])
             PASSING[cause](exchange)
 
-    tried, proxy.meddle = set(), spoil_the_first_try
+    tried, opened, proxy.meddle = set(), False, spoil_the_first_try
     with Archive(f"{proxy.url}/small.gdc") as archive:
+        opened = True  # such a page is tried again only once a request has succeeded
         assert archive.open("s1.fa").read() == small.files["s1.fa"]
 
     setenv(GDCFS_DEADLINE=0.6, GDCFS_DISK_CACHE=0)
