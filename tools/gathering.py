@@ -5,7 +5,6 @@ import logging
 import os
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack
-from pathlib import Path
 
 from gdcfs.console import printable
 from gdcfs.errors import GdcfsError
@@ -20,7 +19,7 @@ from gdcfs.tools.inputs.reference import (
 )
 from gdcfs.tools.inputs.sources import Item, Opener, Opens, Source, Stream, listed
 from gdcfs.tools.native.budget import Budget
-from gdcfs.tools.output import own_paths
+from gdcfs.tools.output import own_paths, scratch_beside
 
 log = logging.getLogger("gdcfs")
 
@@ -111,7 +110,7 @@ class Inputs:
             raise GdcfsError(f"{reference.label}: --vcf reads the reference twice; give -r a file")
         Budget(options.memory, members=0).require(reference.known_size, options.output)  # early
         memory = max(options.memory // 4, _LEAST_FOR_VCF)
-        scratch = Path(os.path.realpath(options.output)).parent
+        scratch = scratch_beside(options.output)
         cohort = self._stack.enter_context(
             read_cohort(options.vcf, options.samples, reference, self.opener, memory, scratch)
         )

@@ -78,6 +78,11 @@ def synced(draft: Path) -> Iterator[BinaryIO]:
             os.posix_fadvise(file.fileno(), 0, 0, os.POSIX_FADV_DONTNEED)
 
 
+def scratch_beside(path: str) -> Path:
+    """Where a build's unnamed temporary files go: the directory that the archive really is in."""
+    return Path(os.path.realpath(path)).parent
+
+
 def own_paths(path: str) -> Callable[[str], bool]:
     """A test for an archive's real path, and for those of its writers' directories."""
     target = Path(os.path.realpath(path))

@@ -19,7 +19,7 @@ _FEW = 3  # names
 def of_build(options: argparse.Namespace, outcome: Outcome, members: int, seconds: float) -> None:
     size, stored = outcome.input_bytes, outcome.archive_bytes
     if options.update:
-        facts = f"{members:,} added, 0 replaced, 0 unchanged; {_whole(options, seconds)}"
+        facts = f"{members:,} added, 0 replaced, 0 unchanged; {_whole(_totals(options), seconds)}"
     else:
         facts = f"{_members(members)}, {_sizes(size, stored, '', size / stored, seconds)}"
     _say(f"{options.output}: {facts}")
@@ -43,13 +43,14 @@ def of_edit(options: argparse.Namespace, edited: "Edited", seconds: float) -> No
     if options.rename:
         counts.update(renamed=changes.renamed)
     listing = ", ".join(f"{count:,} {what}" for what, count in counts.items())
-    _say(f"{options.output}: {listing}; {_whole(options, seconds)}")
+    totals = _totals(options)
+    _say(f"{options.output}: {listing}; {_whole(totals, seconds)}")
     for what, names in ("replaced", changes.replaced), ("removed", changes.removed):
         if names:
             _say(f"{what} {_first_few(names)}")
     if (changes.removed or changes.replaced) and not changes.loses_reference:
         path = shlex.quote("./" * options.output.startswith(("-", "@")) + options.output)
-        fraction = _totals(options).fraction
+        fraction = totals.fraction
         _say(
             "novel sequence of what is gone may stay in the base; to purge it, run: gdcfs-build "
             f"-o {path} --force {f'--fraction {fraction:g} ' * (fraction != 1)}{path}"
@@ -99,6 +100,6 @@ def _totals(options: argparse.Namespace) -> _Totals:
         return _Totals(len(starts) - 1, starts[-1], sum(facts["parts"].values()), facts["fraction"])
 
 
-def _whole(options: argparse.Namespace, seconds: float) -> str:
-    members, size, stored, _ = _totals(options)
+def _whole(totals: _Totals, seconds: float) -> str:
+    members, size, stored, _ = totals
     return f"now {_members(members)}, {size:,} bytes in {stored:,} bytes, {seconds:.1f} s"

@@ -1,7 +1,6 @@
 """Writing one draft of a native archive within a budget, and reading it back."""
 
 import argparse
-import os
 from collections.abc import Callable, Iterable
 from contextlib import closing
 from pathlib import Path
@@ -19,7 +18,7 @@ from gdcfs.tools.inputs.sources import Opener, Source
 from gdcfs.tools.native import read_back
 from gdcfs.tools.native.budget import Budget
 from gdcfs.tools.native.serial_steps import Build, Outcome
-from gdcfs.tools.output import refuse_faults, synced
+from gdcfs.tools.output import refuse_faults, scratch_beside, synced
 
 
 class Drafter:
@@ -78,7 +77,7 @@ class Drafter:
     def _executor(self, pool: Pool) -> Executor:
         options = self._options
         if not (options.spark and self._roster.items):
-            scratch = Path(os.path.realpath(options.output)).parent
+            scratch = scratch_beside(options.output)
             return Threads(pool, self._opener, self._budget, scratch)
         from gdcfs.tools.executors.spark import Spark
 
