@@ -27,12 +27,12 @@ class Matched(NamedTuple):
 
 
 def make_pieces(matched: Matched, cuts: Cuts) -> Pieces:
-    """They are numbered from 0, and all in upper case."""
+    """They are all in upper case."""
     stretches = matched.stretches
     unmatched = int((stretches["length"] - stretches["forward"] - 2 * stretches["backward"]).sum())
     most_edits = int(stretches["matches"].sum()) + 2 * cuts.size + 2 * (unmatched // _LEAST_RUN)
     table, no_toggles = np.zeros(cuts.size, PIECE), np.empty(0, np.int64)
-    table["id"], table["length"] = np.arange(cuts.size), cuts["length"]
+    table["length"] = cuts["length"]
     out = Pieces(table, np.empty(most_edits, EDIT), np.empty(unmatched, np.uint8), no_toggles)
     edits, text = _make_edits(matched, cuts, out)
     out.edits.resize(edits, refcheck=False)

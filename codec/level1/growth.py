@@ -62,8 +62,7 @@ class GrowingBase:
         stretches = np.zeros(lengths.size, matching.STRETCH)
         stretches["at"], stretches["length"] = offsets(lengths)[:-1], lengths
         stretches["patience"], stretches["guess"] = matching.ENDLESS, self.size
-        matches = np.empty(int(lengths.max()) + 1, matching.MATCH)
-        _, self.size = matching.match(query, stretches, self.target(False), matches, 0, True)
+        self.size = matching.adopt_novel(query, stretches, self.target(False))
 
     def assume(self, size: int, reference_size: int, has_case: bool, novel_room: int) -> None:
         """Take note of letters that were written straight into the arrays of `view`."""

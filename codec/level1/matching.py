@@ -4,7 +4,7 @@ from typing import Annotated
 
 import numpy as np
 
-from gdcfs.codec.arrays import Bytes, Table, TableRow
+from gdcfs.codec.arrays import Bytes, Table, TableRow, join_tables
 from gdcfs.codec.kernel.declare import helper, inline, kernel
 from gdcfs.codec.kernel.simd import load_word, lower32, store_word
 from gdcfs.codec.level1.compare import Pair, match_length
@@ -37,38 +37,77 @@ ENDLESS = 1 << 60
 # reference's index. A shared insertion makes few such matches. But a few thousand novel letters of
 # a satellite match the whole array, poorly, and would hold the parse away from the reference.
 _NOVEL_MATCH_COST = 16
+_USUAL_MATCH = 32  # letters; a genome 1% from the base has matches three times as long
 _AT_ONCE = 28  # letters that fit in a word at any offset within a byte
 
 
-@kernel
-def match(
-    query: Query, stretches: Stretches, target: Target, matches: Matches, count: int, grow: bool
-) -> tuple[int, int]:
-    """Parse each stretch, adding to `matches[:count]`. Returns their count and the base's size.
+class Matcher:
+    """Parses stretches of one query, and keeps their matches.
 
-    With `grow`, what a stretch leaves unmatched joins the base and its novel index before the
-    next is parsed, and no matches are kept. Both must have room. A stretch adds at most one match
-    for each letter.
+    The table grows as it must. Room for the worst case would be fresh memory for every batch.
+    """
+
+    def __init__(self, query: Query) -> None:
+        self.query = query
+        self.matches = np.empty(query.letters.size // _USUAL_MATCH + 1, MATCH)
+        self._count = 0
+
+    def match(self, stretches: Stretches, target: Target) -> None:
+        """Each stretch is told where its matches are."""
+        while True:
+            done, self._count, _ = _match(
+                self.query, stretches, target, self.matches, self._count, False
+            )
+            stretches = stretches[done:]
+            if not stretches.size:
+                return
+            self.matches = join_tables([self.matches, np.empty(3 * self.matches.size, MATCH)])
+
+
+def adopt_novel(query: Query, stretches: Stretches, target: Target) -> int:
+    """Add what each stretch leaves unmatched to the base and its novel index, which need room.
+
+    Each is parsed against what those before it added. Returns the base's new size.
+    """
+    matches = np.empty(int(stretches["length"].max()) + 1, MATCH)  # at most one for each letter
+    _, _, size = _match(query, stretches, target, matches, 0, True)
+    return size
+
+
+@kernel
+def _match(
+    query: Query, stretches: Stretches, target: Target, matches: Matches, count: int, grow: bool
+) -> tuple[int, int, int]:
+    """Parse stretches, adding to `matches[:count]` for as long as there is room.
+
+    Returns how many it parsed, the count of matches, and the base's size. `grow` is for
+    `adopt_novel`, which keeps no matches.
     """
     size = target.size
-    for stretch in stretches:
+    for number in range(stretches.size):
+        stretch = stretches[number]
         current = Target(target.packed, size, target.reference, target.novel, target.nearby)
-        stretch.match_at = count
-        _match_stretch(query, stretch, current, matches[count:])
+        stretch.match_at, patience = count, stretch.patience
+        if not _match_stretch(query, stretch, current, matches[count:]):
+            stretch.patience = patience
+            return number, count, size
         if grow:
             size = _adopt_unmatched(query, stretch, matches[count:], current)
         else:
             count += stretch.matches
-    return count, size
+    return stretches.size, count, size
 
 
 @inline
-def _match_stretch(query: Query, stretch: TableRow, target: Target, matches: Matches) -> None:
+def _match_stretch(query: Query, stretch: TableRow, target: Target, matches: Matches) -> bool:
+    """Returns whether `matches` had room."""
     stop = stretch.at + stretch.length
     stretch.matches = stretch.forward = stretch.backward = 0
     now = Position()
     now.at, now.to, now.clean = stretch.at, stretch.guess, next_odd(query, stretch.at, stop)
     while now.at < stop:
+        if stretch.matches == matches.size:
+            return False
         at, to = -1, 0
         if stretch.matches and now.at < now.clean:
             pair = Pair(query.packed, now.clean, target.packed, target.size)
@@ -86,6 +125,7 @@ def _match_stretch(query: Query, stretch: TableRow, target: Target, matches: Mat
             stretch.patience -= _NOVEL_MATCH_COST
             if stretch.patience < 0:
                 break
+    return True
 
 
 @inline

@@ -15,44 +15,46 @@ from gdcfs.codec.level1.editing import Matched, make_pieces
 from gdcfs.codec.level1.growth import GrowingBase
 from gdcfs.codec.level1.inversions import split_at_inversions
 from gdcfs.codec.level1.letters import Query, flip_ranges, make_query, swap_t_and_u
-from gdcfs.codec.level1.pieces import EDIT, FLIPPED, PIECE, RNA, Pieces
+from gdcfs.codec.level1.pieces import FLIPPED, PIECE, RNA
 from gdcfs.codec.level1.render import render_all
-from gdcfs.codec.level1.resync import NOVEL
+from gdcfs.codec.level1.resync import NOVEL, Target
+from gdcfs.codec.level1.stowing import Stowed
 
 SMALL_REFERENCE = 1 << 24
 """Up to this size, indexing is so quick that the first unmatched stretch asks for it."""
 
 _PROBE = 256  # letters parsed to learn a record's strand
+_PATIENCE, _PATIENCE_RATE = 4096, 256  # letters that may go unmatched, and one more in so many
+_WIDEST_SCAN = 1 << 24  # letters on either side
 _RNA_SAMPLE = 256  # letters looked at to tell RNA from DNA
 
 
 class Parsed(NamedTuple):
-    """Pieces, numbered from 0 in the order of their letters."""
+    """Pieces, in the order of their letters."""
 
-    pieces: Pieces
-    lengths: Ints
+    pieces: Stowed
     windows: Ints
     fragments: Ints  # the fragment of a record that each piece is from
     indexed: bool  # whether the reference's index was needed
 
+    @property
+    def lengths(self) -> Ints:
+        return self.pieces.table["length"].astype(np.int64)
+
     def take(self, which: Ints) -> "Parsed":
         pieces = self.pieces.take(which)
-        pieces.table["id"] = np.arange(which.size)
-        return Parsed(
-            pieces, self.lengths[which], self.windows[which], self.fragments[which], self.indexed
-        )
+        return Parsed(pieces, self.windows[which], self.fragments[which], self.indexed)
 
     @classmethod
     def empty(cls) -> Self:
         none = np.empty(0, np.int64)
-        pieces = Pieces(np.empty(0, PIECE), np.empty(0, EDIT), np.empty(0, np.uint8), none)
-        return cls(pieces, none, none, none, False)
+        return cls(Stowed(np.empty(0, PIECE), none, np.empty(0, np.uint8)), none, none, False)
 
     @classmethod
     def join(cls, parts: list[Self]) -> Self:
-        pieces, lengths, windows, fragments, indexed = map(list, zip(*parts, strict=True))
-        columns = np.concatenate(lengths), np.concatenate(windows), np.concatenate(fragments)
-        return cls(Pieces.join(pieces), *columns, any(indexed))
+        pieces, windows, fragments, indexed = map(list, zip(*parts, strict=True))
+        columns = np.concatenate(windows), np.concatenate(fragments)
+        return cls(Stowed.join(pieces), *columns, any(indexed))
 
 
 def parse(base: GrowingBase, letters: Bytes, borders: Ints, guesses: Ints, width: int) -> Parsed:
@@ -61,28 +63,26 @@ def parse(base: GrowingBase, letters: Bytes, borders: Ints, guesses: Ints, width
     `letters` is overwritten, and needs `SLACK`.
     """
     query, stretches, has_case = _prepare(letters, borders, guesses)
-    matches = np.empty(3 * (int(borders[-1]) + stretches.size), matching.MATCH)
-    target = base.target(False)
+    matcher, target = matching.Matcher(query), base.target(False)
     if base.reference_size <= SMALL_REFERENCE:
         # Only what follows the reference from its guess is worth trying without the index.
         target = target._replace(novel=target.reference)
     else:
         # Put off indexing it: scan for what is lost, and allow some letters to stay unmatched.
         lengths = stretches["length"]
-        stretches["patience"] = np.minimum(lengths // 2, 4096 + lengths // 256)
-        stretches["radius"] = np.minimum(4 * lengths, 1 << 24)
-    count, _ = matching.match(query, stretches, target, matches, 0, False)
+        stretches["patience"] = np.minimum(lengths // 2, _PATIENCE + lengths // _PATIENCE_RATE)
+        stretches["radius"] = np.minimum(4 * lengths, _WIDEST_SCAN)
+    matcher.match(stretches, target)
 
     lost = stretches["patience"] < 0
     indexed = bool(lost.any())
     if indexed:
-        found = _match_indexed(base, query, stretches[lost], matches, count)
+        found = _match_indexed(matcher, stretches[lost], base.target(True))
         stretches = join_tables([stretches[~lost], found])
         stretches = stretches.take(np.argsort(stretches["at"]))
     styles = (STYLES if base.has_case else STYLES[:1]) if has_case else ()
-    return _finish(base, query, stretches, matches, borders, width, styles)._replace(
-        indexed=indexed
-    )
+    matched = Matched(query, stretches, matcher.matches, base.view)
+    return _finish(matched, borders, width, styles)._replace(indexed=indexed)
 
 
 def parse_reference(
@@ -102,8 +102,8 @@ def parse_reference(
         base.add_reference(query, matches[:count], has_case)
     # An edit may leave at the base's end, whose case is open while the reference still grows.
     styles = (STYLES if base.has_case and width else STYLES[:1]) if has_case else ()
-    parsed = _finish(base, query, stretches, matches, borders, width or MAX_SIZE, styles)
-    return parsed, places
+    matched = Matched(query, stretches, matches, base.view)
+    return _finish(matched, borders, width or MAX_SIZE, styles), places
 
 
 def reference_places(letters: Bytes, borders: Ints, start: int) -> Ints:
@@ -121,13 +121,14 @@ def unparse(base: GrowingBase, parsed: Parsed) -> tuple[Bytes, Ints]:
     """The letters, with `SLACK`, and the borders of their fragments."""
     starts = offsets(parsed.lengths)
     letters = np.empty(starts[-1] + SLACK, np.uint8)
-    render_all(base.view, parsed.pieces, starts, letters[: starts[-1]])
+    render_all(base.view, parsed.pieces.unstow(), starts, letters[: starts[-1]])
     return letters, starts[np.flatnonzero(np.diff(parsed.fragments, prepend=-1, append=-1))]
 
 
 def leftovers(parsed: Parsed) -> tuple[Bytes, Ints, Ints]:
     """The long unmatched stretches: their letters, their lengths and their fragments."""
-    table, edits, text, _ = parsed.pieces
+    parsed = parsed.take(np.flatnonzero(parsed.pieces.table["texts"] >= NOVEL))
+    table, edits, text, _ = parsed.pieces.unstow()
     long = np.flatnonzero((edits["count"] >= NOVEL) & (edits["text"] >= 0))
     owners = table["edit_at"].searchsorted(long, "right") - 1
     lengths = edits["count"][long].astype(np.int64)
@@ -165,22 +166,19 @@ def _to_dna(letters: Bytes, stretches: matching.Stretches) -> None:
             swap_t_and_u(letters, stretch.at, stretch.at + stretch.length)
 
 
-def _match_indexed(
-    base: GrowingBase, query: Query, stretches: Table, matches: Table, count: int
-) -> Table:
+def _match_indexed(matcher: matching.Matcher, stretches: Table, target: Target) -> Table:
     """Parse with the whole index, each stretch flipped, in parts if need be, to run forwards."""
-    target = base.target(True)
     stretches["patience"], stretches["radius"] = matching.ENDLESS, 0
     probes = stretches.copy()
     probes["length"] = np.minimum(stretches["length"], _PROBE)
     probes["at"] += (stretches["length"] - probes["length"]) // 2
-    matching.match(query, probes, target, matches, count, False)
-    _flip(query, stretches, probes["forward"] < 0)
-    count, _ = matching.match(query, stretches, target, matches, count, False)
+    matcher.match(probes, target)
+    _flip(matcher.query, stretches, probes["forward"] < 0)
+    matcher.match(stretches, target)
 
-    forward, backward = split_at_inversions(stretches, matches)
-    _flip(query, backward, np.ones(backward.size, bool))
-    matching.match(query, backward, target, matches, count, False)
+    forward, backward = split_at_inversions(stretches, matcher.matches)
+    _flip(matcher.query, backward, np.ones(backward.size, bool))
+    matcher.match(backward, target)
     return join_tables([forward, backward])
 
 
@@ -190,19 +188,11 @@ def _flip(query: Query, stretches: Table, which: np.ndarray) -> None:
     stretches["style"][which] ^= FLIPPED
 
 
-def _finish(
-    base: GrowingBase,
-    query: Query,
-    stretches: Table,
-    matches: Table,
-    borders: Ints,
-    width: int,
-    styles: tuple[int, ...],
-) -> Parsed:
+def _finish(matched: Matched, borders: Ints, width: int, styles: tuple[int, ...]) -> Parsed:
     """`styles` are the ways of giving case to try; none if all is in upper case."""
-    view = base.view
+    query, stretches, matches, view = matched
     cuts = cut(stretches, matches, width)
-    pieces = make_pieces(Matched(query, stretches, matches, view), cuts)
+    pieces = make_pieces(matched, cuts)
     lengths = cuts["length"]
     if styles:
         pieces = add_case(view, styles, pieces, offsets(lengths), query.letters)
@@ -212,5 +202,6 @@ def _finish(
     origins = owner["origin"] + np.where(
         owner["style"] & FLIPPED, owner["length"] - before - lengths, before
     )
-    fragments = borders.searchsorted(origins, "right") - 1
-    return Parsed(pieces, lengths, cuts["window"], fragments, False).take(np.argsort(origins))
+    order = np.argsort(origins)
+    fragments = borders.searchsorted(origins[order], "right") - 1
+    return Parsed(Stowed.of(pieces, order), cuts["window"][order], fragments, False)

@@ -73,27 +73,11 @@ class Pieces(NamedTuple):
         _gather(self, taken)
         return taken
 
-    def split(self, borders: Ints) -> list["Pieces"]:
-        """The slices between consecutive borders. They are good only for `join`."""
-        places = [borders, *(offsets(self.table[count])[borders] for _, count in _RUNS)]
-        cuts = np.stack(places, axis=1).tolist()
-        table, edits, text, toggles = self
-        return [
-            Pieces(table[a[0] : b[0]], edits[a[1] : b[1]], text[a[2] : b[2]], toggles[a[3] : b[3]])
-            for a, b in zip(cuts, cuts[1:], strict=False)  # noqa: RUF007
-        ]
-
     def as_sequences(self) -> "LSequences":
         """Each in the place of its row."""
         order = np.arange(self.edits.size, dtype=np.int32)
         slots = np.arange(1, self.table.size + 1, dtype=np.int32)
         return LSequences(slots, self.table, order, self.edits, self.text, self.toggles)
-
-    def weights(self) -> Ints:
-        """How much each piece fills a group, in edits."""
-        return (
-            self.table["edits"].astype(np.int64) + self.table["toggles"] + self.table["texts"] // 16
-        )
 
     @property
     def nbytes(self) -> int:
@@ -131,3 +115,8 @@ def lay_out(table: Table) -> Table:
     for at, count in _RUNS:
         table[at] = offsets(table[count])[:-1]
     return table
+
+
+def weights_of(table: PieceTable) -> Ints:
+    """How much each piece fills a group, in edits."""
+    return table["edits"].astype(np.int64) + table["toggles"] + table["texts"] // 16

@@ -10,9 +10,26 @@ from typing import NamedTuple
 from gdcfs.codec.arrays import Bytes, Ints, TableRow, wide
 from gdcfs.codec.kernel.declare import helper, inline, state
 from gdcfs.codec.kernel.simd import bit_length, equal32, mix, shift_right, trailing_zeros
-from gdcfs.codec.level1.compare import Pair, back_up, match_length, score
-from gdcfs.codec.level1.index import KMER_MASK, Index, K, expect, kmer_hash, newest_sample
-from gdcfs.codec.level1.letters import Query, next_clean, next_odd, room, strand_word, word_at
+from gdcfs.codec.level1.compare import Pair, back_up, match_length, mismatches, score
+from gdcfs.codec.level1.index import (
+    KMER_MASK,
+    Index,
+    K,
+    expect,
+    first_link,
+    follow_link,
+    kmer_hash,
+    may_hold,
+)
+from gdcfs.codec.level1.letters import (
+    Query,
+    flip_word,
+    next_clean,
+    next_odd,
+    room,
+    strand_word,
+    word_at,
+)
 
 NOVEL = 32  # unmatched stretches of this many letters join the base
 _NEARBY_BITS = 11
@@ -24,7 +41,8 @@ _SEED_MASK = (1 << (2 * _SEED)) - 1
 _NEARBY_BEHIND, _NEARBY_AHEAD = 64, 192
 _OFFSET_BITS = 16  # an entry of the nearby table is a seed, then its offset in these
 _MAX_CHAIN = 12  # candidates from each index
-_AHEAD = 8  # letters whose entries in the indexes are on their way from memory
+_SIFTED = 32 - K + 1  # letters at once: as many as have their k-mers in one word
+_SEEDS_IN_WORD = 32 - _SEED  # an even number
 _LEAST_WORTH = 9
 _OP_COST, _JUMP_COST = 3, 5  # in letters: an edit that stays on its diagonal; one that leaves it
 _SURE, _SURE_IF_SHORT = 24, 6  # scores at which to resume after odd letters without a search
@@ -63,8 +81,9 @@ class _Search:
     next_scan: int  # the value of `missed` at which to scan the base
     low: int  # the nearby base
     high: int
-    expected: int  # the indexes have been told of the letters up to here
     tabled: int  # whether that is in `Target.nearby` yet
+    sifted: int  # the letters up to here have been sifted
+    hopeful: int  # a bit for each of the `_SIFTED` before that: whether to look it up
     best: int  # the worth of the best candidate, or 0
     best_at: int
     best_to: int
@@ -78,7 +97,7 @@ def search(query: Query, target: Target, stretch: TableRow, left: Position) -> t
     stretch's `patience`, and the search gives up once that is below 0.
     """
     stop = stretch.at + stretch.length
-    grace = 4 * _SCAN_AFTER if stretch.radius else 2 * NOVEL
+    most_missed = stretch.patience + (4 * _SCAN_AFTER if stretch.radius else 2 * NOVEL)
     now = _Search()
     _begin(now, target, stretch, left)
     while now.at < now.deadline:
@@ -95,11 +114,15 @@ def search(query: Query, target: Target, stretch: TableRow, left: Position) -> t
         if now.clean - now.at < _SEED:
             now.at = now.clean
             continue
-        _look_ahead(now, pair, target)
-        _look_up(now, pair, target, stretch)
-        now.at += 1
-        now.missed += 1
-        if not now.best and now.missed > stretch.patience + grace:
+        if now.at >= now.sifted:
+            _sift(now, pair, target)
+        steps = _hopeless_letters(now, stretch, most_missed)
+        if not steps:
+            _look_up(now, pair, target, stretch)
+            steps = 1
+        now.at += steps
+        now.missed += steps
+        if not now.best and now.missed > most_missed:
             stretch.patience = -1
             return stop, 0
 
@@ -140,13 +163,44 @@ def _carry_on(pair: Pair, at: int, left: Position) -> int:
 
 
 @inline
-def _look_ahead(now: _Search, pair: Pair, target: Target) -> None:
-    stop = min(now.at + _AHEAD, now.deadline, now.clean - K + 1)
-    for at in range(max(now.expected, now.at), stop):
-        key = kmer_hash(word_at(pair.query, at))
+def _sift(now: _Search, pair: Pair, target: Target) -> None:
+    """Find which of the next letters could give a candidate.
+
+    It has no branch that waits for memory, so the processor fetches for all of them at once.
+    """
+    if not now.tabled:
+        _table_nearby(now, target)
+    count = min(_SIFTED, now.clean - _SEED + 1 - now.at, now.deadline - now.at)
+    word = word_at(pair.query, now.at)
+    flipped = flip_word(word)
+    wrong, _ = mismatches(pair, now.at, now.at + now.shift)
+    hopeful = 0
+    for step in range(count):
+        ahead = shift_right(word, 2 * step)
+        key, seed = kmer_hash(ahead, flipped << (2 * step)), ahead & _SEED_MASK
+        is_near = target.nearby[_slot(seed)] >> _OFFSET_BITS == seed
+        is_on_diagonal = (wrong >> (2 * step)) & _SEED_MASK == 0
+        is_indexed = may_hold(target.novel, key) | may_hold(target.reference, key)
+        hopeful |= wide(is_near | is_on_diagonal | is_indexed) << step
+    now.sifted, now.hopeful = now.at + count, hopeful << (_SIFTED - count)
+    while hopeful:
+        step = trailing_zeros(hopeful)
+        key = kmer_hash(shift_right(word, 2 * step), flipped << (2 * step))
         expect(target.novel, key)
         expect(target.reference, key)
-    now.expected = stop
+        hopeful &= hopeful - 1
+
+
+@inline
+def _hopeless_letters(now: _Search, stretch: TableRow, most_missed: int) -> int:
+    """How many can be passed over, before one to look up or one at which something else is due."""
+    left = now.sifted - now.at
+    steps = min(trailing_zeros(now.hopeful >> (_SIFTED - left)), left, now.deadline - now.at)
+    if now.best:
+        return steps
+    if stretch.radius:
+        steps = min(steps, max(now.next_scan - now.missed, 0))
+    return min(steps, max(most_missed + 1 - now.missed, 0))
 
 
 @inline
@@ -189,10 +243,9 @@ def _jump_cost(distance: int) -> int:
 @inline
 def _weigh_chain(now: _Search, pair: Pair, word: int, index: Index, most: int) -> int:
     """Try an index's samples of a k-mer, on whichever strand has it. Returns how many."""
-    sample, tried = newest_sample(index, kmer_hash(word)), 0
-    while sample and tried < most:
-        to = index.first + (sample - 1) * index.step
-        sample = wide(index.chain[sample])
+    link, tried = first_link(index, kmer_hash(word, flip_word(word))), 0
+    while link and tried < most:
+        to, link = follow_link(index, link)
         if (word_at(pair.base, to) ^ word) & KMER_MASK:
             to = -to - K
         _weigh(now, pair, word, to, K)
@@ -201,13 +254,20 @@ def _weigh_chain(now: _Search, pair: Pair, word: int, index: Index, most: int) -
 
 
 @inline
+def _table_nearby(now: _Search, target: Target) -> None:
+    """Enter every other seed. Old entries need no clearing: any that could match is rewritten."""
+    count = now.high - _SEED - now.low
+    for first in range(0, count, _SEEDS_IN_WORD):
+        word = strand_word(target.packed, now.low + first)
+        for offset in range(first, min(first + _SEEDS_IN_WORD, count), 2):
+            seed = word & _SEED_MASK
+            target.nearby[_slot(seed)] = (seed << _OFFSET_BITS) | offset
+            word >>= 4
+    now.tabled = True
+
+
+@inline
 def _find_nearby(now: _Search, target: Target, seed: int) -> int:
-    if not now.tabled:
-        # Old entries need no clearing: any that could match here is written again.
-        for to in range(now.low, now.high - _SEED, 2):
-            theirs = strand_word(target.packed, to) & _SEED_MASK
-            target.nearby[_slot(theirs)] = (theirs << _OFFSET_BITS) | (to - now.low)
-        now.tabled = True
     entry = target.nearby[_slot(seed)]
     to = now.low + (entry & ((1 << _OFFSET_BITS) - 1))
     return to if entry >> _OFFSET_BITS == seed and to < now.high - _SEED else _NOWHERE

@@ -13,10 +13,11 @@ from gdcfs.codec.fasta.scan import FILE_START, Scanner
 from gdcfs.codec.format import columns, markov
 from gdcfs.codec.format.group import Head, Window, pack_group, unpack_group
 from gdcfs.codec.format.templates import join_numbers, split_numbers
-from gdcfs.codec.level1 import parse
+from gdcfs.codec.level1 import matching, parse
 from gdcfs.codec.level1.growth import GrowingBase
 from gdcfs.codec.level1.pieces import FLIPPED, RUN
 from gdcfs.codec.level1.reach import reach_of
+from gdcfs.codec.level1.stowing import Stowed
 from gdcfs.codec.level2.resolved import Resolved
 from gdcfs.store import fill_lines
 
@@ -45,8 +46,12 @@ def parsed(*records, reference=REFERENCE, width=1 << 18, base=None):
     return result
 
 
+def pieces_of(*records, **options):
+    return parsed(*records, **options).pieces.unstow()
+
+
 def edits_of(result):
-    return result.pieces.edits[["leave", "count", "resume"]].tolist()
+    return result.pieces.unstow().edits[["leave", "count", "resume"]].tolist()
 
 
 def test_a_regular_record_is_one_row():
@@ -146,7 +151,7 @@ def test_each_kind_of_variant_is_one_edit():
     (substitution, dropout, deletion) = edits_of(result)
     assert (substitution, dropout) == ((1000, 1, 1001), (2000, 100, 2100))
     assert (deletion[1], deletion[2] - deletion[0]) == (0, 150)
-    assert result.pieces.edits["text"][1] == RUN - ord("N")
+    assert result.pieces.unstow().edits["text"][1] == RUN - ord("N")
     assert not result.indexed
 
 
@@ -176,11 +181,32 @@ def test_pieces_are_cut_where_they_cross_a_window():
     assert result.pieces.table["start"].tolist() == [100, 16_384, 32_768]
 
 
+def test_pieces_are_stowed_in_a_tenth_of_their_size_and_come_back_in_any_order():
+    rng = random.Random(12)
+    far_apart = REFERENCE[:10] + b"N" + REFERENCE[11:30_000] + mutate(rng, REFERENCE[30_000:], 0.01)
+    mixed_case = REFERENCE[:500].lower() + b"RY" + b"N" * 99 + REFERENCE[900:2000]
+    substituted = next(founders(1, 900))
+    records = far_apart, mixed_case, substituted
+    pieces = pieces_of(*records)
+    again = Stowed.of(pieces, np.array([1, 2, 0])).take(np.array([2, 0, 1])).unstow()
+    assert [column.tolist() for column in again] == [column.tolist() for column in pieces]
+    assert pieces.toggles.tolist() == [0, 500]
+    assert parsed(substituted).pieces.nbytes < pieces_of(substituted).nbytes / 10
+
+
+def test_a_record_with_more_matches_than_usual_is_parsed_like_any_other(monkeypatch):
+    records = [mutate(random.Random(seed), REFERENCE, 0.1) for seed in range(3)]
+    grown = pieces_of(*records)
+    assert grown.edits.size > 3 * len(REFERENCE) / matching._USUAL_MATCH
+    monkeypatch.setattr(matching, "_USUAL_MATCH", 1)
+    assert pieces_of(*records).edits.tolist() == grown.edits.tolist()
+
+
 def test_a_large_reference_is_followed_without_its_index(monkeypatch):
     monkeypatch.setattr(parse, "SMALL_REFERENCE", 0)
     result = parsed(mutate(random.Random(3), REFERENCE[7000:15_000] + REFERENCE[25_000:], 0.002))
     assert not result.indexed
-    assert result.pieces.text.size < 200
+    assert result.pieces.unstow().text.size < 200
 
 
 def test_a_few_novel_letters_of_a_satellite_do_not_take_over_its_whole_array(monkeypatch):
@@ -191,7 +217,7 @@ def test_a_few_novel_letters_of_a_satellite_do_not_take_over_its_whole_array(mon
     reference = REFERENCE + array + genome(rng, 500)
     parse.parse_reference(base, padded(reference), np.array([0, len(reference)]), 0, None)
     base.add_novel(padded(unit * 2)[:1000], np.array([1000]))
-    edits = parsed(REFERENCE[:5000] + mutate(rng, array, 0.002), base=base).pieces.edits
+    edits = pieces_of(REFERENCE[:5000] + mutate(rng, array, 0.002), base=base).edits
     assert (edits["leave"] < base.reference_size).mean() > 0.9
 
 
@@ -202,12 +228,12 @@ def test_novel_letters_join_the_base_once():
     letters, lengths, _ = parse.leftovers(parsed(record, reverse_complement(record), base=base))
     base.add_novel(letters, lengths)
     assert 490 <= base.size - len(REFERENCE) <= 500
-    assert parsed(record, base=base).pieces.text.size == 0
+    assert pieces_of(record, base=base).text.size == 0
 
 
-def founders(count):
-    """Genomes with 100 substitutions each, no two at one place."""
-    sites = random.Random(5).sample(range(20, len(REFERENCE) - 20, 40), 100 * count)
+def founders(count, each=100):
+    """Genomes with `each` substitutions, no two at one place."""
+    sites = random.Random(5).sample(range(20, len(REFERENCE) - 20, 40), each * count)
     for number in range(count):
         letters = bytearray(REFERENCE)
         for at in sites[number::count]:
@@ -238,7 +264,7 @@ def resolved_for(stored, place):
 def test_a_mosaic_costs_a_few_bytes_for_each_part():
     parents = list(founders(4))
     mosaic = b"".join(parent[n * 10_000 : (n + 1) * 10_000] for n, parent in enumerate(parents))
-    without, pieces = len(packed(parsed(*parents).pieces).blocks), parsed(*parents, mosaic).pieces
+    without, pieces = len(packed(pieces_of(*parents)).blocks), pieces_of(*parents, mosaic)
     assert len(packed(pieces).blocks) - without <= 4 * 4
     assert len(packed(pieces, 0).blocks) - without > 100
 
@@ -246,7 +272,7 @@ def test_a_mosaic_costs_a_few_bytes_for_each_part():
 @pytest.mark.parametrize(("fraction", "touched"), [(0, 1), (0.1, 2), (1, 3)])
 def test_only_the_sources_that_a_piece_needs_are_resolved(fraction, touched):
     parents = list(founders(9))
-    pieces = parsed(*parents, parents[0][:20_000] + parents[5][20_000:]).pieces
+    pieces = pieces_of(*parents, parents[0][:20_000] + parents[5][20_000:])
     stored = packed(pieces, fraction)
     assert len(resolved_for(stored, 9)) == touched
     assert unpack_group(stored, WINDOW)[0].edits.tolist() == pieces.edits.tolist()
@@ -254,7 +280,7 @@ def test_only_the_sources_that_a_piece_needs_are_resolved(fraction, touched):
 
 def test_a_piece_does_not_depend_on_others_for_what_chance_gives():
     rng = random.Random(8)
-    pieces = parsed(*(mutate(rng, REFERENCE, 0.05) for _ in range(40))).pieces
+    pieces = pieces_of(*(mutate(rng, REFERENCE, 0.05) for _ in range(40)))
     assert len(resolved_for(packed(pieces), 39)) == 1
 
 
@@ -262,16 +288,16 @@ def test_a_contig_that_starts_where_an_earlier_one_does_is_told_from_that():
     rng = random.Random(9)
     starts = rng.sample(range(1000, 30_000), 50)
     contigs = [mutate(rng, REFERENCE[at : at + 3000], 0.003) for at in starts]
-    once, twice = (packed(parsed(*contigs * times).pieces) for times in (1, 2))
+    once, twice = (packed(pieces_of(*contigs * times)) for times in (1, 2))
     assert len(twice.blocks) - len(once.blocks) < 50 * 2.5  # a start alone would take 2 bytes
     found = unpack_group(twice, WINDOW)[0].table["start"]
-    assert found.tolist() == 2 * parsed(*contigs).pieces.table["start"].tolist()
+    assert found.tolist() == 2 * pieces_of(*contigs).table["start"].tolist()
 
 
 def test_no_piece_jumps_back_so_often_that_copying_from_it_is_slow():
     shuffled = random.Random(7).choices(range(0, 39_000, 100), k=6000)
     record = b"".join(REFERENCE[at : at + 40] for at in shuffled)
-    once, pieces = parsed(record).pieces, parsed(record, record).pieces
+    once, pieces = pieces_of(record), pieces_of(record, record)
     owners = np.repeat(np.arange(pieces.table.size), pieces.table["edits"])
     turns = np.bincount(owners[1:][(np.diff(pieces.edits["leave"]) < 0) & (np.diff(owners) == 0)])
     assert turns.sum() > 5000 and turns.max() <= 64
@@ -280,7 +306,7 @@ def test_no_piece_jumps_back_so_often_that_copying_from_it_is_slow():
 
 def test_no_piece_has_so_many_edits_that_a_small_cache_cannot_hold_it():
     reference = genome(random.Random(10), 250_000)
-    table = parsed(mutate(random.Random(11), reference, 0.08), reference=reference).pieces.table
+    table = pieces_of(mutate(random.Random(11), reference, 0.08), reference=reference).table
     assert table["edits"].sum() > 10_000 and table["edits"].max() <= 8192
 
 
@@ -289,7 +315,7 @@ def test_reach_has_the_cells_that_are_copied_outside_the_window():
     record = (
         REFERENCE[:5000] + guests[0] + REFERENCE[5000:9000] + guests[1] + REFERENCE[9000:12_000]
     )
-    sequences = parsed(record, width=16_384).pieces.as_sequences()
+    sequences = pieces_of(record, width=16_384).as_sequences()
     assert reach_of(sequences, 0, 16_384).tolist() == [4, 5, 8]
 
 

@@ -11,7 +11,7 @@ from contextlib import closing, contextmanager
 from typing import Any, NamedTuple
 
 from gdcfs.codec.format.group import StoredGroup
-from gdcfs.codec.level1.pieces import Pieces
+from gdcfs.codec.level1.stowing import Stowed
 from gdcfs.console import describe
 from gdcfs.errors import GdcfsError
 from gdcfs.tools.executors.interface import Executor, GroupTask
@@ -216,22 +216,22 @@ def _parse(
         yield None, GdcfsError(describe(error))
 
 
-def _settle(shipment: Shipment, works: Iterable[Work]) -> Iterator[tuple[Pieces, Summary]]:
+def _settle(shipment: Shipment, works: Iterable[Work]) -> Iterator[tuple[Stowed, Summary]]:
     context = shipment.unpack()
     return (parallel_steps.settle(context, work) for work in works)
 
 
-def _distribute(filings: Any, part: int, settled: Iterable[Pieces]) -> Iterator[tuple[int, Pieces]]:
+def _distribute(filings: Any, part: int, settled: Iterable[Stowed]) -> Iterator[tuple[int, Stowed]]:
     for number, pieces in enumerate(settled):
         yield from parallel_steps.distribute(pieces, filings.value[part, number])
 
 
 def _code(
-    fraction: float, windows: Any, groups: Iterable[tuple[int, Iterable[Pieces | Reopened]]]
+    fraction: float, windows: Any, groups: Iterable[tuple[int, Iterable[Stowed | Reopened]]]
 ) -> Iterator[StoredGroup]:
     coded = {}
     for rank, parts in groups:
         reopened = next((part for part in parts if isinstance(part, Reopened)), None)
-        shares = [part for part in parts if isinstance(part, Pieces)]
+        shares = [part for part in parts if isinstance(part, Stowed)]
         coded[rank] = parallel_steps.code_group(fraction, windows.value[rank], reopened, shares)
     return (coded[rank] for rank in sorted(coded))

@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 
 from gdcfs.codec.format.group import StoredGroup
-from gdcfs.codec.level1.pieces import Pieces
+from gdcfs.codec.level1.stowing import Stowed
 from gdcfs.pool import Pool
 from gdcfs.tools.executors.backlog import Backlog
 from gdcfs.tools.executors.interface import Executor, GroupTask
@@ -68,7 +68,7 @@ class Threads(Executor):
         return map(self._backlog.take, reports)
 
     def settle(self, context: Context, file: Callable[[Summary], Filing]) -> None:
-        def settle(ticket: int) -> tuple[Pieces, Summary]:
+        def settle(ticket: int) -> tuple[Stowed, Summary]:
             return parallel_steps.settle(context, self._backlog.take(ticket))
 
         for pieces, summary in self._pool.ordered(settle, self._work):

@@ -6,7 +6,7 @@ import numpy as np
 
 from gdcfs.codec.arrays import Ints, distinct
 from gdcfs.codec.format.group import Window
-from gdcfs.codec.level1.pieces import Pieces
+from gdcfs.codec.level1.pieces import Pieces, weights_of
 from gdcfs.codec.level2.reopening import as_pieces
 from gdcfs.native.store import NativeStore
 from gdcfs.pool import Pool
@@ -69,7 +69,7 @@ class GroupPlan:
     def _weigh(self, group: Planned) -> None:
         """Find out how full an old group is."""
         assert self._old and group.old_number is not None
-        weights = checked_pieces(self._old, group.old_number).weights()
+        weights = weights_of(checked_pieces(self._old, group.old_number).table)
         weights = weights if group.dropped is None else np.delete(weights, group.dropped)
         group.pieces, group.weight = weights.size, int(weights.sum())
 

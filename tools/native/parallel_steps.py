@@ -21,7 +21,8 @@ from gdcfs.codec.level1.parse import (
     reference_places,
     unparse,
 )
-from gdcfs.codec.level1.pieces import Pieces
+from gdcfs.codec.level1.pieces import Pieces, weights_of
+from gdcfs.codec.level1.stowing import Stowed
 from gdcfs.fasta.records import name_of
 from gdcfs.tools.inputs.batches import Batch
 from gdcfs.tools.inputs.trays import SpanFacts, Tray, trays_of
@@ -59,7 +60,7 @@ class Work:
 
     @property
     def nbytes(self) -> int:
-        pieces = self.parsed.pieces.nbytes + 32 * self.parsed.lengths.size
+        pieces = self.parsed.pieces.nbytes + 24 * self.parsed.windows.size
         return self.layout.nbytes + pieces + (len(self.opaque.frame) if self.opaque else 0) + 4096
 
 
@@ -196,7 +197,7 @@ def note_landmarks(context: Context, batch: Batch, start: int) -> int:
     return start
 
 
-def settle(context: Context, work: Work) -> tuple[Pieces, Summary]:
+def settle(context: Context, work: Work) -> tuple[Stowed, Summary]:
     """Phase 2: parse again the reference, and what the complete base may change."""
     parsed, base, width = work.parsed, context.base, context.width
     if work.unsettled.size:
@@ -208,9 +209,9 @@ def settle(context: Context, work: Work) -> tuple[Pieces, Summary]:
             fresh = parse(base, letters, borders, work.guesses[work.unsettled], width)
         fresh = fresh._replace(fragments=work.unsettled[fresh.fragments])
         both = Parsed.join([parsed, fresh])
-        kept = np.flatnonzero(np.concatenate([~again, np.ones(fresh.lengths.size, bool)]))
+        kept = np.flatnonzero(np.concatenate([~again, np.ones(fresh.windows.size, bool)]))
         parsed = both.take(kept[np.argsort(both.fragments[kept], kind="stable")])
-    weights = parsed.pieces.weights()
+    weights = weights_of(parsed.pieces.table)
     summary = Summary(
         work.spans,
         work.layout,
@@ -223,7 +224,7 @@ def settle(context: Context, work: Work) -> tuple[Pieces, Summary]:
     return parsed.pieces, summary
 
 
-def distribute(pieces: Pieces, filing: Filing) -> list[tuple[int, Pieces]]:
+def distribute(pieces: Stowed, filing: Filing) -> list[tuple[int, Stowed]]:
     """A batch's pieces, with their final ids, as a share for each group."""
     order = np.argsort(filing.groups, kind="stable")
     pieces = pieces.take(order)
@@ -234,18 +235,21 @@ def distribute(pieces: Pieces, filing: Filing) -> list[tuple[int, Pieces]]:
 
 
 def code_group(
-    fraction: float, window: Window, reopened: Reopened | None, shares: list[Pieces]
+    fraction: float, window: Window, reopened: Reopened | None, shares: list[Stowed]
 ) -> StoredGroup:
-    """Phase 3: level 2."""
-    shares.sort(key=lambda share: share.table["id"][0])
-    reach = np.empty(0, np.int64)
+    """Phase 3: level 2. It empties `shares`, so that they take no memory meanwhile."""
+    parts, reach = [], np.empty(0, np.int64)
     if reopened:
         old, reach = unpack_group(reopened.stored, window)
         if reopened.dropped is not None:
             old = old.take(np.delete(np.arange(old.table.size), reopened.dropped))
-        shares.insert(0, old)
-    pieces = Pieces.join(shares)
-    shares.clear()
+        parts.append(old)
+        del old
+    if shares:
+        parts.append(Stowed.join(sorted(shares, key=lambda share: share.table["id"][0])).unstow())
+        shares.clear()
+    pieces = Pieces.join(parts) if len(parts) > 1 else parts[0]
+    parts.clear()
     return pack_group(pieces, window, fraction, reach)
 
 
