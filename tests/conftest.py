@@ -31,10 +31,10 @@ def build_here(monkeypatch):
 @pytest.fixture
 def small_blocks(monkeypatch):
     """Blocks of a few pieces each."""
-    from gdcfs.codec.format import group
+    from gdcfs.codec.format import group_writer
 
-    monkeypatch.setattr(group, "_SOURCE_BLOCK", 300)
-    monkeypatch.setattr(group, "_OTHER_BLOCK", 100)
+    monkeypatch.setattr(group_writer, "_SOURCE_BLOCK", 300)
+    monkeypatch.setattr(group_writer, "_OTHER_BLOCK", 100)
 
 
 @pytest.fixture

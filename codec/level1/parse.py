@@ -127,7 +127,10 @@ def unparse(base: GrowingBase, parsed: Parsed) -> tuple[Bytes, Ints]:
 
 def leftovers(parsed: Parsed) -> tuple[Bytes, Ints, Ints]:
     """The long unmatched stretches: their letters, their lengths and their fragments."""
-    parsed = parsed.take(np.flatnonzero(parsed.pieces.table["texts"] >= NOVEL))
+    wordy = np.flatnonzero(parsed.pieces.table["texts"] >= NOVEL)
+    if not wordy.size:
+        return np.empty(0, np.uint8), wordy, wordy
+    parsed = parsed.take(wordy)
     table, edits, text, _ = parsed.pieces.unstow()
     long = np.flatnonzero((edits["count"] >= NOVEL) & (edits["text"] >= 0))
     owners = table["edit_at"].searchsorted(long, "right") - 1

@@ -5,8 +5,6 @@ from typing import Annotated, NamedTuple, Self
 import numpy as np
 
 from gdcfs.codec.arrays import Bytes, Ints, Ints32, Table, join_tables, offsets
-from gdcfs.codec.kernel.declare import kernel
-from gdcfs.codec.kernel.simd import copy
 
 EDIT = np.dtype(
     [
@@ -62,17 +60,6 @@ class Pieces(NamedTuple):
         table = lay_out(join_tables(tables))
         return cls(table, join_tables(edits), np.concatenate(texts), np.concatenate(toggles))
 
-    def take(self, which: Ints) -> "Pieces":
-        if which.size == self.table.size and (np.diff(which) == 1).all():
-            return self
-        table = self.table.take(which)
-        edits, text, toggles = (int(table[count].sum()) for _, count in _RUNS)
-        taken = Pieces(
-            table, np.empty(edits, EDIT), np.empty(text, np.uint8), np.empty(toggles, np.int64)
-        )
-        _gather(self, taken)
-        return taken
-
     def as_sequences(self) -> "LSequences":
         """Each in the place of its row."""
         order = np.arange(self.edits.size, dtype=np.int32)
@@ -96,18 +83,6 @@ class LSequences(NamedTuple):
     edits: Edits
     text: Bytes
     toggles: Ints
-
-
-@kernel
-def _gather(source: Pieces, out: Pieces) -> None:
-    """`out.table` has rows of `source`. Copy their runs end to end, and make them point there."""
-    edits = text = toggles = 0
-    for piece in out.table:
-        copy(out.edits, edits, source.edits, piece.edit_at, piece.edits)
-        copy(out.text, text, source.text, piece.text_at, piece.texts)
-        copy(out.toggles, toggles, source.toggles, piece.toggle_at, piece.toggles)
-        piece.edit_at, piece.text_at, piece.toggle_at = edits, text, toggles
-        edits, text, toggles = edits + piece.edits, text + piece.texts, toggles + piece.toggles
 
 
 def lay_out(table: Table) -> Table:

@@ -7,6 +7,7 @@ import numpy as np
 from gdcfs.codec.arrays import Ints, Ints32, TableRow, wide
 from gdcfs.codec.kernel.declare import helper, inline, kernel, state
 from gdcfs.codec.kernel.simd import bit_length
+from gdcfs.codec.kernel.simd import copy as copy_items
 from gdcfs.codec.level1.pieces import RUN, Pieces
 from gdcfs.codec.level2 import ops, writing
 from gdcfs.codec.level2.occurrences import (
@@ -40,18 +41,31 @@ def source_count(pieces: int, fraction: float) -> int:
     return -(-round(fraction * 10**6) * pieces // 10**6)  # rounded up, with no error of a float's
 
 
-def encode(pieces: Pieces, sources: int, low: int) -> tuple[DSequences, bool]:
+class Precedent(NamedTuple):
+    """How a group's first pieces were coded before. One with no bytes must be coded anew."""
+
+    coded: DSequences
+    latest_first: bool
+
+
+def encode(
+    pieces: Pieces, sources: int, low: int, precedent: Precedent | None
+) -> tuple[DSequences, bool]:
     """`low` is where their window starts, from which a piece's start can be told cheaply.
 
     Also returns whether sources are best counted backwards from their users.
     """
     count, edits = pieces.table.size, pieces.edits.size
-    size = ops.MOST_OP_BYTES * (edits + count) + pieces.text.size + pieces.toggles.nbytes
-    out = DSequences.with_room(0, count, size, edits + count)
-    starters = _Starters(np.full(_CELLS, _NONE, np.int32), np.empty(count, np.int32))
     found = index_edits(pieces)
     found = found._replace(latest_first=found.latest_first and sources == count)
-    _code(_Input(pieces, found, starters, sources, low, np.empty(ops.RECENT, np.int64)), out)
+    # Old ops stand if they were chosen as new ones would be: from all earlier pieces, in one order.
+    old = DSequences.with_room(0, 0, 0, 0)
+    if precedent and sources == count and precedent.latest_first == found.latest_first:
+        old = precedent.coded
+    size = ops.MOST_OP_BYTES * (edits + count) + pieces.text.size + pieces.toggles.nbytes
+    out = DSequences.with_room(0, count, size + old.stream.size, edits + count + old.sources.size)
+    starters = _Starters(np.full(_CELLS, _NONE, np.int32), np.empty(count, np.int32))
+    _code(_Input(pieces, found, starters, sources, low, np.empty(ops.RECENT, np.int64)), old, out)
     return out, found.latest_first
 
 
@@ -91,14 +105,15 @@ class _Copy:
 
 
 @kernel
-def _code(group: _Input, out: DSequences) -> None:
+def _code(group: _Input, old: DSequences, out: DSequences) -> None:
     at, coder = Bookmark(), _Coder()
     for number in range(group.pieces.table.size):
         piece = group.pieces.table[number]
         coder.piece, coder.naming = number, bit_length(min(number, group.sources))
-        _code_piece(group, coder, True, out, at)
-        if 0 < _LEAST_SAVING * coder.saved < piece.edits:
-            _code_piece(group, coder, False, out, at)
+        if not _keep_ops(old, number, out, at):
+            _code_piece(group, coder, True, out, at)
+            if 0 < _LEAST_SAVING * coder.saved < piece.edits:
+                _code_piece(group, coder, False, out, at)
         ops.end_piece(out, number, at)
         turns = group.found.turn_at[number + 1] - group.found.turn_at[number]
         if number < group.sources and turns <= ops.MAX_TURNS:
@@ -106,6 +121,20 @@ def _code(group: _Input, out: DSequences) -> None:
             cell = _cell(piece.start)
             group.starters.earlier[number] = group.starters.latest[cell]
             group.starters.latest[cell] = number
+
+
+@inline
+def _keep_ops(old: DSequences, number: int, out: DSequences, at: Bookmark) -> bool:
+    """Write a piece as it was, if `old` has it."""
+    if number + 1 >= old.piece_at.size:
+        return False
+    size = old.piece_at[number + 1] - old.piece_at[number]
+    named = old.source_at[number + 1] - old.source_at[number]
+    copy_items(out.stream, at.byte, old.stream, old.piece_at[number], size)
+    copy_items(out.sources, at.source, old.sources, old.source_at[number], named)
+    at.byte += size
+    at.source += named
+    return size > 0
 
 
 @inline

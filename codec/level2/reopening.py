@@ -2,11 +2,12 @@
 
 import numpy as np
 
-from gdcfs.codec.arrays import Bytes, Ints, TableRow, spread, wide
+from gdcfs.codec.arrays import Bytes, Ints, TableRow, offsets, spread, wide
 from gdcfs.codec.errors import require
 from gdcfs.codec.kernel.declare import inline, kernel
 from gdcfs.codec.kernel.simd import copy, mix, shift_right
 from gdcfs.codec.level1.pieces import EDIT, Edits, LSequences, Pieces, PieceTable, lay_out
+from gdcfs.codec.level2.ops import DSequences
 from gdcfs.codec.level2.resolve import FARTHEST
 
 _MAX_LETTERS = 1 << 27  # in all of a group's edits, copies included
@@ -25,6 +26,29 @@ def as_pieces(sequences: LSequences) -> Pieces:
     pieces = Pieces(lay_out(table), edits, np.empty(letters, np.uint8), toggles)
     _gather_letters(sequences.text, pieces)
     return pieces
+
+
+def surviving_ops(blocks: list[DSequences], dropped: Ints) -> DSequences:
+    """A whole group's blocks as one, with the pieces at the rising places `dropped` taken out.
+
+    A piece that names one of those as a source is left empty, as it must be coded again.
+    """
+    stream = np.concatenate([block.stream[: block.piece_at[-1]] for block in blocks])
+    sources = np.concatenate([block.sources[: block.source_at[-1]] for block in blocks])
+    sizes = np.concatenate([np.diff(block.piece_at) for block in blocks])
+    counts = np.concatenate([np.diff(block.source_at) for block in blocks])
+    goes = np.zeros(sizes.size, bool)
+    goes[dropped] = True
+    survives = ~goes
+    survives[np.repeat(np.arange(sizes.size), counts)[goes[sources]]] = False
+    sources = sources[np.repeat(survives, counts)]
+    return DSequences(
+        first=0,
+        stream=stream[np.repeat(survives, sizes)],
+        piece_at=offsets((sizes * survives)[~goes]).astype(np.int32),
+        sources=(sources - dropped.searchsorted(sources)).astype(np.int32),
+        source_at=offsets((counts * survives)[~goes]).astype(np.int32),
+    )
 
 
 def marks_of(sequences: LSequences) -> Ints:
@@ -74,12 +98,8 @@ def _list_edits(sequences: LSequences, table: PieceTable, out: Edits) -> int:
             edit, own = sequences.edits[sequences.order[index]], out[at]
             if edit.leave < cursor:
                 return _BACKWARDS
-            own.leave, own.resume, own.count, own.text = (
-                edit.leave,
-                edit.resume,
-                edit.count,
-                edit.text,
-            )
+            own.leave, own.resume = edit.leave, edit.resume
+            own.count, own.text = edit.count, edit.text
             letters += wide(edit.count) * (edit.text >= 0)
             cursor = edit.resume
             at += 1

@@ -11,7 +11,8 @@ from gdcfs.codec.errors import CorruptData, OverLimit
 from gdcfs.codec.fasta.layout import MAX_HEADER
 from gdcfs.codec.fasta.scan import FILE_START, Scanner
 from gdcfs.codec.format import columns, markov
-from gdcfs.codec.format.group import Head, Window, pack_group, unpack_group
+from gdcfs.codec.format.group import Head, Window
+from gdcfs.codec.format.group_writer import pack_group, reopen_group
 from gdcfs.codec.format.templates import join_numbers, split_numbers
 from gdcfs.codec.level1 import matching, parse
 from gdcfs.codec.level1.growth import GrowingBase
@@ -245,7 +246,11 @@ WINDOW = Window(0, 1 << 18)
 
 
 def packed(pieces, fraction=1):
-    return pack_group(pieces, WINDOW, fraction, np.empty(0, np.int64))
+    return pack_group(pieces, WINDOW, fraction)
+
+
+def reopened(stored, *dropped):
+    return reopen_group(stored, WINDOW, np.array(dropped, np.int64))
 
 
 def resolved_for(stored, place):
@@ -275,7 +280,20 @@ def test_only_the_sources_that_a_piece_needs_are_resolved(fraction, touched):
     pieces = pieces_of(*parents, parents[0][:20_000] + parents[5][20_000:])
     stored = packed(pieces, fraction)
     assert len(resolved_for(stored, 9)) == touched
-    assert unpack_group(stored, WINDOW)[0].edits.tolist() == pieces.edits.tolist()
+    assert reopened(stored)[0].edits.tolist() == pieces.edits.tolist()
+
+
+@pytest.mark.parametrize(
+    ("dropped", "recoded"), [((), []), ((0,), [3]), ((1, 2), [2, 3]), ((3, 6), []), ((5,), [5])]
+)
+def test_only_pieces_that_copy_from_a_dropped_one_are_coded_again(dropped, recoded):
+    a, b, c, d = founders(4)
+    mosaic = c[:20_000] + mutate(random.Random(13), REFERENCE[20_000:], 0.002)
+    records = [a, b, c, d, a[:20_000] + b[20_000:], mosaic, REFERENCE[:20_000] + mosaic[20_000:]]
+    pieces, legacy = reopened(packed(pieces_of(*records)), *dropped)
+    assert np.flatnonzero(np.diff(legacy.precedent.coded.piece_at) == 0).tolist() == recoded
+    others = [record for place, record in enumerate(records) if place not in dropped]
+    assert pack_group(pieces, WINDOW, 1, legacy).blocks == packed(pieces_of(*others)).blocks
 
 
 def test_a_piece_does_not_depend_on_others_for_what_chance_gives():
@@ -290,7 +308,7 @@ def test_a_contig_that_starts_where_an_earlier_one_does_is_told_from_that():
     contigs = [mutate(rng, REFERENCE[at : at + 3000], 0.003) for at in starts]
     once, twice = (packed(pieces_of(*contigs * times)) for times in (1, 2))
     assert len(twice.blocks) - len(once.blocks) < 50 * 2.5  # a start alone would take 2 bytes
-    found = unpack_group(twice, WINDOW)[0].table["start"]
+    found = reopened(twice)[0].table["start"]
     assert found.tolist() == 2 * pieces_of(*contigs).table["start"].tolist()
 
 

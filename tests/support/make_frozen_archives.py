@@ -27,8 +27,8 @@ from gdcfs.tools.workflow import run_job
 
 AMINO_ACIDS = b"ACDEFGHIKLMNPQRSTVWY"
 SMALL_BLOCKS = {
-    "gdcfs.codec.format.group._SOURCE_BLOCK": 300,
-    "gdcfs.codec.format.group._OTHER_BLOCK": 100,
+    "gdcfs.codec.format.group_writer._SOURCE_BLOCK": 300,
+    "gdcfs.codec.format.group_writer._OTHER_BLOCK": 100,
 }
 
 

@@ -1,6 +1,6 @@
 """Deciding which group each piece joins."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -22,7 +22,7 @@ class Planned:
     window: int
     first_id: int | None  # of its first piece; None if that is in the pages that are copied
     old_number: int | None = None  # in the archive that is being changed
-    dropped: Ints | None = None  # the places of those of its old pieces that go
+    dropped: Ints = field(default_factory=lambda: np.empty(0, np.int64))  # old pieces' places
     pieces: int = 0
     weight: int = 0
     changed: bool = False
@@ -48,6 +48,7 @@ class GroupPlan:
         self._open = {group.window: number for number, group in enumerate(self._groups)}
 
     def assign(self, first_id: int, windows: Ints, weights: Ints, pool: Pool) -> Ints:
+        """The group of each of some consecutive pieces."""
         reached = (self._open.get(window) for window in distinct(windows).tolist())
         groups = (self._groups[number] for number in reached if number is not None)
         list(pool.map(self._weigh, [group for group in groups if not group.pieces]))
@@ -70,7 +71,7 @@ class GroupPlan:
         """Find out how full an old group is."""
         assert self._old and group.old_number is not None
         weights = weights_of(checked_pieces(self._old, group.old_number).table)
-        weights = weights if group.dropped is None else np.delete(weights, group.dropped)
+        weights = np.delete(weights, group.dropped)
         group.pieces, group.weight = weights.size, int(weights.sum())
 
     def _has_room(self, number: int, weight: int) -> bool:
@@ -86,11 +87,8 @@ class GroupPlan:
         return sorted(pairs, key=lambda pair: pair[0].window)
 
     def _task(self, number: int, group: Planned) -> GroupTask:
-        window, old, old_number = (
-            Window.numbered(group.window, self._width),
-            self._old,
-            group.old_number,
-        )
+        window = Window.numbered(group.window, self._width)
+        old, old_number = self._old, group.old_number
         if not old or old_number is None:
             return GroupTask(number, group.weight, window, None)
         weight = group.weight or old.groups.totals(old_number)[1]

@@ -11,7 +11,8 @@ from gdcfs.codec.arrays import SLACK, Bytes, Ints, offsets
 from gdcfs.codec.fasta.layout import Layout
 from gdcfs.codec.fasta.scan import Scanner
 from gdcfs.codec.format import opaque
-from gdcfs.codec.format.group import StoredGroup, Window, pack_group, unpack_group
+from gdcfs.codec.format.group import StoredGroup, Window
+from gdcfs.codec.format.group_writer import Legacy, pack_group, reopen_group
 from gdcfs.codec.level1.growth import GrowingBase
 from gdcfs.codec.level1.parse import (
     Parsed,
@@ -104,7 +105,7 @@ class Reopened(NamedTuple):
     """A group as the archive that is being changed has it."""
 
     stored: StoredGroup
-    dropped: Ints | None  # the places of the pieces that go
+    dropped: Ints  # the places of the pieces that go
 
 
 class _Scanned(NamedTuple):
@@ -237,20 +238,21 @@ def distribute(pieces: Stowed, filing: Filing) -> list[tuple[int, Stowed]]:
 def code_group(
     fraction: float, window: Window, reopened: Reopened | None, shares: list[Stowed]
 ) -> StoredGroup:
-    """Phase 3: level 2. It empties `shares`, so that they take no memory meanwhile."""
-    parts, reach = [], np.empty(0, np.int64)
-    if reopened:
-        old, reach = unpack_group(reopened.stored, window)
-        if reopened.dropped is not None:
-            old = old.take(np.delete(np.arange(old.table.size), reopened.dropped))
-        parts.append(old)
-        del old
-    if shares:
-        parts.append(Stowed.join(sorted(shares, key=lambda share: share.table["id"][0])).unstow())
-        shares.clear()
-    pieces = Pieces.join(parts) if len(parts) > 1 else parts[0]
-    parts.clear()
-    return pack_group(pieces, window, fraction, reach)
+    """Phase 3: level 2."""
+    pieces, legacy = _pieces_of(window, reopened, shares)
+    return pack_group(pieces, window, fraction, legacy)
+
+
+def _pieces_of(
+    window: Window, reopened: Reopened | None, shares: list[Stowed]
+) -> tuple[Pieces, Legacy | None]:
+    """The old ones that stay, then the new ones in the order of their ids."""
+    shares.sort(key=lambda share: share.table["id"][0])
+    new = [Stowed.join(shares).unstow()] if shares else []
+    if not reopened:
+        return new[0], None
+    old, legacy = reopen_group(reopened.stored, window, reopened.dropped)
+    return Pieces.join([old, *new]) if new else old, legacy
 
 
 def _scan(trays: list[Tray]) -> _Scanned:

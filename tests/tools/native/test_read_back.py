@@ -24,14 +24,22 @@ def _in_scratch(tmp_path, monkeypatch):
     monkeypatch.chdir(write_files(tmp_path, FILES))
 
 
-def spoil_piece(monkeypatch, place):
+def spoil_pieces(monkeypatch, spoil):
+    """Old ones too, whose ops would otherwise be kept."""
     real = parallel_steps.pack_group
 
-    def pack_group(pieces, *rest):
-        pieces.table["style"][place] ^= FLIPPED
-        return real(pieces, *rest)
+    def pack_group(pieces, window, fraction, legacy):
+        spoil(pieces)
+        return real(pieces, window, fraction, legacy and legacy._replace(precedent=None))
 
     monkeypatch.setattr(parallel_steps, "pack_group", pack_group)
+
+
+def spoil_piece(monkeypatch, place):
+    def flip(pieces):
+        pieces.table["style"][place] ^= FLIPPED
+
+    spoil_pieces(monkeypatch, flip)
 
 
 def test_wrong_letters_are_not_saved_unless_the_check_is_turned_off(build_here, monkeypatch):
@@ -122,14 +130,11 @@ def spoil_header(monkeypatch):
 
 
 def spoil_edit(monkeypatch):
-    real = parallel_steps.pack_group
-
-    def pack_group(pieces, *rest):
+    def change_letter(pieces):
         last = np.flatnonzero((pieces.edits["text"] < 0) & (pieces.edits["text"] > -4))[-1]
         pieces.edits["text"][last] = -1 - (-pieces.edits["text"][last] % 3)
-        return real(pieces, *rest)
 
-    monkeypatch.setattr(parallel_steps, "pack_group", pack_group)
+    spoil_pieces(monkeypatch, change_letter)
 
 
 @pytest.mark.parametrize("spoil", [swap_pieces, spoil_header, spoil_edit])
