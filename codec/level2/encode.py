@@ -25,6 +25,7 @@ _EDITS_WEIGHED = 8  # a copy of more than this always pays
 _MOST_TRIES, _LEAST_TRIES = 256, 2  # candidates for one copy; this keeps the search linear
 _GOOD_COPY = 4  # edits; it shows that searching is worth while
 _LEAST_SAVING = 4  # a piece depends on others only if that saves a bit in so many of its edits
+_TRIAL = 512  # edits in which it must show so, if the piece before it could not
 
 _CELL_BITS = 5  # pieces are listed by where they start, in cells of the base of this size
 _CELLS = 1 << 15
@@ -94,6 +95,7 @@ class _Coder:
     naming: int  # the bits that it takes to name another
     tries: int  # how hard to search; it falls while that finds nothing good
     saved: int  # bits, by the piece's copies so far
+    wary: int  # whether copies were not worth while in the piece before
 
 
 @state
@@ -112,7 +114,8 @@ def _code(group: _Input, old: DSequences, out: DSequences) -> None:
         coder.piece, coder.naming = number, bit_length(min(number, group.sources))
         if not _keep_ops(old, number, out, at):
             _code_piece(group, coder, True, out, at)
-            if 0 < _LEAST_SAVING * coder.saved < piece.edits:
+            coder.wary = _LEAST_SAVING * coder.saved < piece.edits
+            if coder.wary and coder.saved:
                 _code_piece(group, coder, False, out, at)
         ops.end_piece(out, number, at)
         turns = group.found.turn_at[number + 1] - group.found.turn_at[number]
@@ -161,7 +164,7 @@ def _code_piece(
     while coder.place < coder.stop:
         copy, op_at = _Copy(), at.byte
         at.byte += 1
-        if may_copy:
+        if may_copy and not _has_failed_trial(coder, coder.place - piece.edit_at):
             _find_copy(group, coder, trail, copy)
         saved = _bits_saved(group, coder, trail, copy)
         if saved > 0:
@@ -174,6 +177,12 @@ def _code_piece(
             coder.place += 1
         out.stream[op_at] = 2 * op + ops.LAST * (coder.place == coder.stop)
         ops.advance(trail, pieces.edits[coder.place - 1])
+
+
+@inline
+def _has_failed_trial(coder: _Coder, done: int) -> bool:
+    """Unrelated genomes share edits by chance, and searching among those is slow and in vain."""
+    return coder.wary != 0 and done >= _TRIAL and _LEAST_SAVING * coder.saved < done
 
 
 @inline
