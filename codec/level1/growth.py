@@ -12,6 +12,7 @@ from gdcfs.codec.level1.letters import Query, make_query
 from gdcfs.codec.level1.resync import NEARBY_SLOTS, Target
 
 _NO_INDEX = empty_index(0, 0, 1)
+_LEAST_NOVEL_ROOM = 1 << 16
 
 
 class GrowingBase:
@@ -57,7 +58,7 @@ class GrowingBase:
             raise AssertionError("novel letters outgrew the room that was made for them")
         wanted = self.size - self.reference_size + letters.size
         if wanted > self.novel_room:
-            self._index_novel(max(2 * wanted, 1 << 16))
+            self._index_novel(max(2 * wanted, _LEAST_NOVEL_ROOM))
         query, _ = make_query(np.concatenate([letters, np.empty(SLACK, np.uint8)]), letters.size)
         stretches = np.zeros(lengths.size, matching.STRETCH)
         stretches["at"], stretches["length"] = offsets(lengths)[:-1], lengths

@@ -11,7 +11,8 @@ import zstandard
 
 from gdcfs.cache import Weighed
 
-_OVERHEAD = 1024
+_OVERHEAD = 1024  # bytes that Python takes for a value, beside its arrays
+_SIZE_BYTES = 8  # before each value in the file
 
 
 class Backlog:
@@ -35,8 +36,8 @@ class Backlog:
         data = zstandard.compress(pickle.dumps(value, pickle.HIGHEST_PROTOCOL), 1)
         with self._lock:
             self._file = self._file or tempfile.TemporaryFile(dir=self._directory)  # noqa: SIM115
-            ticket, self._end = self._end, self._end + 8 + len(data)
-            self._file.write(len(data).to_bytes(8) + data)
+            ticket, self._end = self._end, self._end + _SIZE_BYTES + len(data)
+            self._file.write(len(data).to_bytes(_SIZE_BYTES) + data)
             self._file.flush()
         return ticket
 
@@ -48,8 +49,9 @@ class Backlog:
                 self._room += value.nbytes + _OVERHEAD
             return value
         assert self._file is not None
-        size = int.from_bytes(os.pread(self._file.fileno(), 8, ticket))
-        return pickle.loads(zstandard.decompress(os.pread(self._file.fileno(), size, ticket + 8)))
+        size = int.from_bytes(os.pread(self._file.fileno(), _SIZE_BYTES, ticket))
+        data = os.pread(self._file.fileno(), size, ticket + _SIZE_BYTES)
+        return pickle.loads(zstandard.decompress(data))
 
     def close(self) -> None:
         if self._file:

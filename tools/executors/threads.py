@@ -18,6 +18,7 @@ from gdcfs.tools.native.budget import Budget
 from gdcfs.tools.native.parallel_steps import Context, Filing, Report, Summary, Work
 
 _UNPACKED_AT_ONCE = SPAN // 8  # stored bytes, which seldom come to more than a span
+_MOST_GROUPS = 256  # being coded or waiting to be written, however small they are
 
 
 class Threads(Executor):
@@ -81,9 +82,10 @@ class Threads(Executor):
             reopened = task.reopened() if task.reopened else None
             return parallel_steps.code_group(fraction, task.window, reopened, shares)
 
-        return self._pool.ordered(
-            code, tasks, lambda task: max(task.weight / self._budget.coding_edits, 1 / 256)
-        )
+        def load(task: GroupTask) -> float:
+            return max(task.weight / self._budget.coding_edits, 1 / _MOST_GROUPS)
+
+        return self._pool.ordered(code, tasks, load)
 
 
 def _is_read_in_turn(source: Source) -> bool:

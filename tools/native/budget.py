@@ -14,6 +14,13 @@ _LEAST_CACHE = 32 << 20
 _USUAL_WINDOW = 8 << 20  # of xz's and zstd's usual levels; `_FIXED` has room for it
 _PER_EDIT = 100  # at the peak of level 2
 _MOST_EDITS = 1 << 22
+_BASE_BITS = 3  # for a letter: 2 for its code and 1 for its case
+
+# Percentages of what the fixed needs leave. The first three last through the build, and add up to
+# 100 with the work in hand: parsing first, and then level 2. Inputs may take half of that.
+_BASE, _INDEX, _BACKLOG, _WORK = 35, 25, 10, 30
+_INPUTS = _WORK // 2
+_READ_BACK = 45
 
 
 @dataclass(frozen=True)
@@ -38,16 +45,15 @@ class Budget:
 
     @property
     def base_letters(self) -> int:
-        """At 2 bits for the letter and 1 for its case."""
-        return self._share(35) * 8 // 3
+        return self._share(_BASE) * 8 // _BASE_BITS
 
     @property
     def index(self) -> int:
-        return self._share(25)
+        return self._share(_INDEX)
 
     @property
     def backlog(self) -> int:
-        return self._share(10)
+        return self._share(_BACKLOG)
 
     @property
     def group_edits(self) -> int:
@@ -55,40 +61,43 @@ class Budget:
 
     @property
     def parsers(self) -> int:
-        return max(self._share(15 if self.held or self.has_streams else 30) // _PER_PARSER, 1)
+        percent = _WORK - _INPUTS if self.held or self.has_streams else _WORK
+        return max(self._share(percent) // _PER_PARSER, 1)
 
     @property
     def input_cache(self) -> int:
-        return _LEAST_CACHE + self._share(15)
+        return _LEAST_CACHE + self._share(_INPUTS)
 
     @property
     def window_limit(self) -> int:
-        return max(self._window(), self._share(15))
+        return max(self._window(), self._share(_INPUTS))
 
     @property
     def read_back_cache(self) -> int:
         """By then the reader's base is all that is held besides."""
-        return self._share(45)
+        return self._share(_READ_BACK)
 
     @property
     def coding_edits(self) -> int:
         """How many edits level 2 may have in hand at once."""
-        return self._share(30) // _PER_EDIT
+        return self._share(_WORK) // _PER_EDIT
 
     @property
     def round_bytes(self) -> int:
         return self.memory
 
     def least(self, base_letters: int) -> int:
-        shared = max(base_letters * 3 // 8 * 100 // 35 + 1024, _LEAST_SHARED)
+        """The least memory for such a base, with a kilobyte for what rounding loses."""
+        shared = max(base_letters * _BASE_BITS // 8 * 100 // _BASE + 1024, _LEAST_SHARED)
         return self._fixed() + shared
 
     def admit(self, streamed: int, what: str) -> None:
         """Members that were not known ahead are held in the share of the inputs."""
-        if streamed % _ADMITTED_AT_ONCE == 0 and _PER_MEMBER * streamed > self._share(15):
+        if streamed % _ADMITTED_AT_ONCE == 0 and _PER_MEMBER * streamed > self._share(_INPUTS):
+            more = (100_000 * (_PER_MEMBER * 100 // _INPUTS)) >> 20
             raise GdcfsError(
                 f"{what}: --memory {self.memory / 2**20:g}M has room for only {streamed:,} members "
-                f"from tars; give {_PER_MEMBER * 100 // 15 * 10**5 >> 20}M more for each 100,000"
+                f"from tars; give {more}M more for each 100,000"
             )
 
     def require(self, base_letters: int, what: str) -> None:

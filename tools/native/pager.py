@@ -6,10 +6,11 @@ from collections.abc import Iterator
 import numpy as np
 
 from gdcfs.codec.arrays import Ints, distinct, offsets
-from gdcfs.codec.fasta.layout import Layout
+from gdcfs.codec.fasta.layout import ROW, Layout
 from gdcfs.codec.format.page import Page
 
 _FULL = 1 << 18  # about the bytes that a reader holds for a page
+_PIECE_BYTES = 32  # ... and for each of its pieces
 
 
 class Pager:
@@ -65,4 +66,4 @@ class Pager:
 
 
 def _load(rows: Ints | int, text: Ints | int, pieces: Ints | int) -> Ints:
-    return np.asarray(56 * rows + text + 32 * pieces)
+    return np.asarray(ROW.itemsize * rows + text + _PIECE_BYTES * pieces)

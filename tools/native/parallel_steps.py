@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from gdcfs.cache import Weighed
 from gdcfs.codec.arrays import SLACK, Bytes, Ints, offsets
 from gdcfs.codec.fasta.layout import Layout
 from gdcfs.codec.fasta.scan import Scanner
@@ -31,6 +32,7 @@ from gdcfs.tools.native.landmarks import Landmarks
 
 FRAGMENT_ROWS = 2048  # a page can end only between fragments, so these are bounded
 MOST_FRAGMENTS = 1 << 14  # parsed at once; each takes about 1 KB on the way
+_OBJECT_BYTES = 200  # about what Python adds to an array, or takes for a small tuple
 
 
 @dataclass(frozen=True)
@@ -61,8 +63,9 @@ class Work:
 
     @property
     def nbytes(self) -> int:
-        pieces = self.parsed.pieces.nbytes + 24 * self.parsed.windows.size
-        return self.layout.nbytes + pieces + (len(self.opaque.frame) if self.opaque else 0) + 4096
+        parsed = self.parsed
+        columns = parsed.windows, parsed.fragments, self.guesses
+        return _weigh(self.spans, self.opaque, self.layout, parsed.pieces, *columns)
 
 
 class Report(NamedTuple):
@@ -74,7 +77,7 @@ class Report(NamedTuple):
 
     @property
     def nbytes(self) -> int:
-        return self.novel_letters.nbytes + self.novel_lengths.nbytes + 512
+        return _weigh([], None, self.novel_letters, self.novel_lengths)
 
 
 class Summary(NamedTuple):
@@ -90,8 +93,13 @@ class Summary(NamedTuple):
 
     @property
     def nbytes(self) -> int:
-        frame = len(self.opaque.frame) if self.opaque else 0
-        return self.layout.nbytes + 3 * self.lengths.nbytes + 64 * len(self.spans) + frame
+        columns = self.lengths, self.windows, self.weights
+        return _weigh(self.spans, self.opaque, self.layout, *columns)
+
+
+def _weigh(spans: list[SpanFacts], page: OpaquePage | None, *parts: Weighed) -> int:
+    frame = len(page.frame) if page else 0
+    return frame + _OBJECT_BYTES * (len(spans) + len(parts)) + sum(part.nbytes for part in parts)
 
 
 class Filing(NamedTuple):
@@ -256,6 +264,7 @@ def _pieces_of(
 
 
 def _scan(trays: list[Tray]) -> _Scanned:
+    """Their layout, and their letters as fragments."""
     span_starts = offsets(np.concatenate([np.diff(tray.borders) for tray in trays]))
     letters = np.empty(span_starts[-1] + 2 * SLACK, np.uint8)
     scanner = Scanner(letters)
@@ -275,13 +284,17 @@ def _scan(trays: list[Tray]) -> _Scanned:
 
 
 def _names(scanned: _Scanned) -> list[bytes | None]:
+    """Of the record that each fragment begins; None for one that continues a record."""
     text, rows = scanned.layout.text.tobytes(), scanned.layout.rows.take(scanned.rows)
     headers = zip(rows["text_at"].tolist(), rows["header"].tolist(), strict=True)
     return [name_of(text[at + 1 : at + size]) if size else None for at, size in headers]
 
 
 def _guess(landmarks: Landmarks, batch: Batch, whole: Layout, start: int, part: _Scanned) -> Ints:
-    """Offsets in a member are known in bytes only, so scale them as the whole batch's are."""
+    """Where in the base each fragment may begin, for a part that is at `start` in its batch.
+
+    Offsets in a member are known in bytes only, so they are scaled as the whole batch's are.
+    """
     scale = whole.letters / max(whole.size, 1)
     span_starts = offsets(np.array([span.size for span in batch]))
     at = start + part.layout.rows["byte_at"][part.rows]

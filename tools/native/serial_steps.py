@@ -7,6 +7,7 @@ from collections.abc import Callable, Iterable, Iterator
 from typing import BinaryIO, NamedTuple
 
 from gdcfs.codec.format.base_page import pack_base_page
+from gdcfs.codec.format.group import StoredGroup
 from gdcfs.codec.level1.base import MAX_SIZE, PAGE, page_count
 from gdcfs.codec.level1.growth import GrowingBase
 from gdcfs.codec.level1.parse import choose_width
@@ -26,7 +27,7 @@ from gdcfs.tools.inputs.batches import (
 )
 from gdcfs.tools.inputs.sources import Opener, Source, member_source
 from gdcfs.tools.native.budget import Budget
-from gdcfs.tools.native.groups import GroupPlan
+from gdcfs.tools.native.groups import GroupPlan, Planned
 from gdcfs.tools.native.landmarks import Landmarks
 from gdcfs.tools.native.parallel_steps import (
     Context,
@@ -40,6 +41,7 @@ from gdcfs.tools.native.writer import Writer
 log = logging.getLogger("gdcfs")
 
 _MOST_WARNINGS = 20
+_BASE_PAGES_AHEAD = 256  # packed, and waiting for their turn in the file
 
 
 class Outcome(NamedTuple):
@@ -173,7 +175,8 @@ class Build:
             return pack_base_page(self._base.view, page)
 
         # Both of these begin at once, and run beside the serial steps that follow them.
-        base_pages = self._pool.ordered(base_page, range(page_count(size)), lambda _: 1 / 256)
+        pages = range(page_count(size))
+        base_pages = self._pool.ordered(base_page, pages, lambda _: 1 / _BASE_PAGES_AHEAD)
         self._executor.settle(self._context, file)
         _warn(doubts)
         groups = plan.in_order()
@@ -183,18 +186,23 @@ class Build:
         self._opener.release()
 
         for group, task in groups:
-            if not old or group.old_number is None:
-                writer.add_group(group, next(coded))
-            elif task:
-                writer.add_group(
-                    group, old.sections.decoded(f"group {group.old_number}", next, coded)
-                )
-            else:
-                writer.add_group(group, old.groups.stored(group.old_number))
+            writer.add_group(group, _stored(group, old, coded if task else None))
         for data in base_pages:
             writer.add_section(data)
         unindexed = 0 if indexed else settings.reference_size
         return Outcome(input_bytes, writer.finish(settings), size, size - unindexed)
+
+
+def _stored(
+    group: Planned, old: NativeStore | None, coded: Iterator[StoredGroup] | None
+) -> StoredGroup:
+    """The next of `coded`, or without that the group as `old` has it."""
+    if not old or group.old_number is None:
+        assert coded
+        return next(coded)
+    if not coded:
+        return old.groups.stored(group.old_number)
+    return old.sections.decoded(f"group {group.old_number}", next, coded)  # blames it for a fault
 
 
 def _warn(doubts: list[str]) -> None:

@@ -39,7 +39,7 @@ class Writer:
         self._waiting: deque[Page] = deque()
         self._names: list[str] = []
         self._columns: dict[str, list[int]] = defaultdict(list)  # of the root
-        self._spans: list[list[int]] = []  # the size and CRC of each new member
+        self._members: list[tuple[int, int]] = []  # the size and CRC of each new member, so far
         self._pager = Pager(Counter())
         self._copied_pages = 0
         self._page_ids = [0]  # of the first piece of each page after those; old ones are below 0
@@ -79,9 +79,9 @@ class Writer:
     def add_batch(self, summary: Summary) -> None:
         for offset, size, crc, _ in summary.spans:
             if offset:
-                self._spans[-1] = [offset + size, crc32_combine(self._spans[-1][1], crc, size)]
-            else:
-                self._spans.append([size, crc])
+                _, before = self._members.pop()
+                crc = crc32_combine(before, crc, size)
+            self._members.append((offset + size, crc))
         if summary.opaque:
             self.add_opaque(summary.opaque.frame, summary.opaque.kind, summary.layout)
         else:
@@ -103,11 +103,11 @@ class Writer:
         self._file.flush()
         if not sources:
             return 0
-        for source, (_, crc) in zip(sources, self._spans, strict=True):
+        for source, (_, crc) in zip(sources, self._members, strict=True):
             if source.crc not in (None, crc):
                 raise GdcfsError(f"{source.label}: differs from its checksum; run `gdcfs verify`")
         self._names += (source.name for source in sources)
-        sizes, crcs = np.array(self._spans).T
+        sizes, crcs = np.array(self._members).T
         seconds, nanoseconds = np.divmod([source.mtime_ns for source in sources], 10**9)
         fai_sizes, dict_sizes, problems = index_sizes(offsets(sizes), self._new_rows())
         columns = sizes, seconds, nanoseconds, fai_sizes, dict_sizes, crcs, problems
@@ -159,6 +159,7 @@ class Writer:
         self._page_ids.append(self._page_ids[-1] + pieces)
 
     def _new_rows(self) -> Iterator[RowRange]:
+        """Those of the new members, read back from the file."""
         columns, dictionary = self._columns, None
         starts = container.HEAD_SIZE + offsets(np.array(columns["section_sizes"], np.int64))
         page_starts = offsets(np.array(columns["page_sizes"], np.int64)).tolist()
