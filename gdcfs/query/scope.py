@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gdcfs.codec.arrays import distinct
+from gdcfs.codec.arrays import Ints, distinct
 from gdcfs.console import printable
 from gdcfs.errors import GdcfsError, NotFound
 from gdcfs.fasta.record_finder import RecordFinder
@@ -49,16 +49,27 @@ def roster_of(
     """Of some members or of all, less those that cannot be searched. A warning names those."""
     count = len(store.member_starts) - 1
     asked = np.arange(count) if members is None else distinct(np.array(members, np.int64))
-    is_opaque = np.zeros(count, bool)
-    is_opaque[opaque_members(store)] = True
-    if opaque := asked[is_opaque[asked]].tolist():
+    is_text = np.zeros(count, bool)
+    is_text[opaque_members(store)] = True
+    roster = Roster.of(store, asked[~is_text[asked]], per_record)
+    is_text[_without_records(roster)] = True
+    if texts := asked[is_text[asked]].tolist():
         log.warning(
             "%s: not searched, being stored as text and not as DNA: %s%s",
             printable(str(store.path)),
-            printable(store.name(opaque[0])),
-            f" and {len(opaque) - 1:,} more" * (len(opaque) > 1),
+            printable(store.name(texts[0])),
+            f" and {len(texts) - 1:,} more" * (len(texts) > 1),
         )
-    return Roster.of(store, asked[~is_opaque[asked]], per_record)
+    if roster.members.size + len(texts) == asked.size:
+        return roster
+    return Roster.of(store, asked[~is_text[asked]], per_record)
+
+
+def _without_records(roster: Roster) -> Ints:
+    """Members that have bytes but no header, such as a note too short to be stored opaque."""
+    lacks = np.diff(roster.store.member_starts) > 0
+    lacks[roster.records["member"]] = False
+    return roster.members[lacks[roster.members]]
 
 
 def _foresee(store: NativeStore, region: Region) -> None:

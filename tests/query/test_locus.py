@@ -280,6 +280,15 @@ def test_members_stored_as_text_are_said_not_to_be_searched(tmp_path):
     assert b"2 of 3 members have it whole, 0 in part, and 1 lack it" in done.stderr
 
 
+def test_a_short_note_is_no_genome(tmp_path):
+    """Its row of N would leave snp-sites no column that all genomes have."""
+    files = {"ref.fa": fasta({b"chr": R}), "plate.csv": b"isolate,year\nz,2009\n"}
+    path = build(tmp_path, files | {"z.fa": fasta({b"c": R})}, "--all-files")
+    done = run("gdcfs", "locus", path, REGION, "--aligned")
+    assert done.stdout.split()[::2] == [b">ref.fa", b">z.fa"]
+    assert b"not searched, being stored as text and not as DNA: plate.csv\n" in done.stderr
+
+
 def test_a_reference_stored_as_text_is_refused(tmp_path):
     path = build(tmp_path, {"ref.gff": ANNOTATED, "same.fa": fasta({b"c": R})})
     with pytest.raises(gdcfs.GdcfsError, match=r"ref\.gff: the reference is stored as text"):
