@@ -3,7 +3,7 @@
 set -euo pipefail
 cd "$(dirname "$0")/.."
 tools=(bcftools bedtools bindfs bwa minimap2 mummer ncbi-blast+ rsync seqkit procps systemd tabix)
-tools+=(unzip util-linux xz-utils zip zstd)
+tools+=(snp-sites unzip util-linux xz-utils zip zstd)
 tools+=(binutils-aarch64-linux-gnu qemu-user)
 tools+=(curl openssl)
 command -v java > /dev/null || tools+=(default-jre-headless)

@@ -1,4 +1,4 @@
-"""`python -m gdcfs.tools.example DIR` writes a small cohort of simulated genomes."""
+"""`python -m gdcfs.tools.example DIR` writes a cohort of simulated genomes."""
 
 from pathlib import Path
 from typing import NoReturn
@@ -10,7 +10,7 @@ from gdcfs.tools.bench.simulate import Population, write_fasta
 _NOTE = "simulated"  # in every header, because the names are those of real samples
 
 
-def write_cohort(directory: Path, haplotypes: int = 40, letters: int = 1_000_000) -> None:
+def write_cohort(directory: Path, haplotypes: int, letters: int) -> None:
     """Writes ref.fa, and genomes/HG00096.1.fa, genomes/HG00096.2.fa and so on."""
     population = Population({"chr20": letters})
     names = [f"genomes/HG{96 + n // 2:05}.{1 + n % 2}.fa" for n in range(haplotypes)]
@@ -28,15 +28,20 @@ def write_cohort(directory: Path, haplotypes: int = 40, letters: int = 1_000_000
 def main() -> NoReturn:
     parser = console.CommandParser(
         prog="python -m gdcfs.tools.example",
-        description="Write DIR/ref.fa and 40 simulated haplotypes of 1 Mb in DIR/genomes/.",
+        description="Write DIR/ref.fa, and simulated haplotypes in DIR/genomes/.",
     )
-    parser.add_argument("directory", metavar="DIR", type=Path, help="made if it does not exist")
-    directory = parser.parse_args().directory
+    add, count = parser.add_argument, console.parse_count
+    add("directory", metavar="DIR", type=Path, help="made if it does not exist")
+    add("--haplotypes", metavar="N", type=count, default=40, help="default: 40")
+    add("--letters", metavar="N", type=count, default=1_000_000, help="of each (default: 1000000)")
+    options = parser.parse_args()
 
     def write() -> None:
-        write_cohort(directory)
-        place = console.printable(str(directory))
-        print(f"{place}: ref.fa, and 40 haplotypes in genomes/; all are simulated, not real people")
+        write_cohort(options.directory, options.haplotypes, options.letters)
+        print(
+            f"{console.printable(str(options.directory))}: ref.fa, and {options.haplotypes:,} "
+            "haplotypes in genomes/; all are simulated, not real people"
+        )
 
     console.run("example", write)
 
