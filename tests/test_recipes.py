@@ -14,7 +14,7 @@ from support import ENV, ROOT, fasta, genome, reverse_complement, run, write_fil
 from support.mounting import Mount, is_running, wait_for
 from support.variants import consensus, indexed, vcf_text
 
-from gdcfs.tools.bench.remote_servers import free_port, is_network_setting
+from gdcfs.tools.bench.remote_servers import HOST, free_port, is_network_setting, serving
 
 REFERENCE = genome(random.Random(1), 20_000)
 GENE = genome(random.Random(2), 900)  # the reference lacks it
@@ -171,6 +171,14 @@ def test_an_archive_on_a_web_server(tmp_path, shell):
     assert records_in((tmp_path / "everyone.fa").read_text()) == {
         f"{name}|chr20:1001-2000 strand=+": letters for name, letters in regions.items()
     }
+
+
+def test_the_server_that_comes_with_python_is_named_as_unfit(tmp_path, shell):
+    port, files = free_port(), ROOT / "tests/data/v2"
+    command = [sys.executable, "-m", "http.server", "--bind", HOST, str(port)]
+    with serving(command, port, tmp_path / "server.log", cwd=files):
+        said = shell(f"gdcfs ls http://{HOST}:{port}/drafts.gdc 2>&1", status=1)
+    assert "nginx does and `python -m http.server` does not\n" in said
 
 
 def test_the_quickstart_shows_a_ratio_in_the_thousands_a_region_and_its_variants(tmp_path, shell):

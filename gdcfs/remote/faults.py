@@ -19,7 +19,10 @@ class Fault(NamedTuple):
 _DOWNLOAD = "download the archive, or serve it from elsewhere"
 _LATER = "check the network and the server, and try again"
 
-NO_RANGES = Fault(f"the server ignores byte ranges; {_DOWNLOAD}")
+NO_RANGES = Fault(
+    "the server ignores byte ranges; download the archive, or serve it with one that honours them, "
+    "as nginx does and `python -m http.server` does not"
+)
 OUT_OF_RANGE = Fault(f"the server refuses a byte range (416); {_DOWNLOAD}")
 WEB_PAGE = Fault(
     "the server gives an HTML page, such as a login page, and no archive; "
