@@ -10,11 +10,12 @@ from typing import TYPE_CHECKING
 
 from gdcfs.codec.fasta.glance import SNIFF
 from gdcfs.errors import GdcfsError
+from gdcfs.tools.inputs.codings import HEAD, coding_of
 from gdcfs.tools.inputs.entries import Entry, LeadsOutside, follow, inner_path
 from gdcfs.tools.inputs.sniffing import has_fasta_suffix
 from gdcfs.tools.inputs.sources import Source, plain_name
 from gdcfs.tools.inputs.tars import tar_entries
-from gdcfs.tools.inputs.unpacking import HEAD, PlainStream, coding_of
+from gdcfs.tools.inputs.unpacking import PlainStream
 from gdcfs.tools.inputs.zips import zip_entries
 
 if TYPE_CHECKING:
@@ -67,7 +68,7 @@ class Container:
         finder, label = self._finder, self._label(path)
         fields = plain_name(path), label, self._file.path, entry.mtime_ns, entry.size
         head = None if entry.data is None else bytes(entry.data[:HEAD])
-        if head is not None and (head.startswith(b">") or not coding_of(head)):
+        if head is not None and not coding_of(head):
             source = Source(*fields, entry=number, held=entry.data, plain_size=entry.size)
         else:
             source = Source(*fields, entry=number, opens=entry.opens)

@@ -15,7 +15,8 @@ from gdcfs.errors import GdcfsError
 from gdcfs.formats import open_store
 from gdcfs.location import Url, as_url
 from gdcfs.store import Store
-from gdcfs.tools.inputs.unpacking import HEAD, PlainStream, WindowLimit, coding_of, window_of
+from gdcfs.tools.inputs.codings import HEAD, coding_of, window_of
+from gdcfs.tools.inputs.unpacking import PlainStream, WindowLimit
 
 if TYPE_CHECKING:
     from _typeshed import WriteableBuffer

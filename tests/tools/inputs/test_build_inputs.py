@@ -19,6 +19,7 @@ from support.cohorts import contents
 
 from gdcfs.errors import GdcfsError
 from gdcfs.formats import open_store
+from gdcfs.tools.inputs import codings
 from gdcfs.tools.inputs.unpacking import PlainStream
 
 RNG = random.Random(0)
@@ -282,24 +283,31 @@ def test_too_little_memory_is_refused_before_a_vcf_is_read(build_here):
         build_here("-o", "a.gdc", "-r", "ref.fa", "--memory", "100M", "--vcf", "unread.vcf")
 
 
-@pytest.mark.parametrize("step", [1, 2, 7, 1 << 16])
-def test_zstd_is_unpacked_a_block_at_a_time_however_it_arrives(step):
+@pytest.mark.parametrize("bite", [1, 2, 7, 1 << 16])
+@pytest.mark.parametrize("wanted", [1000, 1 << 17, 1 << 22])
+def test_zstd_frames_of_every_kind_may_arrive_and_be_read_in_any_parts(monkeypatch, bite, wanted):
     class Trickle(io.BytesIO):
         def read(self, size):
-            return super().read(step)
+            return super().read(bite)
 
-    plain = ONE[:9000] + b"N" * (9 << 20) + random.Random(1).randbytes(3000)
+    monkeypatch.setattr(codings, "_ZSTD_BITE", 3)
+    plain = ONE[:9000] + b"N" * (1 << 19) + random.Random(1).randbytes(3000)
+    frames = [
+        zstandard.ZstdCompressor(write_checksum=True).compress(plain),
+        struct.pack("<II", 0x184D2A50, 5) + b"notes",
+        zstandard.compress(b"") + bytes(5),
+        zstandard.compress(b"A" * (1 << 18)),
+    ]
+    stream = PlainStream(Trickle(b"".join(frames)), "x")
+    assert b"".join(iter(lambda: stream.read(wanted), b"")) == plain + b"A" * (1 << 18)
+
+
+@pytest.mark.parametrize("checksum", [True, False])
+def test_zstd_that_is_cut_within_any_frame_is_refused(checksum):
+    frame = zstandard.ZstdCompressor(write_checksum=checksum).compress(b"N" * 400_000 + b"ACGT")
     skipped = struct.pack("<II", 0x184D2A50, 5) + b"notes"
-    packer = zstandard.ZstdCompressor(write_checksum=True)
-    stream = PlainStream(
-        Trickle(packer.compress(plain) + skipped + zstandard.compress(b"end")), "x"
-    )
-    chunks = list(stream._chunks)
-    assert b"".join(chunks) == plain + b"end" and max(map(len, chunks)) <= 128 << 10
-
-
-def test_zstd_that_is_cut_anywhere_is_refused():
-    whole = zstandard.ZstdCompressor(write_checksum=True).compress(b"N" * 400_000 + b"ACGT")
-    for size in range(4, len(whole)):
+    cuts = [frame[:size] for size in range(4, len(frame))]
+    cuts += [frame + last[:size] for last in (frame, skipped) for size in range(1, len(last))]
+    for data in *cuts, frame + b"junk" * 9:
         with pytest.raises(GdcfsError, match=r"its zstd stream is (cut short|damaged)"):
-            PlainStream(io.BytesIO(whole[:size]), "x").readall()
+            PlainStream(io.BytesIO(data), "x").read(1 << 20)

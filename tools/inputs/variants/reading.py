@@ -14,7 +14,8 @@ from typing import IO, Any, NamedTuple
 
 from gdcfs.codec.arrays import Ints32
 from gdcfs.errors import GdcfsError
-from gdcfs.tools.inputs.unpacking import HEAD, PlainStream, coding_of, window_of
+from gdcfs.tools.inputs.codings import HEAD, coding_of, window_of
+from gdcfs.tools.inputs.unpacking import PlainStream
 from gdcfs.tools.inputs.variants.framing import Frames
 
 
