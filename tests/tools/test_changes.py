@@ -136,6 +136,17 @@ def test_removing_the_reference_takes_another(archive, build_here, flags, refere
     assert reference in (None, next(iter(contents(archive))))
 
 
+def test_the_next_reference_may_be_a_file(archive, tmp_path, build_here):
+    build_here("-o", archive, "--remove", "g00.fa", "-r", "in/g05.fa")
+    assert next(iter(contents(archive))) == "g05.fa"
+    write_files(tmp_path, {"g06.fa": FILES["g01.fa"]})
+    with pytest.raises(GdcfsError, match=r"already has a member g06.fa"):
+        build_here("-o", archive, "--remove", "g05.fa", "-r", "g06.fa")
+    build_here("-o", archive, "--remove", "g05.fa", "-r", "g06.fa", "--update")
+    assert next(iter(contents(archive))) == "g06.fa"
+    assert contents(archive) == {**without("g00.fa", "g05.fa"), "g06.fa": FILES["g01.fa"]}
+
+
 def test_the_advice_purges_novel_sequence(archive, tmp_path, build_here, capsys):
     def base_letters():
         with open_store(archive) as store:

@@ -48,14 +48,16 @@ def open_to_edit(options: argparse.Namespace, output: Path, stack: ExitStack) ->
     old = stack.enter_context(open_store(output, Cache(_CACHE)))
     if not isinstance(old, NativeStore):
         raise GdcfsError(f"{output}: a GDC 2 archive cannot grow or change; {_rebuild(output)}")
-    if (
-        options.fraction is not None
-        and round(options.fraction * 10**6) != old.root.settings.fraction
-    ):
+    if options.fraction not in (None, _fraction_of(old)):
         raise GdcfsError(
             f"{output}: {options.edit} keeps its --fraction; to change it, {_rebuild(output)}"
         )
     return old
+
+
+def _fraction_of(store: NativeStore) -> float:
+    """An archive has it in millionths, to which the command line rounds it too."""
+    return store.root.settings.fraction / 10**6
 
 
 def _rebuild(output: Location) -> str:
@@ -67,7 +69,8 @@ def edit(options: argparse.Namespace, old: NativeStore, inputs: Inputs, draft: P
     changes = Changes(old, options.remove, options.rename)
     items, next_reference = _with_reference(options, old, changes, inputs)
     roster = Roster(items, list(changes.names.values()), output, replacing=options.update)
-    second_base = old.base_size * 3 // 8 * (options.update and roster.has_streams)  # to compare
+    # A stream is compared with the old members' bytes. That takes their base, at 3 bits a letter.
+    second_base = old.base_size * 3 // 8 if options.update and roster.has_streams else 0
     drafter = Drafter(options, roster, opener, old.base_size, inputs.held + second_base)
     with ExitStack() as stack:
         sources: Iterator[Source] = iter(roster)
@@ -82,7 +85,7 @@ def edit(options: argparse.Namespace, old: NativeStore, inputs: Inputs, draft: P
             if not (changes.removed or changes.renamed):
                 return Edited(changes, 0, size, None)
 
-        version, fraction = old.version, old.root.settings.fraction / 10**6
+        version, fraction = old.version, _fraction_of(old)
         if version < VERSION:
             converted = _beside(draft, "converted")
             create(options, converted, keep_reference(_members(old), opener), fraction, Opener())
@@ -117,27 +120,48 @@ def _members(store: NativeStore) -> list[Source]:
 def _with_reference(
     options: argparse.Namespace, old: NativeStore, changes: Changes, inputs: Inputs
 ) -> tuple[list[Item], str]:
-    """The inputs, with the file of -r if that may be a new reference; and the reference's name."""
+    """The inputs, with the file of -r if that is to be stored; and the reference's name."""
     given, name = options.reference, changes.names.get(0, old.names[0])
     if not given or (not os.path.exists(given) and plain_name(given) == name):
         return inputs.items, name
-    numbers = {own: number for number, own in changes.names.items()}
-    if changes.loses_reference and not os.path.exists(given) and given in numbers:
-        return inputs.items, given
+    if changes.loses_reference:
+        return _with_successor(given, old, changes, inputs)
+    return _with_same_reference(options, old, name, inputs), name
 
-    named, opener = inputs.named_reference(), inputs.opener
-    choice = choose_reference(named, inputs.items, opener)
+
+def _with_same_reference(
+    options: argparse.Namespace, old: NativeStore, name: str, inputs: Inputs
+) -> list[Item]:
+    """The reference stays, as `name`. So -r must have its bytes, or be a version for --update."""
+    named = inputs.named_reference()
+    choice = choose_reference(named, inputs.items, inputs.opener)
     if options.update and choice.reference.name == name:
-        return [choice.reference, *choice.others], name
-    number = numbers.get(choice.reference.name) if changes.loses_reference else 0
-    if number is None:
-        return [choice.reference, *choice.others], choice.reference.name
-    member = member_source(old, number, str(old.path))
-    if named.once or not same_input(named._replace(name=member.name), member, opener):
+        return [choice.reference, *choice.others]
+    if not _has_bytes_of(named, old, 0, inputs.opener):
         raise GdcfsError(
             f"{old.path}: {options.edit} keeps its reference; to change it, {_rebuild(old.path)}"
         )
-    return inputs.items, changes.names[number]
+    return inputs.items
+
+
+def _with_successor(
+    given: str, old: NativeStore, changes: Changes, inputs: Inputs
+) -> tuple[list[Item], str]:
+    """The reference is removed. So -r is a member that stays, or else one more input."""
+    numbers = {name: number for number, name in changes.names.items()}
+    if not os.path.exists(given) and given in numbers:
+        return inputs.items, given
+    named = inputs.named_reference()
+    choice = choose_reference(named, inputs.items, inputs.opener)
+    name = choice.reference.name
+    if name in numbers and _has_bytes_of(named, old, numbers[name], inputs.opener):
+        return inputs.items, name
+    return [choice.reference, *choice.others], name
+
+
+def _has_bytes_of(source: Source, old: NativeStore, number: int, opener: Opener) -> bool:
+    member = member_source(old, number, str(old.path))
+    return not source.once and same_input(source._replace(name=member.name), member, opener)
 
 
 def _with_another_reference(
@@ -151,4 +175,5 @@ def _with_another_reference(
     named = next((member for member in members if member.name == name), None)
     choice = choose_reference(named, [*members], opener)
     announce(choice, label=choice.reference.name)
-    return create(options, draft, choice, fraction, opener)[0]
+    outcome, _ = create(options, draft, choice, fraction, opener)
+    return outcome

@@ -4,7 +4,6 @@ Their rows leave the pages, and their pieces the groups. What is left of a page 
 group that has lost pieces is coded anew. The base stays as it is.
 """
 
-from bisect import bisect_right
 from collections import defaultdict
 from collections.abc import Collection
 from typing import TYPE_CHECKING, NamedTuple
@@ -39,30 +38,39 @@ def copy_kept_pages(
     return pruner.remnants()
 
 
-def kept_parts(
-    store: NativeStore, page: int, is_kept: NDArray[np.bool_]
-) -> list[tuple[Layout, slice]]:
-    """Each run of a page's rows that belong to kept members, and which of its pieces that has."""
-    layout, pieces = store.layout(page), store.page_pieces(page)
-    assert pieces
-    row_starts = store.page_starts[page] + layout.rows["byte_at"][:-1]
-    owners = np.asarray(store.member_starts).searchsorted(row_starts, "right") - 1
-    borders = np.flatnonzero(np.diff(is_kept[owners], prepend=False, append=False))
-    letters = layout.rows["letter_at"][borders]
-    cuts = pieces.starts.searchsorted(letters)
-    if (pieces.starts[cuts] != letters).any():  # which the format allows, and we never write
-        raise GdcfsError(
-            f"{store.path}: has a piece that two members share, so neither can be taken out; "
-            "build it again first, with itself as INPUT and --force"
-        )
-    runs = zip(borders.reshape(-1, 2).tolist(), cuts.reshape(-1, 2).tolist(), strict=True)
-    return [(layout.part(*rows), slice(*which)) for rows, which in runs]
+class Kept:
+    """Which parts of an archive's pages belong to some of its members."""
+
+    def __init__(self, store: NativeStore, members: Collection[int]) -> None:
+        self._store, self._starts = store, np.asarray(store.member_starts)
+        self._is_kept = np.isin(np.arange(len(store.names)), list(members))
+
+    def owns(self, page: int) -> bool:
+        """For an opaque page, which has one member."""
+        return bool(self._has_bytes(np.asarray(self._store.page_starts[page])))
+
+    def parts(self, page: int, pieces: PieceList) -> list[tuple[Layout, slice]]:
+        """Each run of a page's rows that are kept, and which of its pieces that has."""
+        store, layout = self._store, self._store.layout(page)
+        stays = self._has_bytes(store.page_starts[page] + layout.rows["byte_at"][:-1])
+        borders = np.flatnonzero(np.diff(stays, prepend=False, append=False))
+        letters = layout.rows["letter_at"][borders]
+        cuts = pieces.starts.searchsorted(letters)
+        if (pieces.starts[cuts] != letters).any():  # which the format allows, and we never write
+            raise GdcfsError(
+                f"{store.path}: has a piece that two members share, so neither can be taken out; "
+                "build it again first, with itself as INPUT and --force"
+            )
+        runs = zip(borders.reshape(-1, 2).tolist(), cuts.reshape(-1, 2).tolist(), strict=True)
+        return [(layout.part(*rows), slice(*which)) for rows, which in runs]
+
+    def _has_bytes(self, places: Ints) -> NDArray[np.bool_]:
+        return self._is_kept[self._starts.searchsorted(places, "right") - 1]
 
 
 class _Pruner:
     def __init__(self, old: NativeStore, kept: Collection[int], writer: "Writer") -> None:
-        self._old, self._writer = old, writer
-        self._is_kept = np.isin(np.arange(len(old.names)), list(kept))
+        self._old, self._kept, self._writer = old, Kept(old, kept), writer
         self._windows, self._group_starts = old.root.group_windows, offsets(old.root.group_pieces)
         # At a window's first group: the number of its next piece.
         self._following = self._group_starts[:-1].copy()
@@ -72,14 +80,14 @@ class _Pruner:
     def copy(self, page: int) -> None:
         old, writer = self._old, self._writer
         if not (pieces := old.page_pieces(page)):
-            if self._is_kept[bisect_right(old.member_starts, old.page_starts[page]) - 1]:
+            if self._kept.owns(page):
                 writer.add_opaque(
                     old.sections.read(page), old.root.page_kinds.item(page), old.layout(page)
                 )
             return
         self._check_order(page, pieces)
         goes = np.ones(pieces.groups.size, bool)
-        for part, which in kept_parts(old, page, self._is_kept):
+        for part, which in self._kept.parts(page, pieces):
             goes[which], groups = False, pieces.groups[which]
             for group, index in zip(*np.unique(groups, return_index=True), strict=True):
                 self._first_ids.setdefault(int(group), writer.pieces + int(index))

@@ -11,7 +11,7 @@ from gdcfs.native.store import NativeStore
 from gdcfs.pool import Pool
 from gdcfs.sweep import faults_among, sweep
 from gdcfs.tools.inputs.sources import Source
-from gdcfs.tools.native.sameness import copied_groups, keeps_members
+from gdcfs.tools.native.sameness import compare_kept
 
 
 def faults_of(
@@ -36,8 +36,8 @@ def faults_of(
             if kept != list(map(new.member, range(len(kept)))):
                 yield "its old members are described differently"
             first, copied = 0, set[int]()
-            if old and keeps_members(old, new, names, pool):
-                first, copied = len(kept), copied_groups(old, new)
+            if old and (unchanged := compare_kept(old, new, names, pool)) is not None:
+                first, copied = len(kept), unchanged
             hit = faults_among(sweep(new, pool, range(first, len(new.names))))
             yield from hit.values()
             if not hit:

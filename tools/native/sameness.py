@@ -4,8 +4,8 @@ A member is made of rows, of its pieces' lengths and L-sequences, and of the bas
 same, so are its bytes, wherever pages and groups now end.
 """
 
-from bisect import bisect_right
 from collections.abc import Collection
+from typing import NamedTuple
 
 import numpy as np
 from isal.isal_zlib import crc32
@@ -16,39 +16,51 @@ from gdcfs.codec.level2.reopening import marks_of
 from gdcfs.errors import CorruptArchive
 from gdcfs.native.store import NativeStore
 from gdcfs.pool import Pool
-from gdcfs.tools.native.pruning import kept_parts
+from gdcfs.tools.native.pruning import Kept
 
 _ROW_FIELDS = "letters", "width", "header", "blanks", "hidden", "header_end", "line_end"
 
 
-def keeps_members(old: NativeStore, new: NativeStore, kept: Collection[int], pool: Pool) -> bool:
-    """Whether the new one begins with these members of the old."""
+class _Identity(NamedTuple):
+    """Equal for two groups that have the same bytes, as a head holds its blocks' checksums."""
+
+    window: int
+    head_size: int
+    head_crc: int
+
+
+def compare_kept(
+    old: NativeStore, new: NativeStore, kept: Collection[int], pool: Pool
+) -> set[int] | None:
+    """If the new one begins with these members of the old: the groups that it has copied."""
+    before, after = _identities(old), _identities(new)
+    shared = set(before).intersection(after)
     try:
-        marks = _marks(old, new, pool), _marks(new, old, pool)
+        marks = _marks(old, before, shared, pool), _marks(new, after, shared, pool)
         digests = pool.map(_digest, (old, new), (kept, range(len(kept))), marks)
-        return _same_base(old, new) and next(digests) == next(digests)
+        if not _same_base(old, new) or next(digests) != next(digests):
+            return None
     except CorruptArchive:  # perhaps only in what was taken out, so let the letters decide
-        return False
+        return None
+    return {group for group, identity in enumerate(after) if identity in shared}
 
 
-def copied_groups(source: NativeStore, store: NativeStore) -> set[int]:
-    """Those of `store` whose bytes `source` has too. A head holds its blocks' checksums."""
-    theirs = set(_identities(source))
-    return {group for group, identity in enumerate(_identities(store)) if identity in theirs}
-
-
-def _identities(store: NativeStore) -> list[tuple[int, int, int]]:
+def _identities(store: NativeStore) -> list[_Identity]:
     root, heads = store.root, slice(store.sections.first_group, store.sections.first_base_page)
     columns = root.group_windows, root.section_sizes[heads], root.section_crcs[heads]
-    return list(zip(*(column.tolist() for column in columns), strict=True))
+    return list(map(_Identity, *(column.tolist() for column in columns)))
 
 
-def _marks(store: NativeStore, other: NativeStore, pool: Pool) -> Ints:
-    """A number for each piece, group by group, that stands for its L-sequence."""
-    copied, identities = copied_groups(other, store), _identities(store)
+def _marks(
+    store: NativeStore, identities: list[_Identity], shared: set[_Identity], pool: Pool
+) -> Ints:
+    """A number for each piece, group by group, that stands for its L-sequence.
+
+    A group that both archives have need not be decoded for that.
+    """
 
     def of_group(group: int) -> Ints:
-        if group in copied:
+        if identities[group] in shared:
             return hash(identities[group]) ^ np.arange(store.root.group_pieces[group])
         return marks_of(store.groups.l_sequences(group))
 
@@ -59,19 +71,19 @@ def _marks(store: NativeStore, other: NativeStore, pool: Pool) -> Ints:
 
 def _digest(store: NativeStore, members: Collection[int], marks: Ints) -> tuple[int, int, int]:
     """CRCs of some members' rows, of their headers and opaque pages, and of their pieces."""
-    is_kept = np.isin(np.arange(len(store.names)), list(members))
+    kept = Kept(store, members)
     group_starts = offsets(store.root.group_pieces)
     rows = text = letters = 0
     for page in range(store.root.page_sizes.size):
         if not (pieces := store.page_pieces(page)):
-            if is_kept[bisect_right(store.member_starts, store.page_starts[page]) - 1]:
+            if kept.owns(page):
                 kind = store.root.page_kinds[page].tobytes()
                 text = crc32(store.sections.read(page), crc32(kind, text))
             continue
         own = np.stack(
             [np.diff(pieces.starts), marks[group_starts[pieces.groups] + pieces.places]], axis=1
         )
-        for layout, which in kept_parts(store, page, is_kept):
+        for layout, which in kept.parts(page, pieces):
             fields = np.stack([layout.rows[name][:-1] for name in _ROW_FIELDS], axis=1)
             rows, text = crc32(fields.tobytes(), rows), crc32(layout.text.tobytes(), text)
             letters = crc32(own[which].tobytes(), letters)
