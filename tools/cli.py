@@ -24,7 +24,7 @@ def main() -> NoReturn:
         with Interrupts() as interrupts:
             from gdcfs.tools.workflow import run_job
 
-            reuse_buffers(16 << 20, 48 << 20)
+            reuse_buffers(largest=16 << 20, spare=48 << 20)
             run_job(options, interrupts)
 
     console.run(_PROGRAM, build)
@@ -41,17 +41,23 @@ def parse_options() -> argparse.Namespace:
     if options.vcf:  # the shell makes INPUTs of all but the first of `--vcf chr*.vcf.gz`
         options.vcf += filter(_VCF_NAME.search, options.inputs)
         options.inputs = [path for path in options.inputs if not _VCF_NAME.search(path)]
-    has_inputs = options.inputs or options.vcf
-    if not (has_inputs or options.remove or options.rename) and (edits or not options.reference):
-        parser.error("no INPUT is named")
-    if edits and not has_inputs and (options.include or options.exclude or options.name):
-        parser.error(f"--include, --exclude and --name apply to INPUTs, not to {edits[0]}")
+    _check(options, parser)
+    return options
+
+
+def _check(options: argparse.Namespace, parser: argparse.ArgumentParser) -> None:
+    """Refuse flags that do not go together."""
     from gdcfs.location import as_url  # late, so that `--help` does not wait for pathlib
 
+    edit, has_inputs = options.edit, options.inputs or options.vcf
+    if not (has_inputs or options.remove or options.rename) and (edit or not options.reference):
+        parser.error("no INPUT is named")
+    if edit and not has_inputs and (options.include or options.exclude or options.name):
+        parser.error(f"--include, --exclude and --name apply to INPUTs, not to {edit}")
     if url := as_url(options.output):
         parser.error(f"-o {url}: cannot write to a URL; write a local file, and upload that")
-    if edits and options.force:
-        parser.error(f"{edits[0]} keeps the archive and --force replaces it; give one of them")
+    if edit and options.force:
+        parser.error(f"{edit} keeps the archive and --force replaces it; give one of them")
     if options.append and options.update:
         parser.error("--update appends too; give one of them")
     if options.vcf and not options.reference:
@@ -61,15 +67,12 @@ def parse_options() -> argparse.Namespace:
     if options.vcf and options.spark:
         parser.error("--vcf does not go with --spark")
     if options.format == "gdc2":
-        if edits or options.spark:
-            parser.error(
-                f"--format gdc2 goes with neither {options.edit or '--append'} nor --spark"
-            )
+        if edit or options.spark:
+            parser.error(f"--format gdc2 goes with neither {edit or '--append'} nor --spark")
         if options.fraction not in (None, *(tenths / 10 for tenths in range(1, 11))):
             parser.error(
                 f"--format gdc2 takes --fraction in tenths from 0.1 to 1, not {options.fraction:g}"
             )
-    return options
 
 
 def _parser() -> console.CommandParser:

@@ -9,7 +9,6 @@ left to rename, and fails. Locks, process ids and heartbeats only decide how lon
 import errno
 import fcntl
 import functools
-import hashlib
 import logging
 import os
 import random
@@ -17,6 +16,7 @@ import re
 import stat
 import threading
 import time
+import zlib
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
@@ -170,7 +170,7 @@ def _machine() -> str:
         facts += os.readlink(b"/proc/self/ns/pid")
     except OSError:
         facts = os.urandom(16)
-    return hashlib.sha256(facts).hexdigest()[:8]
+    return f"{zlib.crc32(facts):08x}"
 
 
 def _writers(target: Path) -> dict[Path, int | None]:
@@ -284,6 +284,7 @@ def _is_locked(descriptor: int) -> bool:
 
 
 def refuse_faults(faults: Iterator[str], output: Path, draft: Path) -> None:
+    """Raise for the first that reading `draft` back finds, if there is any."""
     for fault in faults:
         cause = fault.replace(f"{draft.parent}/", "").rsplit("; ", 1)[0]
         raise GdcfsError(

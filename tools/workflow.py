@@ -28,7 +28,7 @@ def run_job(options: argparse.Namespace, interrupts: Interrupts) -> None:
     started, output = time.monotonic(), Path(options.output)
     paths = Paths.of(output) if options.format == "gdc2" else [output]
     with drafts_of(paths, interrupts) as drafts, ExitStack() as stack:
-        if options.edit and (not options.update or output.exists() or is_archive(output)):
+        if _is_edit(options, output):
             from gdcfs.tools.native.editing import edit, open_to_edit
 
             old = open_to_edit(options, output, stack)
@@ -48,11 +48,16 @@ def run_job(options: argparse.Namespace, interrupts: Interrupts) -> None:
     summary.of_inputs(options, inputs, outcome)
 
 
+def _is_edit(options: argparse.Namespace, output: Path) -> bool:
+    """--update by itself makes the archive if there is none."""
+    if options.append or options.remove or options.rename:
+        return True
+    return bool(options.update) and (output.exists() or is_archive(output))
+
+
 def _write_native(
     options: argparse.Namespace, inputs: Inputs, drafts: list[Path]
 ) -> tuple[Outcome, int]:
-    if options.remove or options.rename:
-        raise GdcfsError(f"{options.output}: no such archive; check the path")
     choice = inputs.choose()
     outcome, members = create(
         options, drafts[0], choice, _fraction(options), inputs.opener, inputs.held
@@ -80,7 +85,8 @@ def _write_gdc2(
         opener.release()
         if options.verify:
             refuse_faults(writer.faults_of(drafts[0], written.crcs, pool), output, drafts[0])
-    return Outcome(written.input_bytes, written.archive_bytes, 0, 0), len(sources)
+    outcome = Outcome(written.input_bytes, written.archive_bytes, base_letters=0, indexed_letters=0)
+    return outcome, len(sources)
 
 
 def _check_output(options: argparse.Namespace, path: Path) -> None:

@@ -22,6 +22,8 @@ log = logging.getLogger("gdcfs")
 MAX_LETTERS = (1 << 30) - 1
 MAX_WIDTH = 40_000_000
 
+_ROW_FIELDS = "text_at", "letters", "width", "header", "blanks", "hidden", "header_end", "line_end"
+
 
 class RegularFile:
     """Read the `letters` to their end; the attributes then give the rest of the file."""
@@ -52,9 +54,9 @@ class RegularFile:
             scanner = Scanner(letters)
             (facts,) = tray.scan(scanner)
             layout = scanner.layout()
-            text = layout.text.tobytes()
+            text, rows = layout.text.tobytes(), layout.rows[list(_ROW_FIELDS)]
             for index in range(len(layout)):
-                self._take_row(layout.rows.item(index), text)
+                self._take_row(rows.item(index), text)
             self.total += layout.letters
             if self.total > MAX_LETTERS:
                 raise self.refusal(f"it has over {MAX_LETTERS:,} letters")
@@ -72,7 +74,8 @@ class RegularFile:
             self._take_lines(self._unended, 1)
 
     def _take_row(self, row: Any, text: bytes) -> None:
-        _, _, text_at, letters, width, header, blanks, hidden, header_end, end = row
+        """`row` has the `_ROW_FIELDS`."""
+        text_at, letters, width, header, blanks, hidden, header_end, end = row
         line = text[text_at : text_at + header]
         if not (line.startswith(b">") if line else self.headers):
             raise self.refusal("it has text or a byte order mark before the first header")

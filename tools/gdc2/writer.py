@@ -31,7 +31,7 @@ from gdcfs.tools.output import synced
 
 log = logging.getLogger("gdcfs")
 _LINE_END_CODES = {end: code for code, end in LINE_ENDS.items()}
-_TOKEN_MEMORY = 1 << 30  # bytes of sources' tokens; more go to a temporary file
+_TOKEN_MEMORY = 1 << 30  # bytes of the tokens that may be copied; more go to a temporary file
 
 
 class Written(NamedTuple):
@@ -139,16 +139,16 @@ def _code_members(
     parsed: Iterator[tuple[RegularFile, Ints]], count: int, level: int
 ) -> tuple[bytes, bytes]:
     """The contents of the .gdc2_desc and .gdc2_rc files."""
-    items, sources, desc = ItemWriter(count), Spool(_TOKEN_MEMORY), bytearray([level])
+    items, spool, desc = ItemWriter(count), Spool(_TOKEN_MEMORY), bytearray([level])
     source_count, warned = count * level // 10, False
     for number, (file, tokens) in enumerate(parsed):
-        with sources.tape(appender=True) as tape:
+        with spool.tape(appender=True) as tape:
             weight = items.write(tokens, tape)
-        if len(sources) + tokens.size > MAX_WORDS:
+        if len(spool) + tokens.size > MAX_WORDS:
             source_count = 0
         if number < min(source_count, count - 1):
-            items.add_source(len(sources), len(sources) + tokens.size - 1)
-            sources.append(tokens)
+            items.add_source(len(spool), len(spool) + tokens.size - 1)
+            spool.append(tokens)
 
         if weight >= 1 << 32:
             raise file.refusal("it differs from the reference in too many places")
@@ -170,5 +170,5 @@ def _entry(file: RegularFile, fields: bytes) -> bytes:
     records = zip(file.headers, file.counts, strict=True)
     table = b"".join(header + struct.pack("<xI", count) for header, count in records)
     if len(table) > MAX_LAYOUT // 2:
-        raise file.refusal(f"its headers take over {MAX_LAYOUT >> 21} MiB")
+        raise file.refusal(f"its headers take over {(MAX_LAYOUT // 2) >> 20} MiB")
     return os.fsencode(file.source.name) + b"\0" + fields + table

@@ -5,13 +5,16 @@ The cuts depend on a member's bytes alone, so every executor makes the same ones
 
 import io
 import itertools
-from collections.abc import Iterable, Iterator
-from typing import NamedTuple
+import operator
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import nullcontext
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
 from gdcfs.codec.arrays import SLACK, Bytes
 from gdcfs.codec.fasta.glance import is_dna
+from gdcfs.codec.fasta.layout import CR_BYTE, HEADER_MARK, LF_BYTE
 from gdcfs.codec.fasta.scan import FILE_START, LINE_START, MID_LINE, find_last
 from gdcfs.fasta.records import name_of
 from gdcfs.tools.inputs.plain_files import changed, file_bytes
@@ -20,7 +23,11 @@ from gdcfs.tools.inputs.unpacking import PlainStream
 
 SPAN = 4 << 20  # over twice the longest header, so that no cut falls in one
 _BATCH_SPANS = 512
+_MOST_MARKS = 64  # ">"s that are tried for a header; only cuts and guesses depend on finding one
+_HEADER_LOOK = 1024  # bytes of a header, in which its name is looked for
 _LEAST_GENOME = 1024  # bytes, for what follows some annotation to be judged
+
+T = TypeVar("T")
 
 
 class Span(NamedTuple):
@@ -51,17 +58,14 @@ def spans_of(source: Source, opener: Opener) -> Iterator[Span]:
     if source.held is not None and len(source.held) < SPAN:
         yield Span(source, 0, len(source.held), data=np.asarray(source.held.obj))
         return
-    with opener.open(source) as stream:
+    with nullcontext() if source.plain else opener.open(source) as stream:
         span, carried = Span(source, 0, 0), np.empty(0, np.uint8)
         while True:
-            if source.plain:
-                size = min((source.size or 0) - span.offset, SPAN)
-                data = file_bytes(source, span.offset, size)
+            if stream:
+                data, size = _read_on(stream, carried)
             else:
-                data = np.empty(SPAN + SLACK, np.uint8)
-                data[: carried.size] = carried
-                size = carried.size + (stream.readinto(data[carried.size : SPAN].data) or 0)
-                data = data if size > SPAN // 2 else data[: size + SLACK].copy()
+                size = min(source.known_size - span.offset, SPAN)
+                data = file_bytes(source, span.offset, size)
             if size < SPAN:
                 trailing = stream.trailing if isinstance(stream, PlainStream) else 0
                 if size or trailing or not span.offset:
@@ -77,6 +81,14 @@ def spans_of(source: Source, opener: Opener) -> Iterator[Span]:
             span = _following(span, data, where)
 
 
+def _read_on(stream: io.RawIOBase, carried: Bytes) -> tuple[Bytes, int]:
+    """What the last cut left over and what follows it, up to `SPAN` bytes; and how many."""
+    data = np.empty(SPAN + SLACK, np.uint8)
+    data[: carried.size] = carried
+    size = carried.size + (stream.readinto(data[carried.size : SPAN].data) or 0)
+    return data if size > SPAN // 2 else data[: size + SLACK].copy(), size
+
+
 def opaque_size(span: Span, data: Bytes) -> int:
     """How many of a span's bytes, from its start, are not DNA.
 
@@ -87,7 +99,7 @@ def opaque_size(span: Span, data: Bytes) -> int:
     if not size or (span.offset and not goes_on):
         return 0
     header = 0
-    if span.where == MID_LINE or data[0] != ord(">"):
+    if span.where == MID_LINE or data[0] != HEADER_MARK:
         header = data[:size].tobytes().find(b"\n>") + 1 or size
     if size - header >= _LEAST_GENOME and is_dna(data[header:], size - header):
         size = header
@@ -95,60 +107,64 @@ def opaque_size(span: Span, data: Bytes) -> int:
 
 
 def _last_header(data: Bytes, start: int, stop: int, where: int) -> int:
-    for _ in range(64):  # only cuts and guesses depend on it, so a file full of ">" may give up
+    """Its place, or -1. `where` is how the data begin."""
+    for _ in range(_MOST_MARKS):
         stop = find_last(data, b">", start, stop)
-        if stop < 0 or (data[stop - 1] in (10, 13) if stop else where != MID_LINE):
+        if stop < 0 or (data[stop - 1] in (LF_BYTE, CR_BYTE) if stop else where != MID_LINE):
             return stop
     return -1
 
 
 def _cut(data: Bytes) -> tuple[int, int]:
-    """In the second half: before the last header, or else after the last line end."""
+    """Where a span ends, and how the next one begins.
+
+    That is in the second half: before the last header, or else after the last line end.
+    """
     header = _last_header(data, SPAN // 2, SPAN, LINE_START)
     if header > 0:
         return header, LINE_START
     for end in b"\n", b"\r":
         found = find_last(data, end, SPAN // 2, SPAN - 1)
         if found > 0:
-            return found + 1 + int(data[found + 1] == 10), LINE_START
+            return found + 1 + int(data[found + 1] == LF_BYTE), LINE_START
     return SPAN - 2, MID_LINE
 
 
 def _following(span: Span, data: Bytes, where: int) -> Span:
+    """The next span, but for its size.
+
+    Its record matters only if it begins within one, and `_cut` then met no header in the last half.
+    """
     following = span._replace(offset=span.offset + span.size, where=where)
     header = _last_header(data, 0, min(span.size, SPAN // 2), span.where)
     if header < 0:
         return following
-    line = data[header + 1 : header + 1024].tobytes().splitlines()[0]
+    line = data[header + 1 : header + _HEADER_LOOK].tobytes().splitlines()[0]
     return following._replace(
         record=name_of(line), record_offset=span.offset + header + len(line) + 2
     )
 
 
 def batches_of(spans: Iterable[Span]) -> Iterator[Batch]:
-    batch: Batch = []
-    size = 0
-    for span in spans:
-        batch.append(span)
-        size += span.size
-        if size >= SPAN or len(batch) == _BATCH_SPANS:
-            yield batch
-            batch, size = [], 0
-    if batch:
-        yield batch
+    return _bundles(spans, operator.attrgetter("size"), SPAN)
 
 
 def runs_of(sources: Iterable[Source], stored_bytes: int) -> Iterator[list[Source]]:
     """Small sources go together, since handing one to a thread may take longer than reading it."""
-    run: list[Source] = []
+    return _bundles(sources, lambda source: source.size or stored_bytes, stored_bytes)
+
+
+def _bundles(items: Iterable[T], size_of: Callable[[T], int], enough: int) -> Iterator[list[T]]:
+    bundle: list[T] = []
     size = 0
-    for source in sources:
-        run.append(source)
-        size += source.size or stored_bytes
-        if size >= stored_bytes or len(run) == _BATCH_SPANS:
-            yield run
-            run, size = [], 0
-    yield run
+    for item in items:
+        bundle.append(item)
+        size += size_of(item)
+        if size >= enough or len(bundle) == _BATCH_SPANS:
+            yield bundle
+            bundle, size = [], 0
+    if bundle:
+        yield bundle
 
 
 def with_data(span: Span) -> Span:

@@ -18,24 +18,32 @@ def matches(name: str, glob: str) -> bool:
 
 
 class Filters:
+    """`passed` and `left_out` count the members so far."""
+
     def __init__(
         self, include: Sequence[str] = (), exclude: Sequence[str] = (), template: str | None = None
     ) -> None:
         self._globs = {"--include": include, "--exclude": exclude}
-        self._template = template
+        self._template, self._is_idle = template, not (include or exclude or template)
         self._matched = set[tuple[str, str]]()
         self._excluded: list[Source] = []
         self.passed = self.left_out = 0
 
     def apply(self, source: Source, stored_as: str = "") -> Source | None:
         """With its final name, or None if it is left out."""
-        if self.leaves_out(source, stored_as):
-            return None
+        if not self._is_idle:
+            if self.leaves_out(source, stored_as):
+                return None
+            source = self._named(source)
         self.passed += 1
-        return self._named(source)
+        return source
+
+    def excludes_by_name(self, name: str) -> bool:
+        """Whether an --exclude spells it out."""
+        return name in self._globs["--exclude"]
 
     def leaves_out(self, source: Source, stored_as: str = "") -> bool:
-        """Whether it does. That is counted. A glob may fit the name before or after the template.
+        """If it does, that is counted. A glob may fit the name before or after the template.
 
         `stored_as` has any compression suffix. Only --include sees that, lest `--exclude '*.fa.*'`,
         which is meant for indexes and backups, drop compressed genomes.

@@ -1,6 +1,9 @@
 """From the command line's INPUTs to the members to store."""
 
+import functools
+import io
 import logging
+import operator
 import os
 import re
 from collections.abc import Callable, Iterable, Iterator
@@ -23,6 +26,7 @@ from gdcfs.tools.inputs.sources import (
     regular_source,
 )
 from gdcfs.tools.inputs.templates import typed_path
+from gdcfs.tools.inputs.unpacking import PlainStream
 
 log = logging.getLogger("gdcfs")
 
@@ -52,12 +56,15 @@ class Finder:
         self.met_own = False  # whether a directory holds the archive, or a link to it
 
     def collect(self, arguments: Iterable[str]) -> list[Item]:
-        paths = (p for one in arguments for p in (_listed(one[1:]) if one[:1] == "@" else [one]))
-        return [item for path in paths for item in self._expand(path) if item]
+        items: list[Item] = []
+        for argument in arguments:
+            for path in _paths_in(argument[1:]) if argument.startswith("@") else [argument]:
+                items += filter(None, self._expand(path))
+        return items
 
     def is_fasta(self, path: str, start: Callable[[], bytes]) -> bool:
         """For a path in a directory or container. `start` gives its first plain bytes."""
-        if "/." in f"/{path}":
+        if _is_hidden(path):
             return False
         try:
             return has_fasta_suffix(plain_name(path)) or looks_like_fasta(start())
@@ -67,33 +74,31 @@ class Finder:
             return False
 
     def _expand(self, path: str) -> Iterable[Item | None]:
-        if path != "-" and os.path.isfile(path):
-            name = plain_name(os.path.basename(path))
-            return self._of_file(*regular_source(name, path, os.path.abspath(path)))
-        if os.path.isdir(path):
-            return self._walk(path, "", ())
-        if is_archive(path):
-            return self._of_archive(path)
-        pipe = file_source(path)
-        if self._streamless or (path != "-" and has_fasta_suffix(pipe.name)):
-            return [self.filters.apply(pipe)]  # so one that is left out is never waited for
-        return [Stream(pipe, self._of_pipe(pipe))]
+        """What one INPUT gives, with None for each member that is left out."""
+        if path != "-":
+            if os.path.isfile(path):
+                return self._of_file(path)
+            if os.path.isdir(path):
+                return self._walk(path, "", ())
+            if is_archive(path):  # a URL, or the stem of GDC 2's files
+                return self._of_archive(path)
+        return [self._of_pipe(file_source(path))]
 
     def _of_archive(self, path: str) -> Iterator[Source | None]:
         store = self.opener.archive(path)
         for number in range(len(store.names)):
             yield self.filters.apply(member_source(store, number, path))
 
-    def _of_file(self, file: Source, head: bytes) -> Iterable[Item | None]:
-        """There may be millions, so the usual kind is not opened again."""
-        path = file.label
+    def _of_file(self, path: str) -> Iterable[Item | None]:
+        stored_as = os.path.basename(path)
+        file, head = regular_source(plain_name(stored_as), path, os.path.abspath(path))
+        # There may be millions, so the usual kind is not opened again.
         if not (head.startswith(b">") and has_fasta_suffix(file.name)):
             if is_archive(path):
                 return self._of_archive(path)
             if (members := self._of_container(file, head)) is not None:
                 return members
-        stored_as = os.path.basename(path)
-        if self.all_files and not self.is_fasta(stored_as, lambda: self._start(file)):
+        if self.all_files and not self.is_fasta(stored_as, functools.partial(_start_of, path)):
             file = _verbatim(file, stored_as)
         origin = os.path.join(os.path.dirname(typed_path(path)), file.name) if "/" in path else ""
         return [self.filters.apply(file._replace(origin=origin), stored_as)]
@@ -107,7 +112,7 @@ class Finder:
         if not file.plain:
             if has_fasta_suffix(file.name):  # which saves unpacking the start of each
                 return None
-            head = self._start(file)
+            head = _start_of(file.label)
         if not (_ZIP.match(head) or _is_tar(head)):
             return None
         from gdcfs.tools.inputs.containers import Container
@@ -122,7 +127,14 @@ class Finder:
             )
         return [Stream(file, Container(file, self).tar_members())]
 
-    def _of_pipe(self, pipe: Source) -> Iterator[Source]:
+    def _of_pipe(self, pipe: Source) -> Item | None:
+        """It may be a tar, which only reading shows. So a glob alone cannot leave it out unread."""
+        is_fasta = pipe.path != "-" and has_fasta_suffix(pipe.name)
+        if self._streamless or is_fasta or self.filters.excludes_by_name(pipe.name):
+            return self.filters.apply(pipe)
+        return Stream(pipe, self._members_of_pipe(pipe))
+
+    def _members_of_pipe(self, pipe: Source) -> Iterator[Source]:
         stream = self.opener.unpack(pipe)
         pipe, head = pipe._replace(stream=stream), stream.peek(_TAR_HEADER)
         if _is_tar(head):
@@ -134,38 +146,53 @@ class Finder:
             yield from filter(None, [self.filters.apply(pipe)])
 
     def _walk(self, directory: str, prefix: str, above: tuple[str, ...]) -> Iterator[Source | None]:
-        real = os.path.realpath(directory)
+        """`prefix` is its path within the INPUT, and `above` the real paths of those around it."""
+        real = os.path.join(os.path.realpath(directory), "")
         if real in above:  # a link back up the tree
             return
-        with os.scandir(directory) as found:
-            entries = sorted(found, key=lambda entry: os.fsencode(entry.name))
         absolute = os.path.join(os.path.abspath(directory), "")
-        for entry in entries:
-            is_link = entry.is_symlink()
-            if self._is_own(os.path.realpath(entry) if is_link else f"{real}/{entry.name}"):
+        for entry in _in_byte_order(directory):
+            name, path = entry.name, prefix + entry.name
+            if self._is_own(os.path.realpath(entry) if entry.is_symlink() else real + name):
                 self.met_own = True
-            elif entry.name.startswith(".") and not self.all_files:
+            elif name[0] == "." and not self.all_files:
                 self.passed_over.append(entry.path)
             elif entry.is_dir():
-                yield from self._walk(entry.path, f"{prefix}{entry.name}/", (*above, real))
-            elif source := self._in_directory(entry, prefix + entry.name, absolute + entry.name):
-                yield self.filters.apply(source, prefix + entry.name)
+                yield from self._walk(entry.path, f"{path}/", (*above, real))
+            elif source := self._in_directory(entry, path, absolute + name):
+                yield self.filters.apply(source, path)
             else:
                 self.passed_over.append(entry.path)
 
     def _in_directory(self, entry: os.DirEntry[str], path: str, absolute: str) -> Source | None:
-        def regular() -> Source:
-            return regular_source(plain_name(path), entry.path, absolute)[0]
-
+        name = plain_name(path)
+        is_named = has_fasta_suffix(name) and not _is_hidden(path)
         if not entry.is_file():
-            is_fasta = self.is_fasta(path, bytes)
-            return file_source(entry.path, path) if is_fasta else None
-        if self.is_fasta(path, lambda: self._start(regular())):
-            return regular()
-        return _verbatim(regular(), path) if self.all_files else None
+            return file_source(entry.path, path) if is_named else None
+        if is_named or self.is_fasta(path, functools.partial(_start_of, entry.path)):
+            return regular_source(name, entry.path, absolute)[0]
+        if self.all_files:
+            return _verbatim(regular_source(name, entry.path, absolute)[0], path)
+        return None
 
-    def _start(self, file: Source) -> bytes:
-        return self.opener.start(file, SNIFF)
+
+def _start_of(path: str) -> bytes:
+    """The first plain bytes of a file."""
+    with PlainStream(io.FileIO(path), path) as stream:
+        return stream.read(SNIFF) or b""
+
+
+def _in_byte_order(directory: str) -> list[os.DirEntry[str]]:
+    with os.scandir(directory) as found:
+        entries = list(found)
+    by_name = operator.attrgetter("name")  # which is that order for ASCII, and much quicker
+    if all(map(str.isascii, map(by_name, entries))):
+        return sorted(entries, key=by_name)
+    return sorted(entries, key=lambda entry: os.fsencode(entry.name))
+
+
+def _is_hidden(path: str) -> bool:
+    return path[:1] == "." or "/." in path
 
 
 def _verbatim(file: Source, name: str) -> Source:
@@ -188,7 +215,8 @@ def _refuse_zip(file: Source, head: bytes) -> None:
         )
 
 
-def _listed(path: str) -> list[str]:
+def _paths_in(path: str) -> list[str]:
+    """Those of an @LIST. Blanks, quotes and a leading # count only if a file is so named."""
     lines = (line for _, line in read_lines(path, "write one path on each line, or drop the @"))
     tidied = ((line, line.strip().strip('"')) for line in lines)
     paths = (tidy if tidy == line or not os.path.lexists(line) else line for line, tidy in tidied)

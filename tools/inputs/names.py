@@ -11,17 +11,20 @@ from gdcfs.native.root import MAX_SECONDS, name_clash, names_fit
 from gdcfs.tools.inputs.sources import Item, Source, listed
 from gdcfs.tools.inputs.templates import cure_for
 
-_LONGEST_NAME, _LONGEST_PART = 4096, 255  # bytes
+_LONGEST_NAME, _LONGEST_PART = 4096, 255  # bytes, as in Linux
+_SURELY_SHORT = _LONGEST_PART // 4  # characters, which take up to 4 bytes each
+_LATEST_NS = MAX_SECONDS * 10**9
 _NO_STEPS = frozenset(["", ".", ".."])
 
 
 def name_fault(name: str) -> str:
     """Why no member can have this name, or ""."""
-    if name.partition("/")[0] == ".gdcfs":
+    steps = name.split("/")
+    if steps[0] == ".gdcfs":
         return "is reserved"
-    if "\0" in name or not _NO_STEPS.isdisjoint(name.split("/")):
+    if "\0" in name or not _NO_STEPS.isdisjoint(steps):
         return "is not a plain relative path"
-    if 4 * len(name) > _LONGEST_PART:
+    if len(name) > _SURELY_SHORT:
         encoded = os.fsencode(name)
         if len(encoded) > _LONGEST_NAME or max(map(len, encoded.split(b"/"))) > _LONGEST_PART:
             return f"is over {_LONGEST_NAME} bytes, or has a part of over {_LONGEST_PART}"
@@ -40,9 +43,9 @@ class Roster:
     ) -> None:
         self.items, self._present, self._archive = items, present, archive
         self._replacing = replacing
-        self.seen = listed(items)
+        self.seen = listed(items)  # and, as they come, those of streams
         self.has_streams = len(self.seen) < len(items)
-        self.known = len(present) + len(self.seen)
+        self.known = len(present) + len(self.seen)  # members, before any stream is read
         self.admit: Callable[[int], None] = lambda _: None  # told the count of streamed members
         for source in self.seen:
             _check_one(source)
@@ -83,11 +86,12 @@ class Roster:
             raise GdcfsError(
                 f"{archive}: would have over {MAX_MEMBERS:,} members; split the collection"
             )
-        if not names_fit(present + names):
+        names = present + names
+        if not names_fit(names):
             raise GdcfsError(
                 f"{archive}: its members' names are too long in all; split the collection"
             )
-        if clash := name_clash(present + names):
+        if clash := name_clash(names):
             raise self._clash(present, *(number - len(present) for number in sorted(clash)))
 
     def _clash(self, present: list[str], first: int, second: int) -> GdcfsError:
@@ -118,5 +122,5 @@ def _check_one(source: Source) -> None:
         raise GdcfsError(
             f"{source.label}: the name {source.name} {fault}; rename it, or give another --name"
         )
-    if abs(source.mtime_ns) >= MAX_SECONDS * 10**9:
+    if abs(source.mtime_ns) >= _LATEST_NS:
         raise GdcfsError(f"{source.label}: its modification time is out of range; `touch` it")

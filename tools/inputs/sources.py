@@ -23,6 +23,7 @@ if TYPE_CHECKING:
 
 _COMPRESSION_SUFFIXES = {"gz", "bgz", "bgzf", "bz2", "xz", "zst", "zstd"}
 _MOST_OPEN = 4  # archives, and as many zip files
+_CHUNK = 1 << 20  # bytes, compared at once
 
 T = TypeVar("T")
 Opens = Callable[["Opener"], Any]
@@ -36,7 +37,7 @@ class Source(NamedTuple):
     label: str  # for messages
     path: str  # of its file, or of the one that holds it
     mtime_ns: int
-    size: int | None  # as stored; None for a pipe
+    size: int | None  # as stored; None for a pipe, and 0 for what is made as it is read
     plain: bool = False  # an uncompressed regular file, which can be read at any offset
     window: int = 0  # the bytes that unpacking it may hold, as far as its start shows
     member: int | None = None  # its number, if `path` is an archive
@@ -111,13 +112,13 @@ def file_source(path: str, name: str | None = None) -> Source:
 
 
 def regular_source(name: str, path: str, absolute: str) -> tuple[Source, bytes]:
-    """With its first bytes. There may be millions, so this makes as few calls as it can."""
+    """With its first stored bytes. There may be millions, so this makes as few calls as it can."""
     descriptor = os.open(path, os.O_RDONLY)
     try:
         status, head = os.fstat(descriptor), os.read(descriptor, HEAD)
     finally:
         os.close(descriptor)
-    plain = head.startswith(b">") or not coding_of(head)
+    plain = head[:1] == b">" or not coding_of(head)
     window = 0 if plain else window_of(head)
     return Source(name, path, absolute, status.st_mtime_ns, status.st_size, plain, window), head
 
@@ -196,7 +197,7 @@ class Opener:
             return stream.read(size) or b""
 
     def memory(self, sources: list[Source]) -> int:
-        """The most that open archives may hold beside the cache: their bases."""
+        """The most that open archives hold beside the cache: their bases, at 3 bits a letter."""
         paths = {source.url or source.path for source in sources if source.member is not None}
         letters = sorted(self.archive(path).info().get("base_letters", 0) for path in paths)
         return sum(letters[-_MOST_OPEN:]) * 3 // 8
@@ -204,18 +205,17 @@ class Opener:
 
 def same_input(one: Source, other: Source, opener: Opener) -> bool:
     """The same file or entry, or else equal bytes under one name. That may use up `one`."""
-    if (one.label, one.path, one.entry) == (other.label, other.path, other.entry):
+    if one.label == other.label and (one.path, one.entry) == (other.path, other.entry):
         return True
+    is_alike = one.mtime_ns == other.mtime_ns and one.size == other.size
+    if not is_alike and one.name != other.name:  # as for nearly all of a million inputs
+        return False
     if one.is_file and other.is_file:
-        return (
-            one.mtime_ns == other.mtime_ns
-            and one.path != "-"
-            and os.path.samefile(one.path, other.path)
-        )
+        return is_alike and one.path != "-" and os.path.samefile(one.path, other.path)
     if one.name != other.name or one.size is None or other.once:
         return False
     with opener.open(one) as first, opener.open(other) as second:
-        while (chunk := first.read(1 << 20)) == second.read(1 << 20):
+        while (chunk := first.read(_CHUNK)) == second.read(_CHUNK):
             if not chunk:
                 return True
     return False

@@ -54,14 +54,16 @@ class Tray(NamedTuple):
 def trays_of(batch: Batch) -> Iterator[Tray]:
     for is_small, run in groupby(batch, lambda span: span.size < LEAST_MAPPED):
         if is_small:
-            yield from _parted(*_gather(list(run)))
+            spans = list(run)
+            yield from _parted(spans, *_gather(spans))
             continue
         for span in map(with_data, run):
             assert span.data is not None
             yield from _parted([span], span.data, np.array([0, span.size]))
 
 
-def _gather(spans: list[Span]) -> tuple[list[Span], Bytes, Ints]:
+def _gather(spans: list[Span]) -> tuple[Bytes, Ints]:
+    """Their bytes end to end, and the borders between them."""
     borders = offsets(np.array([span.size for span in spans]))
     data = np.empty(borders[-1] + SLACK, np.uint8)
     view = data.data
@@ -70,16 +72,18 @@ def _gather(spans: list[Span]) -> tuple[list[Span], Bytes, Ints]:
             read_into(span.source, span.offset, view[start : start + span.size])
         else:
             data[start : start + span.size] = span.data[: span.size]
-    return spans, data, borders
+    return data, borders
 
 
 def _parted(spans: list[Span], data: Bytes, borders: Ints) -> Iterator[Tray]:
     """Whatever is not DNA gets a tray of its own. That may be the first part of a span."""
-    spans, first = spans.copy(), 0
+    spans, first = spans.copy(), 0  # `first` is the first that has yet to get a tray
     unusual, places = glance(data, borders), borders
     for index, span in enumerate(spans):
+        if not (unusual[index] or span.offset):
+            continue
         start = places[index]
-        if not (unusual[index] or span.offset) or not (size := opaque_size(span, data[start:])):
+        if not (size := opaque_size(span, data[start:])):
             continue
         if first < index:
             yield Tray(spans[first:index], data, places[first : index + 1], unusual[first:index])

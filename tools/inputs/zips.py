@@ -34,7 +34,7 @@ _USUAL_HEADER = 1024  # bytes, with those
 _BITE = 1 << 20
 _SMALL_BITE = 1 << 12  # under bzip2 and LZMA, zipfile unpacks as many stored bytes as are asked for
 _FAULTS = zipfile.BadZipFile, zlib.error, lzma.LZMAError, EOFError, ValueError, struct.error
-_DOUBTS: Any = struct.error, isal_zlib.error, OverflowError
+_DOUBTS: Any = struct.error, isal_zlib.error, OverflowError  # on which zipfile is left to judge
 
 
 def zip_entries(file: Source, opener: Opener) -> Iterator[Entry]:
@@ -115,12 +115,10 @@ def _at_once(archive: zipfile.ZipFile, info: zipfile.ZipInfo) -> bytes | None:
         magic, name_size, extra_size = _LOCAL_HEADER.unpack_from(stored)
         name = info.orig_filename.encode("utf-8" if info.flag_bits & _UTF_8 else "cp437")
         # No checksum covers a name, so only its second copy can show that it is damaged.
-        if (magic, stored[_LOCAL_HEADER.size : _LOCAL_HEADER.size + name_size]) != (
-            b"PK\3\4",
-            name,
-        ):
+        name_stop = _LOCAL_HEADER.size + name_size
+        if magic != b"PK\3\4" or stored[_LOCAL_HEADER.size : name_stop] != name:
             return None
-        start = _LOCAL_HEADER.size + name_size + extra_size
+        start = name_stop + extra_size
         inflater = isal_zlib.decompressobj(-isal_zlib.MAX_WBITS)
         data = inflater.decompress(memoryview(stored)[start:], info.file_size + 1)
         if (len(data), isal_zlib.crc32(data)) == (info.file_size, info.CRC):

@@ -45,10 +45,25 @@ def test_a_reference_among_the_inputs_is_named_with_them(build_here):
     assert list(contents("a.gdc").items()) == [("s2.fa", TWO), ("s1.fa", ONE)]
 
 
-def test_a_pipe_that_is_left_out_is_not_waited_for(build_here):
-    os.mkfifo("idle.fa")
-    build_here("-o", "a.gdc", "--exclude", "idle.fa", "idle.fa", "ref.fa")
+@pytest.mark.parametrize(("pipe", "glob"), [("idle.fa", "idle*"), ("idle", "idle")])
+def test_a_pipe_that_is_left_out_is_not_waited_for(build_here, pipe, glob):
+    os.mkfifo(pipe)
+    build_here("-o", "a.gdc", "--exclude", glob, pipe, "ref.fa")
     assert contents("a.gdc") == {"ref.fa": REF}
+
+
+def test_a_glob_that_fits_a_pipe_leaves_out_only_the_entries_that_it_fits():
+    tar = run("tar", "-c", "ref.fa", "-C", "lab/s1", "contigs.fasta").stdout
+    run("gdcfs-build", "-o", "a.gdc", "--exclude", "*ti*", "--exclude", "s*", "-", input=tar)
+    assert contents("a.gdc") == {"ref.fa": REF}
+
+
+def test_a_directory_is_read_in_the_order_of_its_names_bytes(tmp_path, build_here):
+    names = [os.fsdecode(name) for name in (b"B.fa", b"a.fa", b"\xa0.fa", "é.fa".encode())]
+    build_here(
+        "-o", "a.gdc", "-r", "ref.fa", write_files(tmp_path / "in", dict.fromkeys(names, ONE))
+    )
+    assert list(contents("a.gdc")) == ["ref.fa", *names]
 
 
 def test_a_pipe_may_be_the_reference_and_the_only_input():

@@ -12,13 +12,13 @@ from typing import NamedTuple
 import numpy as np
 
 from gdcfs.codec.arrays import Ints
+from gdcfs.codec.fasta.layout import MAX_HEADER
 from gdcfs.codec.variants.render import Pages
 from gdcfs.codec.variants.tape import PAGE, pack_page, unpack_page
 from gdcfs.errors import GdcfsError
 from gdcfs.tools.inputs.variants.shelf import Shelf
 
 _BITE = 1 << 19
-_LONGEST_HEADER = 1 << 20
 _PAGES_AT_ONCE = 128  # 2 Mi letters, so that a stream seldom leaves its kernel
 _RECORD_MEMORY = 400  # bytes, about, beside its header's
 # bcftools cuts a name at a colon too, and takes a range after a blank as well as after a colon.
@@ -150,5 +150,5 @@ def _check_lines(text: bytes, stop: int, label: str) -> None:
         raise GdcfsError(
             f"{label}: has a blank line, at which bcftools consensus would stop; take it out"
         )
-    if len(text) - stop > _LONGEST_HEADER:
+    if len(text) - stop > MAX_HEADER:
         raise GdcfsError(f"{label}: has a header, or blank lines, of over 1 MiB; shorten that")
