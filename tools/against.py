@@ -21,6 +21,7 @@ from gdcfs.tools.inputs.comparing import bytes_of, in_runs
 from gdcfs.tools.inputs.finding import Finder
 from gdcfs.tools.inputs.sources import Item, Opener, Source, listed, plain_name
 from gdcfs.tools.output import own_paths
+from gdcfs.tools.phrases import counted
 
 log = logging.getLogger("gdcfs")
 
@@ -72,7 +73,7 @@ def compare(store: Store, inputs: list[str]) -> None:
         )
     if not count:
         raise GdcfsError(f"{inputs[0]}: no file is there to compare; check the path")
-    print(printable(f"{store.path}: holds every byte of {count:,} file{'s' * (count != 1)}"))
+    print(printable(f"{store.path}: holds every byte of {counted(count, 'file')}"))
 
 
 def _sources(items: list[Item]) -> Iterator[Source]:

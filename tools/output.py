@@ -9,6 +9,7 @@ left to rename, and fails. Locks, process ids and heartbeats only decide how lon
 import errno
 import fcntl
 import functools
+import hashlib
 import logging
 import os
 import random
@@ -16,7 +17,6 @@ import re
 import stat
 import threading
 import time
-import zlib
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
@@ -170,7 +170,7 @@ def _machine() -> str:
         facts += os.readlink(b"/proc/self/ns/pid")
     except OSError:
         facts = os.urandom(16)
-    return f"{zlib.crc32(facts):08x}"
+    return hashlib.sha256(facts).hexdigest()[:8]
 
 
 def _writers(target: Path) -> dict[Path, int | None]:

@@ -2,18 +2,16 @@
 
 import argparse
 import shlex
-from collections.abc import Sequence
 from typing import TYPE_CHECKING, NamedTuple
 
 from gdcfs.console import printable
 from gdcfs.formats import open_store
 from gdcfs.tools.gathering import Inputs
 from gdcfs.tools.native.serial_steps import Outcome
+from gdcfs.tools.phrases import counted, first_few
 
 if TYPE_CHECKING:
     from gdcfs.tools.native.editing import Edited
-
-_FEW = 3  # names
 
 
 def of_build(options: argparse.Namespace, outcome: Outcome, members: int, seconds: float) -> None:
@@ -21,21 +19,16 @@ def of_build(options: argparse.Namespace, outcome: Outcome, members: int, second
     if options.update:
         facts = f"{members:,} added, 0 replaced, 0 unchanged; {_whole(_totals(options), seconds)}"
     else:
-        facts = f"{_members(members)}, {_sizes(size, stored, '', size / stored, seconds)}"
+        facts = f"{counted(members, 'member')}, {_sizes(size, stored, '', size / stored, seconds)}"
     _say(f"{options.output}: {facts}")
 
 
 def of_edit(options: argparse.Namespace, edited: "Edited", seconds: float) -> None:
-    changes, new, size_before, outcome = edited
     if options.edit == "--append":
-        assert outcome
-        size, more = outcome.input_bytes, max(outcome.archive_bytes - size_before, 0)
-        ratio = size / more if more else _totals(options).size / outcome.archive_bytes
-        sizes = _sizes(size, more, " more", ratio, seconds)
-        _say(f"{options.output}: {_members(new)} added, {sizes}")
+        _of_append(options, edited, seconds)
         return
-
-    counts = {"added": new - len(changes.replaced)} if new or options.update else {}
+    changes, totals = edited.changes, _totals(options)
+    counts = {"added": edited.new - len(changes.replaced)} if edited.new or options.update else {}
     if options.update:
         counts.update(replaced=len(changes.replaced), unchanged=changes.unchanged)
     if options.remove:
@@ -43,41 +36,44 @@ def of_edit(options: argparse.Namespace, edited: "Edited", seconds: float) -> No
     if options.rename:
         counts.update(renamed=changes.renamed)
     listing = ", ".join(f"{count:,} {what}" for what, count in counts.items())
-    totals = _totals(options)
     _say(f"{options.output}: {listing}; {_whole(totals, seconds)}")
     for what, names in ("replaced", changes.replaced), ("removed", changes.removed):
         if names:
-            _say(f"{what} {_first_few(names)}")
+            _say(f"{what} {first_few(names)}")
     if (changes.removed or changes.replaced) and not changes.loses_reference:
-        path = shlex.quote("./" * options.output.startswith(("-", "@")) + options.output)
-        fraction = totals.fraction
-        _say(
-            "novel sequence of what is gone may stay in the base; to purge it, run: gdcfs-build "
-            f"-o {path} --force {f'--fraction {fraction:g} ' * (fraction != 1)}{path}"
-        )
+        command = _purging(options.output, totals.fraction)
+        _say(f"novel sequence of what is gone may stay in the base; to purge it, run: {command}")
+
+
+def _of_append(options: argparse.Namespace, edited: "Edited", seconds: float) -> None:
+    """An archive of format 1 may shrink. The ratio is then that of the whole."""
+    assert edited.outcome
+    size, stored = edited.outcome.input_bytes, edited.outcome.archive_bytes
+    more = max(stored - edited.size_before, 0)
+    ratio = size / more if more else _totals(options).size / stored
+    sizes = _sizes(size, more, " more", ratio, seconds)
+    _say(f"{options.output}: {counted(edited.new, 'member')} added, {sizes}")
+
+
+def _purging(archive: str, fraction: float) -> str:
+    """The command that builds an archive again from itself."""
+    path = shlex.quote("./" * archive.startswith(("-", "@")) + archive)
+    return f"gdcfs-build -o {path} --force {f'--fraction {fraction:g} ' * (fraction != 1)}{path}"
 
 
 def of_inputs(options: argparse.Namespace, inputs: Inputs, outcome: Outcome | None) -> None:
     if options.verbose and outcome and outcome.base_letters:
         _say(f"indexed {outcome.indexed_letters:,} of the base's {outcome.base_letters:,} letters")
     if others := inputs.finder.passed_over:
-        _say(f"passed over {len(others):,} other file{'s' * (len(others) != 1)}")
+        _say(f"passed over {counted(len(others), 'other file')}")
         why = "no regular files" if options.all_files else "--all-files stores such files too"
-        _say(f"  {_first_few(others)} ({why})")
+        _say(f"  {first_few(others)} ({why})")
     if left_out := inputs.finder.filters.left_out:
         _say(f"excluded {left_out:,}")
 
 
 def _say(line: str) -> None:
     print(printable(line))
-
-
-def _members(count: int) -> str:
-    return f"{count:,} member{'s' * (count != 1)}"
-
-
-def _first_few(names: Sequence[str]) -> str:
-    return ", ".join(names[:_FEW]) + f" and {len(names) - _FEW:,} more" * (len(names) > _FEW)
 
 
 def _sizes(size: int, stored: int, more: str, ratio: float, seconds: float) -> str:
@@ -101,5 +97,5 @@ def _totals(options: argparse.Namespace) -> _Totals:
 
 
 def _whole(totals: _Totals, seconds: float) -> str:
-    members, size, stored, _ = totals
-    return f"now {_members(members)}, {size:,} bytes in {stored:,} bytes, {seconds:.1f} s"
+    members = counted(totals.members, "member")
+    return f"now {members}, {totals.size:,} bytes in {totals.stored:,} bytes, {seconds:.1f} s"

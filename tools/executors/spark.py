@@ -33,6 +33,7 @@ except ImportError:
 _SLICES_PER_CORE = 2
 _EDITS_PER_SLICE = 1 << 22
 _PORTION = 32 << 20  # bytes of results; heaps are 1 GB by default, and hold several copies
+_LONGEST_CAUSE = 300  # characters of Spark's own message
 
 _Key = tuple[int, int]  # a slice, and a place in it
 
@@ -156,12 +157,12 @@ class Spark(Executor):
         try:
             yield
         except (Py4JError, PySparkException) as error:
-            lines = str(error).splitlines()
+            lines = str(error).splitlines() or [type(error).__name__]
             cause = next(
                 (line for line in lines if "Error: " in line or "Exception: " in line), lines[0]
             )
             raise GdcfsError(
-                f"--spark {self._master}: {cause.strip(': ')[:300]}; check for Java 17, "
+                f"--spark {self._master}: {cause.strip(': ')[:_LONGEST_CAUSE]}; check for Java 17, "
                 "that the master is up, and that executors have gdcfs"
             ) from error
 

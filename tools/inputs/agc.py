@@ -19,6 +19,7 @@ _GET = "getset", "-p", "-s", "-t", "1"
 
 
 def agc_sources(file: Source) -> list[Source]:
+    """A member for each sample."""
     if not shutil.which("agc"):
         raise GdcfsError(
             f"{file.label}: is an AGC archive, which only the `agc` program reads; put that on "

@@ -41,6 +41,7 @@ class Span(NamedTuple):
     trailing: int = 0  # in a member's last span: bytes after its gzip stream, which are left out
     dictionary_size: int = 0  # in an opaque member's later spans: the size of its first,
     dictionary: Bytes | None = None  # and its bytes, where `data` is given
+    opaque: int | None = None  # its `opaque_size`, if cutting the member has had to find that
 
     def bare(self) -> "Span":
         """Without bytes, to be sent to another process. `SpanReader` puts them back."""
@@ -73,8 +74,9 @@ def spans_of(source: Source, opener: Opener) -> Iterator[Span]:
                 return
             size, where = _cut(data)
             span, carried = span._replace(size=size), data[size:SPAN]
-            yield span._replace(data=data)
-            if opaque_size(span, data) < size:
+            opaque = opaque_size(span, data)
+            yield span._replace(data=data, opaque=opaque)
+            if opaque < size:
                 span = span._replace(dictionary_size=0, dictionary=None)
             elif not span.offset:
                 span = span._replace(dictionary_size=size, dictionary=data[:size])
@@ -95,6 +97,8 @@ def opaque_size(span: Span, data: Bytes) -> int:
     A member is opaque by its start, and then until its first header if DNA follows that, as the
     genome follows the annotation in a GFF file.
     """
+    if span.opaque is not None:
+        return span.opaque
     goes_on, size = span.dictionary is not None, span.size
     if not size or (span.offset and not goes_on):
         return 0
@@ -241,7 +245,7 @@ def split_first_record(spans: Iterator[Span]) -> tuple[Iterator[Span], Iterator[
                         data=span.data[size:],
                     )
                 )
-                yield span._replace(size=size)
+                yield span._replace(size=size, opaque=None)
                 return
             yield span
 

@@ -25,6 +25,8 @@ _TELLING = 1 << 20  # stored bytes, which hold the first plain ones under any co
 
 
 class Container:
+    """Ask it once for its members."""
+
     def __init__(self, file: Source, finder: "Finder") -> None:
         self._file, self._finder, self._opener = file, finder, finder.opener
         self._is_fasta: dict[str, bool] = {}  # by the path of each entry that is a file
@@ -51,8 +53,13 @@ class Container:
                 self._finder.passed_over.append(self._label(path))
             elif source := self._source(entry, number, path):
                 yield source
+        yield from self._linked_members(entries)
 
-        # A stream does not keep what has passed, so a link's bytes take another pass.
+    def _linked_members(self, entries: Callable[[], Iterator[Entry]]) -> Iterator[Source]:
+        """A stream does not keep what has passed, so a link's bytes take another pass.
+
+        An entry that can be read only once serves one link in each pass.
+        """
         wanted = self._wanted_links()
         while wanted:
             before = sum(map(len, wanted.values()))
@@ -65,6 +72,7 @@ class Container:
                 raise GdcfsError(f"{self._file.label}: changed while it was read; build again")
 
     def _source(self, entry: Entry, number: int, path: str) -> Source | None:
+        """The member that has an entry's bytes, by its own path or a link's; None if unwanted."""
         finder, label = self._finder, self._label(path)
         fields = plain_name(path), label, self._file.path, entry.mtime_ns, entry.size
         head = None if entry.data is None else bytes(entry.data[:HEAD])
@@ -97,7 +105,7 @@ class Container:
             target = self._inside(lambda link: follow(link, self._links), path)
             if target is None:
                 continue
-            label, is_named = self._label(path), finder.is_fasta(path, bytes)
+            label, is_named = self._label(path), finder.is_fasta(path, lambda: b"")
             if target not in self._is_fasta and not has_fasta_suffix(plain_name(path)):
                 finder.passed_over.append(label)  # a folder's files are there by their own names
             elif not (is_named or finder.all_files or self._is_fasta.get(target)):

@@ -19,6 +19,7 @@ from gdcfs.tools.inputs.variants.tape import Record, Tape
 _MOST_SITES = 8192
 _MOST_TEXT = 1 << 19
 _MOST_CARRIERS = 1 << 23
+_PER_CARRIER = 128  # bytes of the budget; a carrier takes 8, and so they get a sixteenth
 _WIDEST = 1 << 31  # letters, as a row's start has 32 bits
 _LONGEST_SHOWN = 30  # letters of an allele, in a message
 
@@ -38,7 +39,9 @@ class Gatherer:
     def __init__(self, samples: list[str], tape: Tape, blocks: Blocks, memory: int) -> None:
         self.names, self._tape, self._blocks = samples, tape, blocks
         self._samples = Samples(*np.zeros((3, len(samples)), np.int32))
-        self._carriers = Carriers(*np.empty((2, min(memory // 128, _MOST_CARRIERS)), np.int32))
+        self._carriers = Carriers(
+            *np.empty((2, min(memory // _PER_CARRIER, _MOST_CARRIERS)), np.int32)
+        )
         self._waiting: list[_Waiting] = []
         self._rows = self._used = self._text = 0  # of the sites that are waiting
         self._reached: dict[str, int] = {}  # the last position on each contig
@@ -50,7 +53,7 @@ class Gatherer:
 
     def ploidies(self) -> list[int]:
         """A call that is wholly missing counts only for a sample that has no other."""
-        _, called, written = self._samples
+        called, written = self._samples.called, self._samples.written
         return np.where(called > 0, called, np.maximum(written, 1)).tolist()
 
     def read(self, file: VariantFile) -> None:
@@ -112,13 +115,14 @@ class Gatherer:
         self._used, bits = add_carriers(
             genotypes, width, self._samples.places, self._rows, self._carriers, self._used
         )
-        if bits & 1 and len(site.alts) >= MOST_ALLELES:
+        is_too_high = bits & 1
+        if is_too_high and len(site.alts) >= MOST_ALLELES:
             raise self._fault(
                 site.start,
                 f"has a call past ALT {MOST_ALLELES - 1}, which bcftools consensus cannot apply; "
                 "split the record with `bcftools norm -m-`",
             )
-        if bits & 1 or bits >> (len(site.alts) + 1):
+        if is_too_high or bits >> (len(site.alts) + 1):
             raise self._fault(site.start, "has a call of an ALT that is not there; correct it")
         return [alt.encode() for bit, alt in enumerate(site.alts, 1) if (bits >> bit) & 1]
 

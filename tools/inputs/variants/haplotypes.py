@@ -27,6 +27,7 @@ from gdcfs.tools.inputs.variants.samples import (
 from gdcfs.tools.inputs.variants.shelf import Shelf
 from gdcfs.tools.inputs.variants.stream import HaplotypeStream
 from gdcfs.tools.inputs.variants.tape import Tape
+from gdcfs.tools.phrases import counted
 
 log = logging.getLogger("gdcfs")
 
@@ -107,17 +108,17 @@ def _warn(gatherer: Gatherer, tape: Tape) -> None:
     warnings = []
     if gatherer.unphased:
         warnings.append(
-            f"{_counted(gatherer.unphased, 'unphased call')}, {gatherer.unphased_unlike:,} "
+            f"{counted(gatherer.unphased, 'unphased call')}, {gatherer.unphased_unlike:,} "
             "heterozygous; their alleles go to the haplotypes in the order written"
         )
     if gatherer.notations:
         warnings.append(
-            f"{_counted(gatherer.notations, 'called ALT')} such as * or a breakend, which go into "
+            f"{counted(gatherer.notations, 'called ALT')} such as * or a breakend, which go into "
             "the sequence as they are written, as with bcftools consensus 1.16"
         )
     if gatherer.strays:
         warnings.append(
-            f"passed over {_counted(gatherer.strays.total(), 'record')} on contigs that "
+            f"passed over {counted(gatherer.strays.total(), 'record')} on contigs that "
             f"{tape.label} lacks, such as {next(iter(gatherer.strays))}"
         )
     if tape.false_range:
@@ -127,7 +128,3 @@ def _warn(gatherer: Gatherer, tape: Tape) -> None:
         )
     for warning in warnings:
         log.warning("%s", printable(f"{label}: {warning}"))
-
-
-def _counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'s' * (count != 1)}"
