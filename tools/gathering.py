@@ -23,18 +23,19 @@ from gdcfs.tools.output import own_paths, scratch_beside
 
 log = logging.getLogger("gdcfs")
 
-_LEAST_FOR_VCF = 32 << 20
+_LEAST_FOR_VCF = 32 << 20  # bytes; beyond that, reading VCFs may take a quarter of --memory
 
 
 class Inputs:
-    """`stack` gets what there is to close."""
+    """`items` are the members and streams, in order. `stack` gets what there is to close."""
 
     def __init__(self, options: argparse.Namespace, stack: ExitStack) -> None:
         self._options, self._stack = options, stack
+        self._given = [one for one in options.inputs if one != options.reference] or options.vcf
         self.opener = Opener()
         self.finder = self._finder()
         self.items = self.finder.collect(options.inputs)
-        self.held = 0  # bytes, while they are read
+        self.held = 0  # bytes of memory that they take while they are read
         self._reference: Source | None = None
         if options.vcf:
             haplotypes = self._haplotypes()  # first, as finding -r may put a new list in `items`
@@ -42,12 +43,13 @@ class Inputs:
 
     def _finder(self) -> Finder:
         options = self._options
+        is_gdc2 = options.format == "gdc2"
         return Finder(
             self.opener,
             Filters(options.include, options.exclude, options.name),
             all_files=options.all_files,
             is_own=own_paths(options.output),
-            streamless="--spark" if options.spark else "--format gdc2" * (options.format == "gdc2"),
+            streamless="--spark" if options.spark else "--format gdc2" if is_gdc2 else "",
         )
 
     def named_reference(self) -> Source:
@@ -83,8 +85,8 @@ class Inputs:
         named = self.named_reference() if options.reference else None
         if not named:
             self.items = with_first_members(self.items)
-        if not self.items:
-            self.finish()
+        if self._given and not self.items:
+            self.finish()  # which says why there are none
         choice = choose_reference(named, self.items, self.opener)
         announce(choice, part_counts=options.format != "gdc2")
         return choice
@@ -92,15 +94,14 @@ class Inputs:
     def finish(self, *, may_be_empty: bool = False) -> None:
         """Call this once all have been read."""
         filters, options = self.finder.filters, self._options
-        given = [one for one in options.inputs if one != options.reference] or options.vcf
         filters.finish()
-        if given and not (filters.passed or may_be_empty):
+        if self._given and not (filters.passed or may_be_empty):
             flags = "--include" if options.include else "--exclude"
             cause = f"{flags} leaves nothing" if filters.left_out else "no FASTA file is there"
             advice = "name some genomes to store"
             if self.finder.passed_over and not filters.left_out:
                 advice += " (a tar or zip is opened only if it is itself an INPUT)"
-            raise GdcfsError(f"{given[0]}: {cause}; {advice}")
+            raise GdcfsError(f"{self._given[0]}: {cause}; {advice}")
 
     def _haplotypes(self) -> list[Item]:
         from gdcfs.tools.inputs.variants.haplotypes import read_cohort

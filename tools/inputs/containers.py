@@ -13,7 +13,7 @@ from gdcfs.errors import GdcfsError
 from gdcfs.tools.inputs.codings import HEAD, coding_of
 from gdcfs.tools.inputs.entries import Entry, LeadsOutside, follow, inner_path
 from gdcfs.tools.inputs.sniffing import has_fasta_suffix
-from gdcfs.tools.inputs.sources import Source, plain_name
+from gdcfs.tools.inputs.sources import Source, likely_name, plain_name
 from gdcfs.tools.inputs.tars import tar_entries
 from gdcfs.tools.inputs.unpacking import PlainStream
 from gdcfs.tools.inputs.zips import zip_entries
@@ -138,7 +138,7 @@ class Container:
     def _is_left_out(self, path: str) -> bool:
         """For an entry that cannot be read, or not yet."""
         unread = Source(
-            _likely_name(path), self._label(path), self._file.path, 0, 0, held=memoryview(b"")
+            likely_name(path), self._label(path), self._file.path, 0, 0, held=memoryview(b"")
         )
         return self._finder.filters.leaves_out(unread, path)
 
@@ -146,9 +146,5 @@ class Container:
         return f"{self._file.label}:{path}"
 
 
-def _likely_name(path: str) -> str:
-    return plain_name(path) if has_fasta_suffix(plain_name(path)) else path
-
-
 def _how_to_exclude(path: str) -> str:
-    return f"leave it out with --exclude={shlex.quote(glob.escape(_likely_name(path)))}"
+    return f"leave it out with --exclude={shlex.quote(glob.escape(likely_name(path)))}"

@@ -21,6 +21,7 @@ from gdcfs.tools.inputs.sources import (
     Source,
     Stream,
     file_source,
+    likely_name,
     member_source,
     plain_name,
     regular_source,
@@ -32,6 +33,7 @@ log = logging.getLogger("gdcfs")
 
 _ZIP = re.compile(b"PK(?:\3\4|\5\6|\7\x08)")
 _TAR_HEADER = 512  # bytes
+_DEEPEST = 800  # folders; each takes a frame of Python's stack, which has 1,000
 
 
 class Finder:
@@ -79,7 +81,7 @@ class Finder:
             if os.path.isfile(path):
                 return self._of_file(path)
             if os.path.isdir(path):
-                return self._walk(path, "", ())
+                return self._walk(path, "", [os.path.realpath(path)])
             if is_archive(path):  # a URL, or the stem of GDC 2's files
                 return self._of_archive(path)
         return [self._of_pipe(file_source(path))]
@@ -145,24 +147,39 @@ class Finder:
             _refuse_zip(pipe, head)
             yield from filter(None, [self.filters.apply(pipe)])
 
-    def _walk(self, directory: str, prefix: str, above: tuple[str, ...]) -> Iterator[Source | None]:
-        """`prefix` is its path within the INPUT, and `above` the real paths of those around it."""
-        real = os.path.join(os.path.realpath(directory), "")
-        if real in above:  # a link back up the tree
+    def _walk(self, directory: str, prefix: str, reals: list[str]) -> Iterator[Source | None]:
+        """`prefix` is its path in the INPUT. `reals` are real paths on the way, and its own."""
+        if reals[-1] in reals[:-1]:  # a link back up the tree
             return
-        absolute = os.path.join(os.path.abspath(directory), "")
+        if len(reals) > _DEEPEST:
+            raise GdcfsError(f"{directory}: is over {_DEEPEST} folders deep; move its files up")
+        inside, absolute = (
+            os.path.join(one, "") for one in (reals[-1], os.path.abspath(directory))
+        )
         for entry in _in_byte_order(directory):
             name, path = entry.name, prefix + entry.name
-            if self._is_own(os.path.realpath(entry) if entry.is_symlink() else real + name):
+            real = os.path.realpath(entry) if entry.is_symlink() else inside + name
+            if self._is_own(real):
                 self.met_own = True
             elif name[0] == "." and not self.all_files:
                 self.passed_over.append(entry.path)
             elif entry.is_dir():
-                yield from self._walk(entry.path, f"{path}/", (*above, real))
-            elif source := self._in_directory(entry, path, absolute + name):
-                yield self.filters.apply(source, path)
+                yield from self._walk(entry.path, f"{path}/", [*reals, real])
             else:
-                self.passed_over.append(entry.path)
+                yield self._chosen(entry, path, absolute + name)
+
+    def _chosen(self, entry: os.DirEntry[str], path: str, absolute: str) -> Source | None:
+        """One that cannot be opened, such as a link to nothing, is no fault if it is left out."""
+        try:
+            source = self._in_directory(entry, path, absolute)
+        except (GdcfsError, OSError):
+            if self.filters.leaves_out(Source(likely_name(path), entry.path, absolute, 0, 0), path):
+                return None
+            raise
+        if source:
+            return self.filters.apply(source, path)
+        self.passed_over.append(entry.path)
+        return None
 
     def _in_directory(self, entry: os.DirEntry[str], path: str, absolute: str) -> Source | None:
         name = plain_name(path)

@@ -16,6 +16,7 @@ from gdcfs.formats import open_store
 from gdcfs.location import Url, as_url
 from gdcfs.store import Store
 from gdcfs.tools.inputs.codings import HEAD, coding_of, window_of
+from gdcfs.tools.inputs.sniffing import has_fasta_suffix
 from gdcfs.tools.inputs.unpacking import PlainStream, WindowLimit
 
 if TYPE_CHECKING:
@@ -94,6 +95,11 @@ def _gone(_: "Opener") -> None:
 def plain_name(name: str) -> str:
     stem, _, suffix = name.rpartition(".")
     return stem if suffix.lower() in _COMPRESSION_SUFFIXES and stem[-1:] not in ("", "/") else name
+
+
+def likely_name(path: str) -> str:
+    """That of the member that a file would be, where its bytes cannot tell."""
+    return plain_name(path) if has_fasta_suffix(plain_name(path)) else path
 
 
 def file_source(path: str, name: str | None = None) -> Source:

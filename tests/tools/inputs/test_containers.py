@@ -1,4 +1,4 @@
-"""tar, zip and AGC files as inputs."""
+"""tar and zip files as inputs."""
 
 import gzip
 import io

@@ -52,6 +52,25 @@ def test_a_pipe_that_is_left_out_is_not_waited_for(build_here, pipe, glob):
     assert contents("a.gdc") == {"ref.fa": REF}
 
 
+def test_a_link_to_nothing_is_refused_unless_it_is_left_out(build_here):
+    os.symlink("nowhere", "lab/gone.fa.gz")
+    with pytest.raises(GdcfsError, match=r"lab/gone.fa.gz: no such file"):
+        build_here("-o", "a.gdc", "lab")
+    build_here("-o", "a.gdc", "--exclude", "gone.fa", "lab")
+    assert contents("a.gdc") == {"s1/contigs.fasta": ONE, "s2/contigs.fasta": TWO}
+
+
+def test_folders_too_deep_to_walk_get_one_line(build_here, monkeypatch):
+    monkeypatch.setattr("gdcfs.tools.inputs.finding._DEEPEST", 1)
+    with pytest.raises(GdcfsError, match="lab/s1: is over 1 folders deep"):
+        build_here("-o", "a.gdc", "lab")
+
+
+def test_a_glob_that_matches_nothing_gets_one_warning(build_here, caplog):
+    build_here("-o", "a.gdc", "-r", "ref.fa", "--exclude", "x*")
+    assert caplog.messages == ["--exclude x* matches no name among the inputs"]
+
+
 def test_a_glob_that_fits_a_pipe_leaves_out_only_the_entries_that_it_fits():
     tar = run("tar", "-c", "ref.fa", "-C", "lab/s1", "contigs.fasta").stdout
     run("gdcfs-build", "-o", "a.gdc", "--exclude", "*ti*", "--exclude", "s*", "-", input=tar)
