@@ -284,6 +284,7 @@ def _is_locked(descriptor: int) -> bool:
 
 
 def refuse_faults(faults: Iterator[str], output: Path, draft: Path) -> None:
+    """Raise for the first that reading `draft` back finds, if there is any."""
     for fault in faults:
         cause = fault.replace(f"{draft.parent}/", "").rsplit("; ", 1)[0]
         raise GdcfsError(

@@ -10,11 +10,12 @@ from typing import TYPE_CHECKING
 
 from gdcfs.codec.fasta.glance import SNIFF
 from gdcfs.errors import GdcfsError
+from gdcfs.tools.inputs.codings import HEAD, coding_of
 from gdcfs.tools.inputs.entries import Entry, LeadsOutside, follow, inner_path
 from gdcfs.tools.inputs.sniffing import has_fasta_suffix
-from gdcfs.tools.inputs.sources import Source, plain_name
+from gdcfs.tools.inputs.sources import Source, likely_name, plain_name
 from gdcfs.tools.inputs.tars import tar_entries
-from gdcfs.tools.inputs.unpacking import HEAD, PlainStream, coding_of
+from gdcfs.tools.inputs.unpacking import PlainStream
 from gdcfs.tools.inputs.zips import zip_entries
 
 if TYPE_CHECKING:
@@ -24,6 +25,8 @@ _TELLING = 1 << 20  # stored bytes, which hold the first plain ones under any co
 
 
 class Container:
+    """Ask it once for its members."""
+
     def __init__(self, file: Source, finder: "Finder") -> None:
         self._file, self._finder, self._opener = file, finder, finder.opener
         self._is_fasta: dict[str, bool] = {}  # by the path of each entry that is a file
@@ -50,8 +53,13 @@ class Container:
                 self._finder.passed_over.append(self._label(path))
             elif source := self._source(entry, number, path):
                 yield source
+        yield from self._linked_members(entries)
 
-        # A stream does not keep what has passed, so a link's bytes take another pass.
+    def _linked_members(self, entries: Callable[[], Iterator[Entry]]) -> Iterator[Source]:
+        """A stream does not keep what has passed, so a link's bytes take another pass.
+
+        An entry that can be read only once serves one link in each pass.
+        """
         wanted = self._wanted_links()
         while wanted:
             before = sum(map(len, wanted.values()))
@@ -64,10 +72,11 @@ class Container:
                 raise GdcfsError(f"{self._file.label}: changed while it was read; build again")
 
     def _source(self, entry: Entry, number: int, path: str) -> Source | None:
+        """The member that has an entry's bytes, by its own path or a link's; None if unwanted."""
         finder, label = self._finder, self._label(path)
         fields = plain_name(path), label, self._file.path, entry.mtime_ns, entry.size
         head = None if entry.data is None else bytes(entry.data[:HEAD])
-        if head is not None and (head.startswith(b">") or not coding_of(head)):
+        if head is not None and not coding_of(head):
             source = Source(*fields, entry=number, held=entry.data, plain_size=entry.size)
         else:
             source = Source(*fields, entry=number, opens=entry.opens)
@@ -96,7 +105,7 @@ class Container:
             target = self._inside(lambda link: follow(link, self._links), path)
             if target is None:
                 continue
-            label, is_named = self._label(path), finder.is_fasta(path, bytes)
+            label, is_named = self._label(path), finder.is_fasta(path, lambda: b"")
             if target not in self._is_fasta and not has_fasta_suffix(plain_name(path)):
                 finder.passed_over.append(label)  # a folder's files are there by their own names
             elif not (is_named or finder.all_files or self._is_fasta.get(target)):
@@ -129,7 +138,7 @@ class Container:
     def _is_left_out(self, path: str) -> bool:
         """For an entry that cannot be read, or not yet."""
         unread = Source(
-            _likely_name(path), self._label(path), self._file.path, 0, 0, held=memoryview(b"")
+            likely_name(path), self._label(path), self._file.path, 0, 0, held=memoryview(b"")
         )
         return self._finder.filters.leaves_out(unread, path)
 
@@ -137,9 +146,5 @@ class Container:
         return f"{self._file.label}:{path}"
 
 
-def _likely_name(path: str) -> str:
-    return plain_name(path) if has_fasta_suffix(plain_name(path)) else path
-
-
 def _how_to_exclude(path: str) -> str:
-    return f"leave it out with --exclude={shlex.quote(glob.escape(_likely_name(path)))}"
+    return f"leave it out with --exclude={shlex.quote(glob.escape(likely_name(path)))}"

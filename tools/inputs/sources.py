@@ -15,13 +15,16 @@ from gdcfs.errors import GdcfsError
 from gdcfs.formats import open_store
 from gdcfs.location import Url, as_url
 from gdcfs.store import Store
-from gdcfs.tools.inputs.unpacking import HEAD, PlainStream, WindowLimit, coding_of, window_of
+from gdcfs.tools.inputs.codings import HEAD, coding_of, window_of
+from gdcfs.tools.inputs.sniffing import has_fasta_suffix
+from gdcfs.tools.inputs.unpacking import PlainStream, WindowLimit
 
 if TYPE_CHECKING:
     from _typeshed import WriteableBuffer
 
 _COMPRESSION_SUFFIXES = {"gz", "bgz", "bgzf", "bz2", "xz", "zst", "zstd"}
 _MOST_OPEN = 4  # archives, and as many zip files
+_CHUNK = 1 << 20  # bytes, compared at once
 
 T = TypeVar("T")
 Opens = Callable[["Opener"], Any]
@@ -35,7 +38,7 @@ class Source(NamedTuple):
     label: str  # for messages
     path: str  # of its file, or of the one that holds it
     mtime_ns: int
-    size: int | None  # as stored; None for a pipe
+    size: int | None  # as stored; None for a pipe, and 0 for what is made as it is read
     plain: bool = False  # an uncompressed regular file, which can be read at any offset
     window: int = 0  # the bytes that unpacking it may hold, as far as its start shows
     member: int | None = None  # its number, if `path` is an archive
@@ -94,6 +97,11 @@ def plain_name(name: str) -> str:
     return stem if suffix.lower() in _COMPRESSION_SUFFIXES and stem[-1:] not in ("", "/") else name
 
 
+def likely_name(path: str) -> str:
+    """That of the member that a file would be, where its bytes cannot tell."""
+    return plain_name(path) if has_fasta_suffix(plain_name(path)) else path
+
+
 def file_source(path: str, name: str | None = None) -> Source:
     if path == "-":
         return Source("stdin.fa", "standard input", path, time.time_ns(), None)
@@ -110,13 +118,13 @@ def file_source(path: str, name: str | None = None) -> Source:
 
 
 def regular_source(name: str, path: str, absolute: str) -> tuple[Source, bytes]:
-    """With its first bytes. There may be millions, so this makes as few calls as it can."""
+    """With its first stored bytes. There may be millions, so this makes as few calls as it can."""
     descriptor = os.open(path, os.O_RDONLY)
     try:
         status, head = os.fstat(descriptor), os.read(descriptor, HEAD)
     finally:
         os.close(descriptor)
-    plain = head.startswith(b">") or not coding_of(head)
+    plain = head[:1] == b">" or not coding_of(head)
     window = 0 if plain else window_of(head)
     return Source(name, path, absolute, status.st_mtime_ns, status.st_size, plain, window), head
 
@@ -195,7 +203,7 @@ class Opener:
             return stream.read(size) or b""
 
     def memory(self, sources: list[Source]) -> int:
-        """The most that open archives may hold beside the cache: their bases."""
+        """The most that open archives hold beside the cache: their bases, at 3 bits a letter."""
         paths = {source.url or source.path for source in sources if source.member is not None}
         letters = sorted(self.archive(path).info().get("base_letters", 0) for path in paths)
         return sum(letters[-_MOST_OPEN:]) * 3 // 8
@@ -203,18 +211,17 @@ class Opener:
 
 def same_input(one: Source, other: Source, opener: Opener) -> bool:
     """The same file or entry, or else equal bytes under one name. That may use up `one`."""
-    if (one.label, one.path, one.entry) == (other.label, other.path, other.entry):
+    if one.label == other.label and (one.path, one.entry) == (other.path, other.entry):
         return True
+    is_alike = one.mtime_ns == other.mtime_ns and one.size == other.size
+    if not is_alike and one.name != other.name:  # as for nearly all of a million inputs
+        return False
     if one.is_file and other.is_file:
-        return (
-            one.mtime_ns == other.mtime_ns
-            and one.path != "-"
-            and os.path.samefile(one.path, other.path)
-        )
+        return is_alike and one.path != "-" and os.path.samefile(one.path, other.path)
     if one.name != other.name or one.size is None or other.once:
         return False
     with opener.open(one) as first, opener.open(other) as second:
-        while (chunk := first.read(1 << 20)) == second.read(1 << 20):
+        while (chunk := first.read(_CHUNK)) == second.read(_CHUNK):
             if not chunk:
                 return True
     return False
