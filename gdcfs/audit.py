@@ -5,11 +5,10 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 
 from gdcfs.codec.level1.reach import reach_of
-from gdcfs.console import describe
 from gdcfs.errors import CorruptArchive
 from gdcfs.fasta.faidx import index_sizes
 from gdcfs.native.store import NativeStore
-from gdcfs.sweep import runs_of
+from gdcfs.sweep import fault_of, runs_of
 
 _LOOSE = 1 << 12  # how far a piece of the reference may reach out of its window
 
@@ -35,6 +34,7 @@ def false_indexes(store: NativeStore, members: Iterable[int]) -> Iterator[str]:
 
 
 def false_settings(store: NativeStore) -> Iterator[str]:
+    """Those that no member's bytes depend on, but queries do."""
     settings = store.root.settings
     if settings.reference_size > store.member_starts[1]:
         yield "the root takes more of the base for the reference than that member has"
@@ -54,7 +54,7 @@ def false_reach(store: NativeStore, groups: Iterable[int]) -> Iterator[str]:
             sequences = store.groups.l_sequences(group)
             _, sequences.table["length"] = store.extents(group)
         except CorruptArchive as error:
-            yield describe(error).removeprefix(f"{store.path}: ")
+            yield fault_of(store, error)
             continue
         if not np.isin(reach_of(sequences, *store.groups.window(group)), stated).all():
             yield f"group {group} uses parts of the base that it does not list"

@@ -8,6 +8,8 @@ from typing import TypeVar
 
 T = TypeVar("T")
 R = TypeVar("R")
+_MOST_DECODERS = 8  # more would only queue for the GIL
+_FULL_LOAD = 1.001  # 1, and what rounding may add to a sum of shares
 
 
 def cores() -> int:
@@ -16,8 +18,8 @@ def cores() -> int:
 
 
 def decoders() -> int:
-    """How many threads to decode with. More would only queue for the GIL."""
-    return min(cores(), 8)
+    """How many threads to decode with."""
+    return min(cores(), _MOST_DECODERS)
 
 
 class Pool(ThreadPoolExecutor):
@@ -44,8 +46,11 @@ class Pool(ThreadPoolExecutor):
 
         def top_up() -> None:
             nonlocal waiting
-            while waiting and (not pending or waiting[1] + sum(s for _, s in pending) < 1.001):
-                pending.append((self.submit(function, waiting[0]), waiting[1]))
+            while waiting:
+                item, share = waiting
+                if pending and share + sum(other for _, other in pending) >= _FULL_LOAD:
+                    return
+                pending.append((self.submit(function, item), share))
                 waiting = next(loaded, None)
 
         def results() -> Iterator[R]:

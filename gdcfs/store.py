@@ -104,6 +104,9 @@ class Store(ABC):
     def name(self, number: int) -> str:
         return self.names[number]
 
+    def size(self, number: int) -> int:
+        return self.member_starts[number + 1] - self.member_starts[number]
+
     def crc(self, number: int) -> int | None:
         return self.member(number).crc
 

@@ -69,6 +69,11 @@ def sweep(
     assert not left
 
 
+def fault_of(store: Store, error: Exception) -> str:
+    """Its message, less the archive's path."""
+    return describe(error).removeprefix(f"{store.path}: ")
+
+
 def crc_fault(store: Store, member: int, crc: int, stored: int | None) -> str:
     """What to say of a member that has decoded to `crc`, or "" if nothing is wrong."""
     if stored in (None, crc):
@@ -114,7 +119,7 @@ def _parts(store: Store, start: int, stop: int, sink: Sink | None) -> Iterator[_
     try:
         store.fill(start, buffer)
     except (CorruptArchive, OSError) as error:
-        fault = describe(error).removeprefix(f"{store.path}: ")
+        fault = fault_of(store, error)
     starts, data, at = store.member_starts, buffer.data, start
     while at < stop:
         member = bisect_right(starts, at) - 1

@@ -1,23 +1,14 @@
 """Looking through a layout for many names and whole headers at once. It needs no index."""
 
-from typing import NamedTuple
-
 import numpy as np
 
 from gdcfs.codec.arrays import Ints, ReadOnlyBytes, offsets
 from gdcfs.codec.fasta import words
 from gdcfs.codec.fasta.layout import Rows
-from gdcfs.codec.fasta.records import RowRange, header_in, is_space, name_in
-from gdcfs.codec.fasta.words import FREE
-from gdcfs.codec.kernel.declare import helper, inline, kernel
+from gdcfs.codec.fasta.records import RowRange
+from gdcfs.codec.fasta.words import FREE, Keys, header_in, is_space, name_in, slot_of
+from gdcfs.codec.kernel.declare import inline, kernel
 from gdcfs.codec.kernel.search import first_at_least
-
-
-class _Keys(NamedTuple):
-    text: ReadOnlyBytes
-    starts: Ints  # of each key, then the size of the text
-    slots: Ints  # a hash table
-    seed: int
 
 
 class HeaderSet:
@@ -25,10 +16,10 @@ class HeaderSet:
 
     def __init__(self, keys: list[bytes]) -> None:
         """They must be distinct."""
-        starts = offsets(np.array(list(map(len, keys)), np.int64))
-        text = np.frombuffer(b"".join(keys), np.uint8)
-        self._keys = _Keys(text, starts, words.empty_slots(len(keys)), words.SEED)
-        _enter_keys(self._keys)
+        starts = offsets(np.array([len(key) + 1 for key in keys], np.int64))
+        text = np.frombuffer(b"\0".join([*keys, b""]), np.uint8)
+        self._keys = Keys(text, starts, words.empty_slots(len(keys)), words.SEED)
+        words.enter_keys(self._keys)
 
     def rows_in(self, row_range: RowRange) -> tuple[Ints, Ints]:
         """Where each row that has a key begins in the layout's bytes, and the key's number."""
@@ -38,28 +29,9 @@ class HeaderSet:
         return places[:count], numbers[:count]
 
 
-@helper
-def _slot_of(keys: _Keys, text: ReadOnlyBytes, start: int, stop: int) -> int:
-    """The slot that has `text[start:stop]`, or else the free one where it belongs."""
-    slot = words.first_slot(keys.slots, keys.seed, text, start, stop)
-    while keys.slots[slot] != FREE:
-        at, end = keys.starts[keys.slots[slot] - 1], keys.starts[keys.slots[slot]]
-        if end - at == stop - start and words.same_bytes(keys.text, at, text, start, end - at):
-            break
-        slot = words.next_slot(keys.slots, slot)
-    return slot
-
-
-@kernel
-def _enter_keys(keys: _Keys) -> None:
-    for number in range(keys.starts.size - 1):
-        slot = _slot_of(keys, keys.text, keys.starts[number], keys.starts[number + 1])
-        keys.slots[slot] = number + 1
-
-
 @kernel
 def _find_rows(
-    keys: _Keys, rows: Rows, text: ReadOnlyBytes, start: int, stop: int, places: Ints, numbers: Ints
+    keys: Keys, rows: Rows, text: ReadOnlyBytes, start: int, stop: int, places: Ints, numbers: Ints
 ) -> int:
     count = 0
     for row in rows[first_at_least(rows["byte_at"], start) : -1]:
@@ -71,10 +43,10 @@ def _find_rows(
         at, name_end = name_in(text, at, header_end)
         while header_end > name_end and is_space(text[header_end - 1]):
             header_end -= 1
-        entry = keys.slots[_slot_of(keys, text, at, name_end)]
+        entry = keys.slots[slot_of(keys, text, at, name_end)]
         count = _note(entry, row.byte_at, places, numbers, count)
         if header_end > name_end:
-            entry = keys.slots[_slot_of(keys, text, at, header_end)]
+            entry = keys.slots[slot_of(keys, text, at, header_end)]
             count = _note(entry, row.byte_at, places, numbers, count)
     return count
 

@@ -11,15 +11,9 @@ import numpy as np
 from gdcfs.codec.arrays import Bytes, Ints, ReadOnlyBytes
 from gdcfs.codec.fasta import words
 from gdcfs.codec.fasta.layout import LF_BYTE, Rows
-from gdcfs.codec.fasta.records import (
-    RecordReader,
-    RecordRows,
-    RowRange,
-    header_in,
-    is_space,
-    name_in,
-)
-from gdcfs.codec.fasta.words import FREE, digit_count, write_number
+from gdcfs.codec.fasta.listing import RecordRows
+from gdcfs.codec.fasta.records import RecordReader, RowRange
+from gdcfs.codec.fasta.words import FREE, digit_count, header_in, is_space, name_in, write_number
 from gdcfs.codec.kernel.declare import helper, inline, kernel
 from gdcfs.codec.kernel.search import first_at_least
 from gdcfs.codec.kernel.simd import copy

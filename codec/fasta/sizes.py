@@ -8,7 +8,7 @@ from gdcfs.codec.arrays import Bytes, Ints, ReadOnlyBytes, Table, wide
 from gdcfs.codec.fasta import words
 from gdcfs.codec.fasta.index import RecordIndex, enter_names, listed_sizes
 from gdcfs.codec.fasta.layout import Layout, Rows
-from gdcfs.codec.fasta.records import (
+from gdcfs.codec.fasta.listing import (
     EXTENT,
     RECORD,
     ExtentRows,
@@ -19,7 +19,8 @@ from gdcfs.codec.fasta.records import (
 )
 from gdcfs.codec.kernel.declare import inline, kernel
 
-# As `index.measure_listed` gives them, and a place in `records.PROBLEMS`.
+# The bytes of a .fai; its lines; the bytes of names and lengths, which a .dict shares with it; and
+# a place in `listing.PROBLEMS`.
 MEASURES = np.dtype([(name, np.int64) for name in ("fai", "lines", "shared", "problem")])
 Measures = Annotated[Table, MEASURES]
 
@@ -57,7 +58,7 @@ def _measure(
     for member in range(out.size):
         own = rows[borders[member] : borders[member + 1] + 1]
         count, out[member].problem = _list_records(own, headers, scratch)
-        slots = scratch.slots[: count + count // 2 + 1]
+        slots = scratch.slots[: words.slot_count(count)]
         slots[:] = words.FREE
         index = RecordIndex(
             scratch.table, scratch.text, slots, scratch.listed[:count], scratch.seed

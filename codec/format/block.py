@@ -31,7 +31,9 @@ class Coding(NamedTuple):
 class _CodedBlock(NamedTuple):
     data: ReadOnlyBytes  # with SLACK
     entries: Entries  # the codes' tables, end to end
-    tables: Ints  # for each code: where its table starts, times 64, plus 63 less its bits
+    # For each code: where its table starts, times 64, plus 63 less the bits that index it. That is
+    # the shift which brings those bits down, and so a symbol takes one load here.
+    tables: Ints
     coding: Coding
 
 
@@ -44,7 +46,8 @@ def unpack_block(data: bytes, coding: Coding, first: int, pieces: int) -> DSeque
     size, status = _USUAL_GROWTH * len(data) + ops.MOST_OP_BYTES * (pieces + 1), _NO_ROOM
     while status == _NO_ROOM:
         block = DSequences.with_room(first, pieces, size, size)
-        status, size = _read_pieces(source, block), 4 * size
+        status = _read_pieces(source, block)
+        size *= _USUAL_GROWTH
     require(status == _SOUND, "its bits do not decode")
     return block.trimmed()
 
@@ -189,9 +192,8 @@ def _read_op(source: _CodedBlock, reader: _Reader, op: int, out: DSequences, at:
     """All that follows an op's symbol."""
     if op >= ops.COPY_OP:
         is_new = ops.slot_of(op) == ops.RECENT
-        if not (
-            _read_source(source, reader, out, at) if is_new else ops.slot_of(op) < reader.known
-        ):
+        found = _read_source(source, reader, out, at) if is_new else ops.slot_of(op) < reader.known
+        if not found:
             return _BROKEN
         if op & ops.SHIFTED:
             _pass_number(source, reader, contexts.SHIFTS, out, at)

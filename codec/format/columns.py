@@ -13,6 +13,7 @@ from gdcfs.codec.arrays import Bytes, Ints, ReadOnlyBytes, offsets, wide, zigzag
 from gdcfs.codec.errors import CorruptData, require
 from gdcfs.codec.kernel.declare import kernel
 from gdcfs.codec.kernel.simd import load_word, shift_right
+from gdcfs.codec.level2.ops import signed
 
 _NUMBER_BITS = 56
 CLASSES = 220  # they cover the numbers with that many
@@ -20,7 +21,7 @@ _CLASSES = np.arange(CLASSES)
 _WIDTHS = np.maximum(_CLASSES // 4 - 1, 0)
 _FLOORS = (_CLASSES - 4 * _WIDTHS) << _WIDTHS
 _MASKS = (1 << _WIDTHS) - 1
-_NUMBER_COST = 8
+NUMBER_COST = 8
 _NO_CLASS, _OUT_OF_BITS, _OUT_OF_RANGE = -1, -2, -3
 _FAULTS = {
     _NO_CLASS: "a number has no valid size class",
@@ -35,6 +36,10 @@ _PACKERS = {  # strategy, least match, hash bits
     "dna": (zstandard.STRATEGY_DFAST, 5, 17),
     "thorough": (zstandard.STRATEGY_BTULTRA2, 4, 16),
 }
+_LEAST_PACKED = 12  # bytes; a frame's overhead leaves nothing to gain on fewer
+# The slow packer is tried where the quick one left between these shares of a column: less is not
+# worth the time, and more is noise. Nor is it tried on a column of more bytes than this.
+_THOROUGH_SHARES, _MOST_THOROUGH = (1 / 64, 0.4), 1 << 22
 
 
 class _Zstd(threading.local):
@@ -98,7 +103,7 @@ def pack(
 def unpack(data: bytes, numbers: int, strings: int, limit: int) -> tuple[list[Ints], list[Bytes]]:
     """The inverse of `pack`, for columns that count up to at most `limit`.
 
-    A byte counts 1 and a number `_NUMBER_COST`, as it takes that much more memory.
+    A byte counts 1 and a number `NUMBER_COST`, as it takes that much more memory.
     """
     at, streams, deltas = 0, [], []
     for index in range(numbers + strings):
@@ -109,7 +114,7 @@ def unpack(data: bytes, numbers: int, strings: int, limit: int) -> tuple[list[In
         if not size:
             streams.append(b"")
             continue
-        limit -= size * (_NUMBER_COST if index < numbers else 1)
+        limit -= size * (NUMBER_COST if index < numbers else 1)
         require(limit >= 0, "its columns are over the size limit")
         stored, at = _read_varint(data, at)
         streams.append(_expand(data[at : at + stored], size))
@@ -142,7 +147,7 @@ def _read_numbers(
         value = _FLOORS[size_class] | low_bits
         bit += _WIDTHS[size_class]
         if differenced:
-            value = previous = previous + ((value >> 1) ^ -(value & 1))
+            value = previous = previous + signed(value)
             if value >> _NUMBER_BITS:
                 return _OUT_OF_RANGE
         out[index] = value
@@ -172,12 +177,13 @@ def _join_bits(values: Ints, widths: Ints) -> bytes:
 
 def _squeeze(column: Bytes, dna: bool) -> bytes:
     plain = column.tobytes()
-    if len(plain) < 12:
+    if len(plain) < _LEAST_PACKED:
         return plain
     if dna:
         return min(plain, _zstd.dna.compress(plain), key=len)
     best = min(plain, _zstd.quick.compress(plain), key=len)
-    if len(plain) / 64 < len(best) < len(plain) * 0.4 and len(plain) < 1 << 22:
+    low, high = (share * len(plain) for share in _THOROUGH_SHARES)
+    if low < len(best) < high and len(plain) < _MOST_THOROUGH:
         best = min(best, _zstd.thorough.compress(plain), key=len)
     return best
 

@@ -46,7 +46,7 @@ def after_copy(op: int) -> int:
 
 @inline
 def after_substitution(gap: int) -> int:
-    return _FAR_SUBSTITUTION + (gap < _FAR) + (gap < _NEAR)
+    return _FAR_SUBSTITUTION + (gap < _FAR) + (gap < _NEAR)  # the three contexts are in that order
 
 
 @inline

@@ -19,6 +19,7 @@ MAX_BLOCK = 1 << 27  # stored bytes
 
 # Bytes of D-sequences in a block. A read needs most of the sources' blocks, so those are larger.
 _SOURCE_BLOCK, _OTHER_BLOCK = 1 << 15, 1 << 12
+_BLOCK_ENTRY = 120  # bytes that a head holds for each block: three Python ints in lists
 
 
 class HeadColumns(NamedTuple):
@@ -68,7 +69,7 @@ class Head:
         self.crcs: list[int] = columns.block_crcs.tolist()
         self.reach, self.edits = columns.reach, totals[0]
         self._coding = Coding(read_only(columns.codes), window.low, bool(totals[1]))
-        self.nbytes = self.reach.nbytes + columns.codes.size + 120 * counts.size
+        self.nbytes = self.reach.nbytes + columns.codes.size + _BLOCK_ENTRY * counts.size
 
     def block_with(self, place: int) -> int:
         return bisect_right(self.piece_starts, place) - 1

@@ -29,7 +29,7 @@ def encode(packed: Bytes, to_beat: int) -> Bytes | None:
     """None if the result would not be clearly shorter than `to_beat` bytes."""
     counts = np.zeros(256, np.int64)
     _count(packed, counts)
-    by_context = counts.reshape(4, 64)
+    by_context = counts.reshape(4, _CONTEXTS)
     weights = (256 * by_context // np.maximum(by_context.sum(axis=0), 1)).clip(1, 255)
     bits = -(by_context * np.log2(weights / weights.sum(axis=0))).sum()
     if bits / 8 + _WORDS_AT > to_beat * _WORTHWHILE:
@@ -45,7 +45,7 @@ def decode(data: Bytes, size: int) -> Bytes:
     require(data[:_STATES_AT].all(), "its model has a weight of 0")
     states = data[_STATES_AT:_WORDS_AT].view("<u4").astype(np.int64)
     words = np.append(data[_WORDS_AT:], np.zeros(2 * _LANES, np.uint8)).view("<u2")
-    packed, symbols = np.empty(size, np.uint8), np.empty(64 << _BITS, np.uint8)
+    packed, symbols = np.empty(size, np.uint8), np.empty(_CONTEXTS << _BITS, np.uint8)
     used = _decode(words, _slices(data[:_STATES_AT]), symbols, states, packed)
     require(used == words.size - _LANES and (states == _LOW).all(), "its letters do not decode")
     return packed

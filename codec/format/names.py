@@ -1,14 +1,12 @@
 """The members' names, checked and found without a Python object for each."""
 
-from typing import NamedTuple
-
 import numpy as np
 
-from gdcfs.codec.arrays import Ints, ReadOnlyBytes
+from gdcfs.codec.arrays import ReadOnlyBytes
 from gdcfs.codec.errors import require
 from gdcfs.codec.fasta import words
-from gdcfs.codec.fasta.words import FREE
-from gdcfs.codec.kernel.declare import helper, inline, kernel
+from gdcfs.codec.fasta.words import FREE, Keys, slot_of
+from gdcfs.codec.kernel.declare import inline, kernel
 
 MAX_MEMBERS = 10_000_000
 _MAX_NAME = 4096
@@ -16,13 +14,6 @@ _MAX_PART = 255  # between slashes
 _SLASH, _DOT = b"/."
 _RESERVED = tuple(b".gdcfs")  # the mount's own folder
 _NONE = -1
-
-
-class _Names(NamedTuple):
-    text: ReadOnlyBytes
-    starts: Ints  # of each name, then the size of the text
-    slots: Ints  # a hash table
-    seed: int
 
 
 class NameTable:
@@ -35,8 +26,8 @@ class NameTable:
         starts = np.append(0, np.flatnonzero(data == 0) + 1)
         require(np.diff(starts).max() - 1 <= _MAX_NAME, "a member's name is too long")
         self.text, self._starts = text, starts.data
-        self._names = _Names(data, starts, words.empty_slots(count), words.SEED)
-        valid = _enter_all(self._names) and _paths_are_safe(self._names)
+        self._names = Keys(data, starts, words.empty_slots(count), words.SEED)
+        valid = words.enter_keys(self._names) and _paths_are_safe(self._names)
         require(valid, "a member's name is not valid")
 
     def __len__(self) -> int:
@@ -50,38 +41,14 @@ class NameTable:
         return None if number == _NONE else number
 
 
-@helper
-def _search(names: _Names, text: ReadOnlyBytes, start: int, stop: int) -> int:
-    """The slot that has the name `text[start:stop]`, or else the free one where it belongs."""
-    slot, size = words.first_slot(names.slots, names.seed, text, start, stop), stop - start
-    while names.slots[slot] != FREE:
-        number = names.slots[slot] - 1
-        at, end = names.starts[number], names.starts[number + 1] - 1
-        if end - at == size and words.same_bytes(names.text, at, text, start, size):
-            break
-        slot = words.next_slot(names.slots, slot)
-    return slot
-
-
 @kernel
-def _find(names: _Names, name: ReadOnlyBytes) -> int:
-    entry = names.slots[_search(names, name, 0, name.size)]
+def _find(names: Keys, name: ReadOnlyBytes) -> int:
+    entry = names.slots[slot_of(names, name, 0, name.size)]
     return _NONE if entry == FREE else entry - 1
 
 
 @kernel
-def _enter_all(names: _Names) -> bool:
-    """Returns whether they are distinct."""
-    for number in range(names.starts.size - 1):
-        slot = _search(names, names.text, names.starts[number], names.starts[number + 1] - 1)
-        if names.slots[slot] != FREE:
-            return False
-        names.slots[slot] = number + 1
-    return True
-
-
-@kernel
-def _paths_are_safe(names: _Names) -> bool:
+def _paths_are_safe(names: Keys) -> bool:
     """Whether each part of each name is one that a file may have, and no folder is a member."""
     text = names.text
     name = part = 0  # where those in hand start
@@ -95,13 +62,14 @@ def _paths_are_safe(names: _Names) -> bool:
         part = at + 1
         if text[at] == 0:
             name = part
-        elif names.slots[_search(names, text, name, at)] != FREE:
+        elif names.slots[slot_of(names, text, name, at)] != FREE:
             return False
     return True
 
 
 @inline
 def _is_safe_part(text: ReadOnlyBytes, start: int, size: int) -> bool:
+    """Neither empty, nor too long, nor `.` or `..`."""
     if not 0 < size <= _MAX_PART:
         return False
     return size > 2 or text[start] != _DOT or text[start + size - 1] != _DOT

@@ -12,8 +12,9 @@ from gdcfs.codec.errors import CorruptData, OverLimit, require
 from gdcfs.codec.fasta.layout import Layout
 
 MAX_SIZE = 1 << 22
-ROWS = 0  # the kind of any other page; that of an opaque one is 1 more than how `scan` begins it
-FIRST, KINDS = 1, 4
+# A page's kind is ROWS unless it is opaque. Then it is FIRST, plus `scan`'s number for where it
+# begins: at its member's start, at a line's start, or within a line.
+ROWS, FIRST, KINDS = 0, 1, 4
 
 _FRAME = zstandard.FORMAT_ZSTD1_MAGICLESS
 _WINDOW_BITS = 23  # a page and its dictionary

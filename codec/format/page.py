@@ -13,10 +13,12 @@ from gdcfs.codec.format.templates import join_numbers, split_numbers
 from gdcfs.codec.kernel.declare import inline, kernel
 from gdcfs.codec.kernel.simd import equal32, trailing_zeros
 from gdcfs.codec.level1.pieces import MAX_PIECE
+from gdcfs.codec.level2.ops import signed
 
 _MAX_ROW = 1 << 31
 _ROW_COLUMNS = "letters", "width", "blanks", "hidden"
-_KINDS = 32  # a bit for a header, then two bits for each of its line end and the others'
+# A row's kind has a bit for a header, then two bits for its line end and two for the others'.
+_HEADED, _HEADER_END_AT, _LINE_END_AT, _KINDS = 1, 1, 3, 32
 _FAULTS = (
     "",
     "a row has a number or a kind that is out of range",
@@ -64,7 +66,8 @@ def pack_page(page: Page, stride: int) -> bytes:
 
     lengths = rows["letters"][rows["header"] > 0]
     fields, template = split_numbers(page.layout.text.tobytes(), b"\n", lengths)
-    kinds = (rows["header"] > 0) | (rows["header_end"] << 1) | (rows["line_end"] << 3)
+    kinds = (rows["header_end"] << _HEADER_END_AT) | (rows["line_end"] << _LINE_END_AT)
+    kinds |= rows["header"] > 0
     columns = PageColumns(
         **{name: rows[name].astype(np.int64) for name in _ROW_COLUMNS},
         windows=page.windows,
@@ -92,7 +95,7 @@ def page_of(columns: PageColumns, with_lengths: bool) -> Page:
     )
     own = None
     if with_lengths:
-        own = columns.letters[(kinds & 1).view(bool)]
+        own = columns.letters[(kinds & _HEADED).view(bool)]
         require(own.max(initial=0) < _MAX_ROW, _FAULTS[_BAD_NUMBER])
     text = join_numbers(columns.fields, columns.template, b"\n", own)
 
@@ -118,30 +121,23 @@ def _make_rows(columns: _RowColumns, text: Bytes, rows: Rows) -> int:
     for index in range(columns.kinds.size):
         row, kind = rows[index], wide(columns.kinds[index])
         letters, width, blanks = columns.letters[index], columns.width[index], columns.blanks[index]
-        if (
-            letters | width | blanks | columns.hidden[index] >= _MAX_ROW
-            or kind >= _KINDS
-            or (kind & 6 and not kind & 1)  # the end of a header that it lacks
-            or not width
-        ):
+        hidden, is_headed = columns.hidden[index], kind & _HEADED
+        row.header_end, row.line_end = (kind >> _HEADER_END_AT) & 3, kind >> _LINE_END_AT
+        if (letters | width | blanks | hidden) >= _MAX_ROW or not width:
             return _BAD_NUMBER
-        header = _line_length(text, at) if kind & 1 else 0
-        if kind & 1 and not 0 < header < text.size - at:
+        if kind >= _KINDS or (row.header_end and not is_headed):
+            return _BAD_NUMBER
+        header = _line_length(text, at) if is_headed else 0
+        if is_headed and not 0 < header < text.size - at:
             return _BAD_HEADERS
         row.byte_at, row.letter_at, row.text_at, row.header = byte, letter, at, header
-        row.letters, row.width, row.blanks, row.hidden = (
-            letters,
-            width,
-            blanks,
-            columns.hidden[index],
-        )
-        row.header_end, row.line_end = (kind >> 1) & 3, kind >> 3
+        row.letters, row.width, row.blanks, row.hidden = letters, width, blanks, hidden
         lines = wide(np.uint32(letters + width - 1) // np.uint32(width)) + blanks
         byte += header + end_size(row.header_end) + letters + lines * end_size(row.line_end)
         if byte == row.byte_at:
             return _EMPTY_ROW
         letter += letters
-        at += header + (kind & 1)
+        at += header + is_headed
     last = rows[-1]
     last.byte_at, last.letter_at, last.text_at = byte, letter, at
     last.letters = last.width = last.header = last.blanks = last.hidden = 0
@@ -170,7 +166,7 @@ def _find_starts(rows: Rows, ends: Ints, stride: int, starts: Ints) -> int:
     for piece in range(ends.size):
         value = ends[piece] >> 1
         if ends[piece] & 1:
-            length = stride + ((value >> 1) ^ -(value & 1))
+            length = stride + signed(value)
         else:  # it is as long as it takes to get to the end of a row
             row += value + 1
             if row >= rows.size:

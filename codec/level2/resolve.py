@@ -18,6 +18,7 @@ NONE = -1
 DONE, CORRUPT = -1, -2
 TABLE, ORDER, EDITS, TEXT, TOGGLES, TURNS = range(6)
 FARTHEST = 1 << 48  # in the base, so that no sum of positions can overflow
+_FARTHEST_START = 1 << 56  # as docs/format.md has it
 _N = ord("N")
 
 
@@ -157,7 +158,7 @@ def _read_heading(
         toggle += step
         resolved.toggles[made.toggles] = toggle
         made.toggles += 1
-    return DONE if abs(piece.start) <= 1 << 56 else CORRUPT
+    return DONE if abs(piece.start) <= _FARTHEST_START else CORRUPT
 
 
 @inline

@@ -21,7 +21,7 @@ _BATCH_SLICES = 1024
 def checked_chunks(store: Store, number: int) -> Iterator[memoryview]:
     """One member, on the caller's thread. If it is damaged they end in `CorruptArchive`."""
     crc = 0
-    for offset in range(0, store.member(number).size, _BATCH_BYTES):
+    for offset in range(0, store.size(number), _BATCH_BYTES):
         chunk = store.read(number, offset, _BATCH_BYTES).data
         crc = crc32(chunk, crc)
         yield chunk
@@ -68,18 +68,18 @@ class Contents:
             self._turn = turn + 1
 
     def _checked(self, number: int, slices: Iterator[_Slice]) -> Iterator[memoryview]:
-        member = self._store.member(number)
+        size = self._store.size(number)
         crc = done = 0
         for part in slices:
             if part.fault:
                 raise part.fault
             crc = crc32_combine(crc, part.crc, part.size) if done else part.crc
             done += part.size
-            if done == member.size:
+            if done == size:  # checked before its last bytes are handed over
                 _check_crc(self._store, number, crc)
-            yield part.data
-            if done == member.size:
+                yield part.data
                 return
+            yield part.data
 
     def _slices(self) -> Iterator[_Slice]:
         # One buffer more than the pool has in hand, for the batch that is being read.

@@ -51,7 +51,7 @@ def extract(
     os.makedirs(directory, exist_ok=True)
     numbers, failed = sorted(set(numbers)), 0
     indexed = _indexable(store, numbers, bgzip) if fai else set()
-    size = sum(store.member_starts[n + 1] - store.member_starts[n] for n in numbers)
+    size = sum(map(store.size, numbers))
     with Interrupts() as interrupts, opened(directory) as root, progress(size) as tick:
         job = _Job(store, Place(directory, root, interrupts), indexed, tick)
         with closing((_extract_packed if bgzip else _extract_plain)(job, numbers)) as failures:
@@ -102,7 +102,7 @@ def _waves(store: Store, numbers: list[int]) -> Iterator[list[int]]:
     size = 0
     for number in numbers:
         wave.append(number)
-        size += store.member_starts[number + 1] - store.member_starts[number]
+        size += store.size(number)
         if size >= most_bytes or len(wave) == most_files or number == numbers[-1]:
             yield wave
             wave, size = [], 0
@@ -169,9 +169,8 @@ def _write_packed(job: _Job, number: int, packers: Pool) -> _Failure | None:
 
 
 def _chunks(job: _Job, number: int) -> Iterator[memoryview]:
-    from gdcfs.commands.contents import (
-        checked_chunks,
-    )  # late, so that plain `extract` starts sooner
+    # Late, so that plain `extract` starts sooner.
+    from gdcfs.commands.contents import checked_chunks
 
     try:
         for chunk in checked_chunks(job.store, number):

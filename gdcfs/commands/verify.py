@@ -14,8 +14,8 @@ from gdcfs.sweep import faults_among, sweep
 
 def verify(store: Store) -> None:
     """Print each fault and each member hit, then raise `CorruptArchive` if there was any."""
-    count, faults = len(store.names), list(store.damage())
-    with progress(store.member_starts[-1]) as tick, closing(Pool(decoders())) as pool:
+    count, size, faults = len(store.names), store.member_starts[-1], list(store.damage())
+    with progress(size) as tick, closing(Pool(decoders())) as pool:
         hit = faults_among(sweep(store, pool, range(count), lambda _, __, data: tick(len(data))))
     if isinstance(store, NativeStore):
         if not (faults or hit):
@@ -32,6 +32,4 @@ def verify(store: Store) -> None:
             "from a copy, or save the others with `gdcfs extract`"
         )
     verdict = "ok" + ", as far as a format without checksums can tell" * (store.crc(0) is None)
-    print(
-        printable(f"{store.path}: {count:,} members, {store.member_starts[-1]:,} bytes: {verdict}")
-    )
+    print(printable(f"{store.path}: {count:,} members, {size:,} bytes: {verdict}"))

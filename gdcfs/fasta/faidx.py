@@ -10,7 +10,8 @@ import numpy as np
 from gdcfs.codec.arrays import Ints
 from gdcfs.codec.fasta.index import fai_text, index_records, measure_listed
 from gdcfs.codec.fasta.lines import letter_range
-from gdcfs.codec.fasta.records import PROBLEMS, RecordReader, RowRange
+from gdcfs.codec.fasta.listing import PROBLEMS
+from gdcfs.codec.fasta.records import RecordReader, RowRange
 from gdcfs.codec.fasta.sizes import measure_whole
 from gdcfs.fasta.record_list import each_record
 
@@ -33,6 +34,7 @@ _DICT_LINE_SIZE = len(_dict_line(b"", b"", bytes(32)))  # without the name and t
 
 
 def _dict_size(lines: N, shared: N) -> N:
+    """`shared` is the bytes of the records' names and lengths, which the .fai has too."""
     return len(_DICT_HEAD) + lines * _DICT_LINE_SIZE + shared
 
 

@@ -6,6 +6,7 @@ from gdcfs.cache import this_thread
 from gdcfs.codec.arrays import Ints32
 from gdcfs.codec.format.group import Head, Window
 from gdcfs.codec.level1 import base
+from gdcfs.native.root import WHOLE_FRACTION
 from gdcfs.native.sections import Sections
 
 _FIRST_BLOCKS = 256 << 10  # bytes that come with a group's head; most groups have no more
@@ -34,6 +35,7 @@ class Foresight:
             self._sections.container.expect(self._range_of(one, sizes.item(one)) for one in numbers)
 
     def heads(self, first: int) -> None:
+        """For someone who goes through the groups' heads from this one on."""
         if self._is_of_use():
             numbers = range(first, min(first + _HEADS, self._root.group_windows.size))
             self._sections.container.expect(map(self._range_of, numbers))
@@ -54,7 +56,7 @@ class Foresight:
         if not (self._is_of_use() and places.size):
             return
         (_, origin), starts, last = self._range_of(number), head.block_starts, places.item(-1)
-        sources = head.piece_starts[-1] * self._root.settings.fraction // 10**6
+        sources = head.piece_starts[-1] * self._root.settings.fraction // WHOLE_FRACTION
         self._sections.container.expect(
             (origin + starts[head.block_with(low)], origin + starts[head.block_with(high) + 1])
             for low, high in [(0, min(sources, last)), (places.item(0), last)]
@@ -68,11 +70,8 @@ class Foresight:
         return self._sections.range_of(self._sections.first_group + group, blocks)
 
     def _starts_of(self, groups: Iterable[int], letters: int) -> Iterator[tuple[int, int]]:
-        sections, settings, bits = (
-            self._sections,
-            self._root.settings,
-            self._sections.base_page_bits,
-        )
+        sections, settings = self._sections, self._root.settings
+        bits = sections.base_page_bits
         for group in dict.fromkeys(groups):
             yield self._range_of(group, _FIRST_BLOCKS)
             low, high = Window.numbered(self._root.group_windows.item(group), settings.width)

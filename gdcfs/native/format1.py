@@ -4,7 +4,7 @@ It numbers pieces through the whole archive, and each group lists those *ids*. S
 in its group is known only once that group has been read.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -18,10 +18,9 @@ from gdcfs.codec.format1.group import Group, unpack_group
 from gdcfs.codec.format1.page import Fields, unpack_page
 from gdcfs.codec.level1.render import PieceList
 from gdcfs.codec.level2.ops import DSequences
-from gdcfs.errors import CorruptArchive
 from gdcfs.native.groups import Groups
 from gdcfs.native.root import MAX_ITEMS, PIECE_BITS, Root, RootColumns, checked_root
-from gdcfs.native.sections import Sections
+from gdcfs.native.sections import Damage, Sections
 from gdcfs.native.store import NativeStore
 
 
@@ -118,11 +117,8 @@ class _Groups(Groups):
                 raise self._sections.damaged(f"group {number}", "a piece is missing")
         return pieces.places[which]
 
-    def damage(self, number: int) -> Iterator[str]:
-        try:
-            self._sections.read(self._sections.first_group + number)
-        except CorruptArchive as error:
-            yield str(error)
+    def check(self, number: int, damage: Damage) -> None:
+        self._sections.read(self._sections.first_group + number)
 
     def _block_finder(self, number: int, places: Ints32) -> Callable[[int], DSequences]:
         return lambda _: self._group(number).block

@@ -1,6 +1,6 @@
 """An archive's groups: their heads, their blocks and their L-sequences, each kept in the cache."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from contextlib import suppress
 
 import numpy as np
@@ -17,12 +17,15 @@ from gdcfs.codec.level2.ops import DSequences
 from gdcfs.codec.level2.resolved import Resolved
 from gdcfs.errors import CorruptArchive, RemoteError
 from gdcfs.native.foresight import Foresight
-from gdcfs.native.sections import Sections
+from gdcfs.native.sections import Damage, Sections
 
 # A thread that may not wait resolves at most so many bytes of D-sequences at once, and copies at
 # most so many of L-sequences to make room for more.
 _QUICK_WORK, _QUICK_GROWTH = 1 << 15, 1 << 20
 _CACHE_SHARE = 8  # a group's L-sequences start afresh rather than grow beyond so much of the cache
+# The bytes that a group takes in the cache: a piece's row and offsets, an edit's entry in `order`,
+# and what a stored byte unpacks to, as D-sequences and as new edits. They allow for spare room.
+_PER_PIECE, _PER_EDIT, _PER_STORED_BYTE = 80, 5, 20
 
 _BlockFinder = Callable[[int], DSequences]  # from a piece's place to its block
 
@@ -54,8 +57,8 @@ class Groups:
         """About how much of the cache it takes when all its pieces have been read."""
         self.foresight.heads(number)
         pieces, edits = self.totals(number)
-        stored = np.diff(self._sections.starts[self._sections.first_group + number :][:2]).item()
-        return int(80 * pieces + 5 * edits + 20 * stored)
+        start, stop = self._sections.starts[self._sections.first_group + number :][:2].tolist()
+        return int(_PER_PIECE * pieces + _PER_EDIT * edits + _PER_STORED_BYTE * (stop - start))
 
     def locate(self, number: int, page: Page) -> PieceList:
         """The group and the place of each piece of page `number`."""
@@ -128,19 +131,13 @@ class Groups:
         data = self._sections.read(self._sections.first_group + number)
         return StoredGroup(data, blocks, head.piece_starts[-1])
 
-    def damage(self, number: int) -> Iterator[str]:
-        """Describe each of its parts that does not match its checksum."""
+    def check(self, number: int, damage: Damage) -> None:
+        """Read it afresh. Raises if its head is damaged, and notes each block that is."""
         self.foresight.whole_groups([number])
-        try:
-            head = self._load_head(number)
-        except CorruptArchive as error:
-            yield str(error)
-            return
+        head = self._load_head(number)
         for block in range(len(head.crcs)):
-            try:
+            with damage:
                 self._read_block(number, head, block)
-            except CorruptArchive as error:
-                yield str(error)
 
     def _head(self, number: int) -> Head:
         return self._cache.get((self._token, number, "head"), self._load_head, number)

@@ -10,8 +10,9 @@ import numpy as np
 
 from gdcfs.codec.arrays import Bytes, Ints, offsets, unzigzag, zigzag
 from gdcfs.codec.errors import require
-from gdcfs.codec.fasta.records import PROBLEMS
+from gdcfs.codec.fasta.listing import PROBLEMS
 from gdcfs.codec.format import opaque
+from gdcfs.codec.format.columns import NUMBER_COST
 from gdcfs.codec.format.names import NameTable
 from gdcfs.codec.format.schema import Fields, Schema
 from gdcfs.codec.format.templates import join_numbers, split_numbers
@@ -25,7 +26,8 @@ MAX_SECONDS = 1 << 33  # either side of 1970
 MAX_ITEMS = 1 << 30
 PIECE_BITS = 40
 WINDOW_BITS = 63 - PIECE_BITS
-_NUMBER = re.compile(r"[1-9][0-9]{0,14}")
+WHOLE_FRACTION = 10**6  # a fraction is stored in millionths
+_NUMBER = r"[1-9][0-9]{0,14}"  # as a template takes one out of a name
 
 
 class Settings(NamedTuple):
@@ -108,7 +110,7 @@ def unpack_root(data: bytes) -> Root:
     require(((counts > 0) & (counts <= MAX_PIECES)).all(), "a group has no valid count of pieces")
     require(root.group_pages.max(initial=0) <= root.page_sizes.size, "a group has no valid page")
     require(kinds.max(initial=0) < opaque.KINDS, "a page has no valid kind")
-    require(_total(root.group_sizes) >= 0, "a group is too large")
+    _checked_sum(root.group_sizes)
     low = (int(root.group_windows.max(initial=0)) - 1) * root.settings.width
     require(low <= FARTHEST, "a group has no valid window")
     if kinds.any():
@@ -123,9 +125,8 @@ def _check_opaque_pages(root: Root) -> None:
     owners = members.searchsorted(starts[pages], "right") - 1
     begins = starts[pages] == members[owners]
     sound = (begins == (kinds[pages] == opaque.FIRST)) & (begins | (kinds[pages - 1] > 0))
-    sound &= (starts[pages + 1] <= members[owners + 1]) & (
-        root.page_sizes[pages] <= opaque.MAX_SIZE
-    )
+    sound &= starts[pages + 1] <= members[owners + 1]
+    sound &= root.page_sizes[pages] <= opaque.MAX_SIZE
     require(sound.all(), "an opaque page is out of place")
 
 
@@ -140,7 +141,7 @@ def checked_root(stored: RootColumns, base_page_bits: int) -> Root:
     require(root.problems.max() < len(PROBLEMS), "a member has no valid reason to lack an index")
     times = root.nanoseconds.max() < 10**9 and stored.seconds.max() < 2 * MAX_SECONDS
     require(times, "a time is not valid")
-    require(settings.width > 0 and settings.fraction <= 10**6, "a setting is out of range")
+    require(settings.width > 0 and settings.fraction <= WHOLE_FRACTION, "a setting is out of range")
     require(settings.reference_size <= settings.base_size <= base.MAX_SIZE, "the base is too large")
     require(settings.base_size // settings.width < 1 << WINDOW_BITS - 1, "it has too many windows")
 
@@ -152,17 +153,24 @@ def checked_root(stored: RootColumns, base_page_bits: int) -> Root:
     require(sections == root.section_sizes.size == root.section_crcs.size, "it lacks sections")
     require(root.section_sizes.max(initial=0) <= MAX_SECTION, "a section is too large")
     require(root.section_sizes.all(), "a section is empty")
-    require(_total(root.sizes) == _total(root.page_sizes), "its members and pages differ in size")
-    require(root.page_sizes.all() and _total(root.page_letters) >= 0, "a page is empty")
+    require(
+        _checked_sum(root.sizes) == _checked_sum(root.page_sizes),
+        "its members and pages differ in size",
+    )
+    require(root.page_sizes.all(), "a page is empty")
+    _checked_sum(root.page_letters)
     require(not (root.group_windows >> WINDOW_BITS).any(), "a group has no valid window")
     require((np.diff(root.group_windows) >= 0).all(), "its groups are out of order")
     return root
 
 
 def names_fit(names: list[str]) -> bool:
-    """Whether a root can list these members. Each number in a name is an item of 8 bytes."""
+    """Whether a root can list these members. It counts as `columns.unpack` does."""
     text = "\0".join(names)
-    size = len(os.fsencode(text)) + 8 * _NUMBER.subn("", text)[1] + 50 * len(names)
+    _, in_names = re.subn(_NUMBER, "", text)
+    # A member has a number in each column but `problems`, where it has a byte; and its name's end.
+    numbers = in_names + (len(MEMBER_COLUMNS) - 1) * len(names)
+    size = len(os.fsencode(text)) + 2 * len(names) + NUMBER_COST * numbers
     return size <= MAX_ITEMS * 0.9  # the rest is for the sections
 
 
@@ -180,6 +188,7 @@ def name_clash(names: list[str]) -> tuple[int, int] | None:
     return None
 
 
-def _total(column: Ints) -> int:
+def _checked_sum(column: Ints) -> int:
+    """Raises `CorruptData` where the sum is too large, as it might then overflow."""
     require(column.sum(dtype=float) < MAX_BYTES, "a total is over the limit")
     return int(column.sum())

@@ -5,11 +5,26 @@ from typing import Any, TypeVar
 
 from gdcfs.codec.arrays import offsets
 from gdcfs.codec.errors import CorruptData
-from gdcfs.errors import GdcfsError
+from gdcfs.errors import CorruptArchive, GdcfsError
 from gdcfs.native.container import HEAD_SIZE, TAIL_SIZE, Container, Plan
 from gdcfs.native.root import Root
 
 T = TypeVar("T")
+
+
+class Damage:
+    """A `with` of it notes the `CorruptArchive` that ends its block, so that checking goes on."""
+
+    def __init__(self) -> None:
+        self.faults: list[str] = []
+
+    def __enter__(self) -> None:
+        pass
+
+    def __exit__(self, _: object, error: BaseException | None, __: object) -> bool:
+        if isinstance(error, CorruptArchive):
+            self.faults.append(str(error))
+        return isinstance(error, CorruptArchive)
 
 
 class Sections:

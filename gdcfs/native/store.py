@@ -13,19 +13,18 @@ from gdcfs.codec.arrays import SLACK, Bytes, Ints, Ints32, offsets
 from gdcfs.codec.errors import require
 from gdcfs.codec.fasta import lines
 from gdcfs.codec.fasta.layout import Layout
-from gdcfs.codec.fasta.records import PROBLEMS
+from gdcfs.codec.fasta.listing import PROBLEMS
 from gdcfs.codec.format import opaque
 from gdcfs.codec.format.base_page import load_base_page
 from gdcfs.codec.format.page import Page, unpack_page
 from gdcfs.codec.level1 import base, render
 from gdcfs.codec.level1.render import Outcome, PieceList, Share
 from gdcfs.codec.read import read
-from gdcfs.errors import CorruptArchive
 from gdcfs.native.container import VERSION, Container
 from gdcfs.native.groups import Groups
 from gdcfs.native.pages import HeldPage, ScannedPage, check_borders
-from gdcfs.native.root import Root, unpack_root
-from gdcfs.native.sections import Sections
+from gdcfs.native.root import WHOLE_FRACTION, Root, unpack_root
+from gdcfs.native.sections import Damage, Sections
 from gdcfs.store import Member, Store
 
 
@@ -115,9 +114,8 @@ class NativeStore(Store):
                 page = self._page(number)
                 piece = bisect_right(page.start_list, origin) - 1
                 if self._is_remote:
-                    self._expect(
-                        page, piece, bisect_left(page.start_list, origin + part.size), part
-                    )
+                    after = bisect_left(page.start_list, origin + part.size)
+                    self._expect(page, piece, after, part)
                 group = page.group_list[piece]
                 self._take_turns(group, render.render, number, page.pieces, origin, part)
             done = stop
@@ -146,7 +144,8 @@ class NativeStore(Store):
     ) -> None:
         """Call a rendering kernel for each group that it asks for, and fetch what it lacks.
 
-        A warm read within one group makes one call.
+        `first` is the group of the first piece wanted, and `rest` the kernel's last arguments. A
+        warm read within one group makes one call.
         """
         groups = self.groups
         number, held = first, groups.held(first)
@@ -186,17 +185,18 @@ class NativeStore(Store):
         return starts, lengths
 
     def pieces_over(self, start: int, stop: int) -> Iterator[tuple[int, Ints32, int, int]]:
-        """Each piece that holds part of a range of letters: its group, place, start and length."""
+        """Each piece that holds part of a range of letters: its group, place, start and length.
+
+        The place is an array of one, as `Groups.l_sequences` takes it.
+        """
         while start < stop:
             page = bisect_right(self.page_letters, start) - 1
             origin = self.page_letters[page]
             if pieces := self.page_pieces(page):
                 first = pieces.starts.searchsorted(start - origin, "right") - 1
                 for index in range(first, pieces.starts[:-1].searchsorted(stop - origin)):
-                    group, (low, high) = (
-                        pieces.groups.item(index),
-                        pieces.starts[index:][:2].tolist(),
-                    )
+                    group = pieces.groups.item(index)
+                    low, high = pieces.starts[index : index + 2].tolist()
                     place = self.groups.places(group, page, pieces, np.array([index]))
                     yield group, place, origin + low, high - low
             start = self.page_letters[page + 1]
@@ -215,19 +215,16 @@ class NativeStore(Store):
         )
 
     def damage(self) -> Iterator[str]:
-        sections = self.sections
-        try:
+        sections, damage = self.sections, Damage()
+        with damage:
             sections.container.recheck()
-        except CorruptArchive as error:
-            yield str(error)
         for number in range(len(sections)):
-            if sections.first_group <= number < sections.first_base_page:
-                yield from self.groups.damage(number - sections.first_group)
-                continue
-            try:
-                sections.read(number)
-            except CorruptArchive as error:
-                yield str(error)
+            with damage:
+                if sections.first_group <= number < sections.first_base_page:
+                    self.groups.check(number - sections.first_group, damage)
+                else:
+                    sections.read(number)
+        yield from damage.faults
 
     def info(self) -> dict[str, Any]:
         settings, sections = self.root.settings, self.sections
@@ -237,7 +234,7 @@ class NativeStore(Store):
         return {
             "format": "gdcfs",
             "version": self.version,
-            "fraction": settings.fraction / 10**6,
+            "fraction": settings.fraction / WHOLE_FRACTION,
             "window_width": min(settings.width, settings.base_size),
             "base_letters": settings.base_size,
             "novel_letters": settings.base_size - settings.reference_size,
