@@ -1,14 +1,17 @@
 """What the commands share: parsing, sizes, messages and exit codes."""
 
 import argparse
+import functools
 import gc
 import logging
 import os
 import re
 import signal
 import sys
+import threading
 from collections.abc import Callable, Iterator, Sequence
-from typing import Any, NoReturn
+from contextlib import suppress
+from typing import Any, NoReturn, TextIO
 
 from gdcfs.errors import GdcfsError
 
@@ -16,16 +19,19 @@ _SHELLS = "bash", "zsh", "tcsh", "fish"
 _LITERAL = "\0"  # marks a word as no option; no real one can hold it
 _DIRECTORIES = "DIR", "MOUNTPOINT"
 _FILES = "ARCHIVE", "FILE", "INPUT", "LIST", "QUERY", "REFERENCE"
+# argparse makes a formatter for each argument. One that asks the terminal's width imports shutil.
+_FIXED_WIDTH = functools.partial(argparse.HelpFormatter, width=78)
 
 
 class CommandParser(argparse.ArgumentParser):
     """Reports a usage error in one line, and ends its help with examples."""
 
     def __init__(self, *, examples: Sequence[str] = (), **settings: Any) -> None:
-        super().__init__(**settings)
+        super().__init__(formatter_class=_FIXED_WIDTH, **settings)
         self._examples = examples
 
     def format_help(self) -> str:
+        self.formatter_class = argparse.HelpFormatter
         lines = "".join(f"  {example}\n" for example in self._examples)
         return super().format_help() + f"\nexamples:\n{lines}" * bool(lines)
 
@@ -134,14 +140,18 @@ def unwind_on_sigterm() -> None:
     signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
 
 
-def run(program: str, command: Callable[[], int | None]) -> NoReturn:
-    """Run a command and exit. Faults that the user can fix give one line, and status 1."""
+def run(program: str, command: Callable[[], int | None], *, hasty: bool = False) -> NoReturn:
+    """Run a command and exit. Faults that the user can fix give one line, and status 1.
+
+    `hasty` is for a command that leaves nothing for `atexit` to do. Python then does not take
+    itself apart, which with numpy loaded takes longer than a short command's work.
+    """
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # unused, and slow to start
     gc.set_threshold(200_000)  # collecting among what imports make is slow, and frees nothing
-    if sys.stdin is None:  # closed: `-` must not come to mean the next file that is opened
-        sys.stdin = open(os.devnull)  # noqa: SIM115
+    _replace_closed_streams()
     logging.basicConfig(format=f"{program}: %(message)s")
     logging.getLogger("gdcfs").setLevel(logging.INFO)
+    complaint = ""
     try:
         status = command() or 0
         sys.stdout.flush()
@@ -150,13 +160,37 @@ def run(program: str, command: Callable[[], int | None]) -> NoReturn:
     except KeyboardInterrupt:
         status = 128 + signal.SIGINT
     except (GdcfsError, OSError) as error:
-        print(f"{program}: {_complaint(describe(error))}", file=sys.stderr)
-        status = 1
-    gc.freeze()  # ... and as long again at exit
+        status, complaint = 1, f"{program}: {_complaint(describe(error))}\n"
+    _end_with(sys.stdout, "")
+    _end_with(sys.stderr, complaint)
+    if hasty and threading.active_count() == 1:
+        os._exit(status)
+    gc.freeze()  # as collecting would be slow again at exit
     sys.exit(status)
 
 
+def _replace_closed_streams() -> None:
+    """Or the next file that is opened would take a stream's number. Output must still fail."""
+    if sys.stdin is None:
+        sys.stdin = open(os.devnull)  # noqa: SIM115
+    if sys.stdout is None:
+        sys.stdout = open(os.open(os.devnull, os.O_RDONLY), "w")  # noqa: SIM115
+    if sys.stderr is None:
+        sys.stderr = open(os.devnull, "w")  # noqa: SIM115
+
+
+def _end_with(stream: TextIO, text: str) -> None:
+    """A stream that fails is closed, or Python would try again at exit and change the status."""
+    try:
+        stream.write(text)
+        stream.flush()
+    except OSError:
+        with suppress(OSError):
+            stream.close()
+
+
 def describe(error: Exception) -> str:
+    """Its message, which for the system's errors gets a file and a next step."""
     if isinstance(error, OSError) and error.strerror:
         where = (
             f"{os.fsdecode(error.filename)}: " if isinstance(error.filename, str | bytes) else ""

@@ -5,7 +5,7 @@ import sys
 from typing import NoReturn
 
 from gdcfs import console
-from gdcfs.cli import mounting, querying, reading
+from gdcfs.cli import reading
 from gdcfs.cli.common import Arguments, Commands
 from gdcfs.errors import GdcfsError
 
@@ -20,7 +20,7 @@ _EXAMPLES = [
 
 def main() -> NoReturn:
     arguments = _parse(sys.argv[1:])
-    console.run("gdcfs", lambda: _act(arguments))
+    console.run("gdcfs", lambda: _act(arguments), hasty=True)
 
 
 def _act(arguments: Arguments) -> int | None:
@@ -46,7 +46,8 @@ def _is_archive(word: str) -> bool:
     return "://" in word or is_archive(word)
 
 
-def _parse(words: list[str]) -> Arguments:
+def _define(first_word: str) -> tuple[console.CommandParser, Commands]:
+    """One that reads is defined alone, as defining all would take longer than its work."""
     parser = console.CommandParser(
         prog="gdcfs",
         description="Mount and read archives of genomes. `gdcfs-build` makes them.",
@@ -55,9 +56,18 @@ def _parse(words: list[str]) -> Arguments:
     )
     parser.add_version_and_completion()
     commands = Commands(parser)
-    for family in mounting, reading, querying:
-        family.add_commands(commands)
+    if add_command := reading.COMMANDS.get(first_word):
+        add_command(commands)
+    else:
+        from gdcfs.cli import mounting, querying
 
+        for family in mounting, reading, querying:
+            family.add_commands(commands)
+    return parser, commands
+
+
+def _parse(words: list[str]) -> Arguments:
+    parser, commands = _define(words[0] if words else "")
     # mount.fuse calls `gdcfs SOURCE MOUNTPOINT -o OPTIONS`, and a SOURCE may have any name.
     as_mount_fuse = words[2:3] == ["-o"] and words[0] not in commands.parsers
     if words[:1] == ["build"] and not (as_mount_fuse and _is_archive("build")):

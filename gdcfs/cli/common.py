@@ -16,6 +16,8 @@ Arguments = argparse.Namespace
 
 
 class Commands:
+    """A parser's subcommands. The `action` of the chosen one is found among the arguments."""
+
     def __init__(self, parser: console.CommandParser) -> None:
         self._commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
         self.parsers = self._commands.choices  # by name

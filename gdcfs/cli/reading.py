@@ -9,7 +9,7 @@ _MEMBER = "a name, a name less its suffix, a sample, a glob in quotes, or @LIST"
 
 
 def add_commands(commands: Commands) -> None:
-    for add in _add_ls, _add_info, _add_verify, _add_cat, _add_extract, _add_get:
+    for add in COMMANDS.values():
         add(commands)
 
 
@@ -211,3 +211,14 @@ def _get(arguments: Arguments) -> None:
             reverse=arguments.reverse_complement,
             go_on=arguments.go_on,
         )
+
+
+COMMANDS = {
+    "ls": _add_ls,
+    "info": _add_info,
+    "verify": _add_verify,
+    "cat": _add_cat,
+    "extract": _add_extract,
+    "get": _add_get,
+}
+"""What defines each, by its name."""

@@ -15,11 +15,9 @@ from gdcfs.console import printable
 from gdcfs.errors import NotFound
 from gdcfs.escaping import escaped
 from gdcfs.fasta.coordinates import WIDTH, read_bases, wrapped
-from gdcfs.fasta.holders import possible_holders
 from gdcfs.fasta.record_finder import RecordFinder
 from gdcfs.fasta.records import StoredRecord
 from gdcfs.fasta.regions import NoSuchRecord, Region, parse_region
-from gdcfs.lists import read_lines
 from gdcfs.store import Store
 
 log = logging.getLogger("gdcfs")
@@ -38,6 +36,8 @@ class _Answers(NamedTuple):
 
 
 def listed_regions(path: str) -> list[str]:
+    from gdcfs.lists import read_lines  # late, like all that a plain `get` does without
+
     return [line.strip() for _, line in read_lines(path, "write one region on each line")]
 
 
@@ -72,19 +72,24 @@ def get(
 
 def _look_up(store: Store, numbers: list[int], texts: list[str]) -> _Answers:
     answers, alone = _Answers(defaultdict(list), {}), len(numbers) == 1
-    holders = {numbers[0]: texts} if alone else possible_holders(store, numbers, texts)
+    if alone:
+        holders = {numbers[0]: texts}
+    else:
+        from gdcfs.fasta.holders import possible_holders
+
+        holders = possible_holders(store, numbers, texts)
     for member, own in holders.items():
         records, where = RecordFinder(store, member), f"{store.path}: {store.name(member)}"
         shared: dict[int, StoredRecord] = {}  # so that many regions of a record hold it once
         for text in own:
             try:
-                record, *span = parse_region(text, records, where)
+                region = parse_region(text, records, where)
             except NotFound as error:
                 if alone or not isinstance(error, NoSuchRecord):
                     answers.refused.setdefault(text, error.with_traceback(None))
             else:
-                region = Region._make([shared.setdefault(record.start, record), *span])
-                answers.found[text].append((member, region))
+                record = shared.setdefault(region.record.start, region.record)
+                answers.found[text].append((member, region._replace(record=record)))
     for text in texts:
         if not answers.found[text] and text not in answers.refused:
             answers.refused[text] = NotFound(

@@ -3,7 +3,6 @@
 from bisect import bisect_left, bisect_right
 from collections.abc import Callable, Iterable
 
-from gdcfs.codec.fasta.headers import HeaderSet
 from gdcfs.codec.fasta.index import rows_named
 from gdcfs.codec.fasta.records import RecordReader, RowRange
 from gdcfs.fasta.record_list import Records, each_record, may_be_label
@@ -36,6 +35,8 @@ class RecordFinder:
             return None
         if self._records is None:
             if self._may_search():
+                from gdcfs.codec.fasta.headers import HeaderSet  # late, as few need it
+
                 wanted = HeaderSet([header])
                 return self._search(lambda rows: wanted.rows_in(rows)[0].tolist())
             self._records = self.store.records(self._number)

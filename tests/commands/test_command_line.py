@@ -143,8 +143,17 @@ def test_a_terminal_gets_a_progress_bar_and_a_pipe_none(archive, tmp_path):
         ("gdcfs verify $0 2>&-", 0, b""),
         ("gdcfs extract $0 $0.out 2>&-", 0, b""),
         ("gdcfs --print-completion bash >/dev/full", 1, b"No space left"),
+        ("gdcfs ls $0 >/dev/full", 1, b"No space left"),
+        ("gdcfs ls $0 >&-", 1, b"Bad file descriptor"),
+        ("gdcfs cat $0 >&-", 1, b"Bad file descriptor"),
+        ("gdcfs extract $0 $0.unseen >&-", 0, b""),
     ],
 )
 def test_closed_and_full_streams_give_no_traceback(archive, line, status, said):
-    done = run("bash", "-c", line, archive)
+    done = run("bash", "-c", f"unset PYTHONUNBUFFERED; {line}", archive)
     assert (done.returncode, done.stderr.count(b"\n")) == (status, status) and said in done.stderr
+
+
+def test_an_error_does_not_join_the_output_when_stderr_is_closed(archive):
+    done = run("bash", "-c", "gdcfs cat $0 absent 2>&-", archive)
+    assert (done.returncode, done.stdout) == (1, b"")

@@ -40,14 +40,19 @@ def archive(tmp_path_factory):
 
 @pytest.mark.parametrize(
     ("words", "unwanted"),
-    [(["--help"], "numpy"), (["ls", "-l", "@"], "numba"), (["info", "@"], "numba")],
+    [
+        (["--help"], {"numpy"}),
+        (["ls", "-l", "@"], {"numba"}),
+        (["info", "@"], {"numba"}),
+        (["get", "@", "ref.fa", "chr:1-9"], {"numba", "shutil", "gdcfs.cli.querying"}),
+    ],
 )
 def test_quick_commands_import_nothing_heavy(archive, words, unwanted):
     words = [archive if word == "@" else word for word in words]
     done = run(sys.executable, "-X", "importtime", "-m", "gdcfs", *words)
     imported = {line.split()[-1] for line in done.stderr.decode().splitlines()}
     assert done.returncode == 0 and "gdcfs.cli" in imported
-    assert not imported & {unwanted, "pyfuse3", "shtab", "edlib", "tqdm"}
+    assert not imported & {*unwanted, "pyfuse3", "shtab", "edlib", "tqdm"}
 
 
 def test_version():
@@ -190,7 +195,7 @@ def test_verify_names_exactly_the_members_that_extract_cannot_save(tmp_path):
     data = bytearray(archive.read_bytes())
     data[len(data) // 2] ^= 4
     archive.write_bytes(data)
-    done = run("gdcfs", "verify", archive)
+    done = run("env", "-u", "PYTHONUNBUFFERED", "gdcfs", "verify", archive)
     lines = done.stdout.decode().splitlines()
     hit = {line.split(": ")[1] for line in lines if line.startswith("damaged: ")}
     assert done.returncode == 1 and 0 < len(hit) < 4

@@ -85,7 +85,7 @@ def command(path, name, *words):
     out = path.with_name("out")
     with (
         mock.patch("sys.argv", ["gdcfs", name, str(path), *map(str, words)]),
-        mock.patch("gdcfs.console.run", lambda _, work: work()),
+        mock.patch("gdcfs.console.run", lambda _, work, **__: work()),
         out.open("w") as file,
         redirect_stdout(file),
     ):
