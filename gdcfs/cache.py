@@ -1,17 +1,16 @@
 """An LRU cache, counted in bytes, for everything that is decoded from an archive."""
 
 import threading
-from collections import Counter
+from collections import Counter, OrderedDict
 from collections.abc import Callable, Hashable
 from typing import TYPE_CHECKING, Any, Protocol, TypeVar
-
-from cachetools import LRUCache
 
 if TYPE_CHECKING:
     from concurrent.futures import Future
 
 DEFAULT_SIZE = 256 << 20
 _ENTRY_OVERHEAD = 1024  # the key, the LRU's links and the headers of a few arrays
+_DERIVED_SHARE = 0.6  # of 32 MiB, the rest just holds the blocks and pages of 32 readers of drafts
 
 
 class Weighed(Protocol):
@@ -60,14 +59,15 @@ def before_waiting_for(fetch: "Future[Any] | None") -> None:
 class Cache:
     """Thread-safe. Threads that miss the same key at once share one load.
 
-    A value with a true `is_derived` is large, and quickly made again from others in the cache.
-    While such values fill over half of it they are the ones to go, so as not to push those out.
+    A value with a method `halved` is *derived*: large, and quickly made again from others in the
+    cache. While such values fill over `_DERIVED_SHARE` of it they give way, so as not to push those
+    out. One does so by being replaced with what that method returns, which is smaller or None; and
+    it is dropped if its turn comes again before anyone has asked for it.
     """
 
     def __init__(self, size: int = DEFAULT_SIZE) -> None:
         self.size = size
-        self._plain: LRUCache[Hashable, Any] = LRUCache(size, _weight)
-        self._derived: LRUCache[Hashable, Any] = LRUCache(size, _weight)
+        self._plain, self._derived = _Shelf(), _Shelf()
         self._loading: dict[Hashable, _SharedLoad] = {}
         self._lock = threading.Lock()
         self._counts = Counter(hits=0, misses=0, pieces_resolved=0)
@@ -79,15 +79,16 @@ class Cache:
         """
         value: V
         with self._lock:
-            try:
-                value = (self._derived if key in self._derived else self._plain)[key]
-            except KeyError:
-                before_slow_work()
-                self._counts["misses"] += 1
-                shared = self._loading.setdefault(key, _SharedLoad())
-            else:
-                self._counts["hits"] += 1
-                return value
+            for entries in self._plain.entries, self._derived.entries:
+                if entry := entries.get(key):
+                    entries.move_to_end(key)
+                    entry.is_used = True
+                    self._counts["hits"] += 1
+                    value = entry.value
+                    return value
+            before_slow_work()
+            self._counts["misses"] += 1
+            shared = self._loading.setdefault(key, _SharedLoad())
         with shared.lock:
             if shared.value is None:
                 try:
@@ -101,21 +102,30 @@ class Cache:
 
     def put(self, key: Hashable, value: Weighed) -> None:
         """Keep `value` if it fits. Putting it again takes note of a new size."""
-        plain, derived = self._plain, self._derived
-        own, weight = derived if getattr(value, "is_derived", False) else plain, _weight(value)
+        entry = _Entry(value, is_used=True)
+        own = self._derived if hasattr(value, "halved") else self._plain
         with self._lock:
-            own.pop(key, None)
-            if weight > self.size:
+            own.remove(key)
+            if entry.weight > self.size:
                 return
-            while plain.currsize + derived.currsize + weight > self.size:
-                too_many = derived.currsize + weight * (own is derived) > self.size // 2
-                (derived if derived and (too_many or not plain) else plain).popitem()
-            own[key] = value
+            while self._plain.weight + self._derived.weight + entry.weight > self.size:
+                self._make_room(entry.weight * (own is self._derived))
+            own.add(key, entry)
+
+    def _make_room(self, coming: int) -> None:
+        """Drop or halve one entry. `coming` is the weight of a derived one about to be added."""
+        plain, derived = self._plain, self._derived
+        too_many = derived.weight + coming > self.size * _DERIVED_SHARE
+        if not derived.entries or (plain.entries and not too_many):
+            plain.take_oldest()
+            return
+        key, entry = derived.take_oldest()
+        if entry.is_used and (half := entry.value.halved()):
+            derived.add(key, _Entry(half, is_used=False))
 
     def clear(self) -> None:
         with self._lock:
-            self._plain.clear()
-            self._derived.clear()
+            self._plain, self._derived = _Shelf(), _Shelf()
 
     def count(self, name: str, amount: int = 1) -> None:
         with self._lock:
@@ -123,12 +133,40 @@ class Cache:
 
     def stats(self) -> dict[str, int]:
         with self._lock:
-            held = int(self._plain.currsize + self._derived.currsize)
+            held = self._plain.weight + self._derived.weight
             return {**self._counts, "bytes_held": held, "bytes_limit": self.size}
 
 
-def _weight(value: Weighed) -> int:
-    return int(value.nbytes) + _ENTRY_OVERHEAD
+class _Entry:
+    __slots__ = "is_used", "value", "weight"
+
+    def __init__(self, value: Any, is_used: bool) -> None:
+        self.value, self.weight = value, int(value.nbytes) + _ENTRY_OVERHEAD
+        self.is_used = is_used  # since it was last halved
+
+
+class _Shelf:
+    """Entries, the least recently used first, and their total weight.
+
+    cachetools' LRU would do, but takes longer both to import and to find an entry.
+    """
+
+    def __init__(self) -> None:
+        self.entries: OrderedDict[Hashable, _Entry] = OrderedDict()
+        self.weight = 0
+
+    def add(self, key: Hashable, entry: _Entry) -> None:
+        self.entries[key] = entry
+        self.weight += entry.weight
+
+    def remove(self, key: Hashable) -> None:
+        if entry := self.entries.pop(key, None):
+            self.weight -= entry.weight
+
+    def take_oldest(self) -> tuple[Hashable, _Entry]:
+        key, entry = self.entries.popitem(last=False)
+        self.weight -= entry.weight
+        return key, entry
 
 
 class _SharedLoad:

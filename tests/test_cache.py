@@ -61,19 +61,34 @@ def test_value_larger_than_the_cache_is_returned_and_displaces_nothing():
 
 
 class Derived:
-    is_derived, nbytes = True, 2 * MB
+    def __init__(self, nbytes=2 * MB, half=None):
+        self.nbytes, self.halved = nbytes, lambda: half
 
 
-def test_derived_values_give_way_first_while_they_fill_half_of_the_cache():
+def test_derived_values_give_way_first_while_they_fill_most_of_the_cache():
     cache = Cache(11 * MB)
     for key in "ab":
         cache.put(key, block(2 * MB))
     for key in "wxyz":
         cache.put(key, Derived())
     assert [key for key in "abwxyz" if holds(cache, key)] == list("abxyz")
-    for key in "cd":
-        cache.put(key, block(2 * MB))
-    assert [key for key in "abcdxyz" if holds(cache, key)] == list("bcdyz")
+    cache.put("c", block(2 * MB))
+    assert [key for key in "abcxyz" if holds(cache, key)] == list("bcxyz")
+
+
+@pytest.mark.parametrize("is_asked_for", [False, True])
+def test_a_derived_value_is_halved_for_as_long_as_it_is_asked_for(is_asked_for):
+    cache, quarter = Cache(9 * MB), Derived(2 * MB)
+    half = Derived(4 * MB, quarter)
+    cache.put("a", Derived(8 * MB, half))
+    cache.put("b", Derived(2 * MB))
+    assert 6 * MB < cache.stats()["bytes_held"] < 7 * MB
+    if is_asked_for:
+        assert cache.get("a", pytest.fail) is half
+    cache.put("b", Derived(6 * MB))
+    assert holds(cache, "a") == is_asked_for
+    if is_asked_for:
+        assert cache.get("a", pytest.fail) is quarter
 
 
 def test_putting_a_value_again_takes_note_of_its_new_size():

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import DTypeLike
 
-from gdcfs.codec.arrays import SLACK, Bytes, Ints32
+from gdcfs.codec.arrays import SLACK, Bytes, Ints, Ints32
 from gdcfs.codec.errors import require
 from gdcfs.codec.level1.pieces import EDIT, PIECE, LSequences
 from gdcfs.codec.level2 import ops, resolve
@@ -26,6 +26,8 @@ _FAULT = "a copy or an edit is out of range"
 # The arrays that `resolve` numbers from TABLE to TURNS: their dtypes, and their first sizes.
 _DTYPES: tuple[DTypeLike, ...] = PIECE, np.int32, EDIT, np.uint8, np.int64, np.int32
 _FIRST_SIZES = 32, 4096, 512, 512, 8, 64
+_ITEM_SIZES = np.array([np.dtype(dtype).itemsize for dtype in _DTYPES])
+_SPARE_ROOM = 1.25  # the size of a halved array, over what it keeps
 
 
 class Plan(NamedTuple):
@@ -43,8 +45,6 @@ class Resolved:
     it; the old `sequences` stays valid, but learns of no more pieces.
     """
 
-    is_derived = True  # from blocks, as the cache would say
-
     def __init__(self, pieces: int, edits: int) -> None:
         """For a group that states these counts."""
         self.lock = threading.Lock()
@@ -57,6 +57,7 @@ class Resolved:
         self._filled = np.zeros(len(_DTYPES), np.int64)
         self._recent = np.empty(ops.RECENT, np.int64)
         self._turn_at = np.zeros(self._arrays[resolve.TABLE].size + 1, np.int32)
+        self._marks: list[Ints] = []  # what `_filled` was each time that an array grew
         self._bundle(np.zeros(pieces, np.int32))
 
     def _bundle(self, slots: Ints32) -> None:
@@ -108,10 +109,31 @@ class Resolved:
         old, limit = self._arrays[which], self._limits[which]
         require(old.size < limit, "it has more edits or letters than it may")
         size = min(4 * old.size if old.nbytes < _SMALL else 3 * old.size // 2, limit)
-        self._arrays[which] = _longer(old, size, self._filled.item(which))
+        self._arrays[which] = _resized(old, size, self._filled.item(which))
         if which == resolve.TABLE:
-            self._turn_at = _longer(self._turn_at, size + 1, self._turn_at.size)
+            self._turn_at = _resized(self._turn_at, size + 1, self._turn_at.size)
         self._bundle(self.sequences.slots.copy())
+        self._marks.append(self._filled.copy())
+
+    def halved(self) -> "Resolved | None":
+        """A copy of about half the bytes, with only the pieces that were resolved first, or None.
+
+        Those are the sources that most others need. It does not take `lock`.
+        """
+        most = self.nbytes / (2 * _SPARE_ROOM)
+        marks = [mark for mark in self._marks if mark @ _ITEM_SIZES <= most]
+        if not (marks and (rows := marks[-1].item(resolve.TABLE))):
+            return None
+        half = Resolved(self._limits[resolve.TABLE], self._limits[resolve.EDITS])
+        half._marks, half._filled[:] = marks, marks[-1]
+        for which, used in enumerate(marks[-1].tolist()):
+            size = min(max(int(used * _SPARE_ROOM), _FIRST_SIZES[which]), self._limits[which])
+            half._arrays[which] = _resized(self._arrays[which], size, used)
+        half._turn_at = _resized(self._turn_at, half._arrays[resolve.TABLE].size + 1, rows + 1)
+        slots = self.sequences.slots.copy()  # first, as another thread may be filling them
+        slots[slots > rows] = 0
+        half._bundle(slots)
+        return half
 
     def of(self, places: Ints32) -> LSequences:
         """With a row in its table for each of some resolved pieces, and no slots."""
@@ -120,7 +142,8 @@ class Resolved:
         return sequences._replace(slots=places[:0], table=table)
 
 
-def _longer(array: np.ndarray, size: int, used: int) -> np.ndarray:
-    longer = np.empty(size, array.dtype)
-    longer[:used].view(np.uint8)[:] = array[:used].view(np.uint8)
-    return longer
+def _resized(array: np.ndarray, size: int, used: int) -> np.ndarray:
+    """A new array of `size` items, which begins with the first `used` of this one."""
+    resized = np.empty(size, array.dtype)
+    resized[:used].view(np.uint8)[:] = array[:used].view(np.uint8)
+    return resized

@@ -22,7 +22,7 @@ from gdcfs.native.sections import Damage, Sections
 # A thread that may not wait resolves at most so many bytes of D-sequences at once, and copies at
 # most so many of L-sequences to make room for more.
 _QUICK_WORK, _QUICK_GROWTH = 1 << 15, 1 << 20
-_CACHE_SHARE = 8  # a group's L-sequences start afresh rather than grow beyond so much of the cache
+_CACHE_SHARE = 8  # a group's L-sequences are halved rather than grow beyond so much of the cache
 # The bytes that a group takes in the cache: a piece's row and offsets, an edit's entry in `order`,
 # and what a stored byte unpacks to, as D-sequences and as new edits. They allow for spare room.
 _PER_PIECE, _PER_EDIT, _PER_STORED_BYTE = 80, 5, 20
@@ -87,12 +87,12 @@ class Groups:
     def _resolve(self, number: int, held: Resolved, places: Ints32) -> Resolved:
         block_of, count = self._block_finder(number, places), len(held)
         if not self._extend(number, held, places, block_of, must=not held):
-            before_slow_work()
-            held = self._unresolved(number)
+            before_slow_work()  # a thread that may wait was stopped only by the room
+            held = held.halved() or self._unresolved(number)
             self._extend(number, held, places, block_of, must=True)
             self._cache.put((self._token, number), held)
         elif len(held) > count:
-            # Whoever wants those will be told of a fault.
+            # Resolve ahead of a reader that goes in order. A fault is for whoever wants those.
             with suppress(CorruptData, CorruptArchive, RemoteError, Cold):
                 last = places.item(-1)
                 if (more := held.following(last, block_of(last))).size:

@@ -84,13 +84,31 @@ def test_the_cache_counts_l_sequences_as_they_are_resolved(cohort):
     assert growths > 2 and 3 * first < needed <= held.nbytes < 2 * needed
 
 
-def test_l_sequences_that_outgrow_their_share_of_the_cache_start_afresh(cohort):
+def test_l_sequences_that_outgrow_their_share_of_the_cache_are_cut_back(cohort):
     path, _ = cohort(0, rate=0.005)
     with open_store(path, Cache(400_000)) as store:
         for member in range(MEMBERS):
             store.read(member, 0, 100)
             assert store.groups.held(0).nbytes < store.cache.size // 2
         assert 0 < len(store.groups.held(0)) < MEMBERS == store.cache.stats()["pieces_resolved"]
+
+
+def test_halved_l_sequences_keep_the_first_pieces_and_resolve_the_others_again(cohort, tmp_path):
+    path, _ = cohort(1, rate=0.02)
+    order = random.Random(1).sample(range(MEMBERS), MEMBERS)
+    with open_store(path) as store:
+        for member in order:
+            store.read(member, 0, 100)
+        whole = store.groups.held(0)
+        half = whole.halved()
+        kept = len(half)
+        assert 0 < kept < MEMBERS and half.nbytes < 0.6 * whole.nbytes
+        assert half.sequences.slots[order[0]]
+        store.cache.put((store.groups._token, 0), half)
+        for member in reversed(order):
+            original = (tmp_path / "in" / store.name(member)).read_bytes()
+            assert store.read(member, 0, len(original)).tobytes() == original
+        assert store.cache.stats()["pieces_resolved"] == 2 * MEMBERS - kept
 
 
 @pytest.mark.parametrize("cache_size", [0, 100_000, 1 << 28])
