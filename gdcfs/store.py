@@ -123,6 +123,10 @@ class Store(ABC):
             raise NotFound(f"{self.path}: no member is named {name!r}; {advice(str(name), names)}")
         return number
 
+    def may_have(self, page: int, text: bytes) -> bool:
+        """False only if no header in a page has this text. It may be quicker than `layout`."""
+        return True
+
     def read(self, number: int, offset: int, size: int) -> Bytes:
         """A member's bytes: `size` of them, or fewer only where the member ends."""
         start = self.member_starts[number] + offset

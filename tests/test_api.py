@@ -15,6 +15,7 @@ from support import build, fasta, genome, mutate, write_files
 import gdcfs
 from gdcfs.fasta.record_finder import RecordFinder
 from gdcfs.formats import open_store
+from gdcfs.native.pages import HeldPage
 from gdcfs.store import Store
 
 rng = random.Random(1)
@@ -149,6 +150,19 @@ def test_a_record_is_the_same_whether_searched_for_or_listed(tmp_path, build_her
         with open_store(tmp_path / "a.gdc") as store:
             found, searched = RecordFinder(store, 1).find(name), store.record_searches[1]
             assert searched and found == store.records(1).find(name), name
+
+
+def test_a_search_through_many_pages_makes_the_rows_of_few(
+    tmp_path, build_here, small_parts, monkeypatch
+):
+    records = {b"r%d" % number: genome(random.Random(number), 70) for number in range(400)}
+    build_here("-o", tmp_path / "a.gdc", write_files(tmp_path / "in", {"a.fa": fasta(records)}))
+    made, real = [], HeldPage.of
+    monkeypatch.setattr(HeldPage, "of", lambda *given: made.append(given) or real(*given))
+    with gdcfs.Archive(tmp_path / "a.gdc") as archive:
+        assert archive.fetch("a.fa", "r399") == records[b"r399"].decode()
+        assert len(made) == 1
+        assert len(archive.records("a.fa")) == 400 and len(made) > 10
 
 
 def test_an_archive_is_a_collection_of_names(archive):

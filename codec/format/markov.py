@@ -68,8 +68,11 @@ def _share_out(weights: Bytes, below: Ints, slices: Ints32) -> None:
             for shift in range(0, 8, 2):
                 chance *= wide(weights[(letters >> shift) & 255])
             below[byte + 1] = below[byte] + chance
-        for byte in range(_ROW):  # every byte gets 1, and the rest goes by chance
-            slices[context * _ROW + byte] = below[byte] * ((1 << _BITS) - 256) // below[256] + byte
+        # Every byte gets 1, and the rest goes by chance. Floats divide faster, and exactly enough:
+        # a quotient that is not whole misses one by over 2**-40, and is rounded by 2**-42 at most.
+        for byte in range(_ROW):
+            share = below[byte] * ((1 << _BITS) - 256) / below[256]
+            slices[context * _ROW + byte] = int(share) + byte
 
 
 @kernel

@@ -85,25 +85,33 @@ def unpack_page(data: bytes) -> Page:
     return page_of(SCHEMA.unpack(data), with_lengths=True)
 
 
+def unpack_headers(data: bytes) -> Bytes:
+    """The `text` of its layout, which takes half as long as the whole page."""
+    return _headers_of(SCHEMA.unpack(data), with_lengths=True)
+
+
 def page_of(columns: PageColumns, with_lengths: bool) -> Page:
     """`with_lengths` says whether the template may stand for the rows' letters."""
     kinds, ends = columns.kinds, columns.ends
-    sizes = {getattr(columns, name).size for name in _ROW_COLUMNS}
-    require(sizes == {kinds.size}, "its row columns differ")
-    require(
-        columns.windows.size == ends.size and columns.stride.size == 1, "its piece columns differ"
-    )
-    own = None
-    if with_lengths:
-        own = columns.letters[(kinds & _HEADED).view(bool)]
-        require(own.max(initial=0) < _MAX_ROW, _FAULTS[_BAD_NUMBER])
-    text = join_numbers(columns.fields, columns.template, b"\n", own)
+    text = _headers_of(columns, with_lengths)
+    sound = columns.windows.size == ends.size and columns.stride.size == 1
+    require(sound, "its piece columns differ")
 
     rows, starts = np.empty(kinds.size + 1, ROW), np.zeros(ends.size + 1, np.int64)
     fault = _make_rows(_RowColumns(*columns[:4], kinds), text, rows)
     fault = fault or _find_starts(rows, ends, columns.stride.item(), starts)
     require(not fault, _FAULTS[fault])
     return Page(Layout(rows, text), starts, columns.windows, columns.firsts)
+
+
+def _headers_of(columns: PageColumns, with_lengths: bool) -> Bytes:
+    sizes = {getattr(columns, name).size for name in _ROW_COLUMNS}
+    require(sizes == {columns.kinds.size}, "its row columns differ")
+    lengths = None
+    if with_lengths:
+        lengths = columns.letters[(columns.kinds & _HEADED).view(bool)]
+        require(lengths.max(initial=0) < _MAX_ROW, _FAULTS[_BAD_NUMBER])
+    return join_numbers(columns.fields, columns.template, b"\n", lengths)
 
 
 class _RowColumns(NamedTuple):

@@ -10,6 +10,7 @@ from gdcfs.fasta.records import StoredRecord
 from gdcfs.store import Store
 
 _MOST_SEARCHES = 8  # of one member's headers; they take about as long as making its list
+_FEW_PAGES = 4  # up to so many, a first look at their headers alone costs more than it saves
 
 
 class RecordFinder:
@@ -24,7 +25,7 @@ class RecordFinder:
         """As `Records.find`."""
         if self._records is None:
             if self._may_search() and not may_be_label(name):
-                return self._search(lambda rows: rows_named(rows, name))
+                return self._search(name, lambda rows: rows_named(rows, name))
             self._records = self.store.records(self._number)
         return self._records.find(name)
 
@@ -38,7 +39,7 @@ class RecordFinder:
                 from gdcfs.codec.fasta.headers import HeaderSet  # late, as few need it
 
                 wanted = HeaderSet([header])
-                return self._search(lambda rows: wanted.rows_in(rows)[0].tolist())
+                return self._search(header, lambda rows: wanted.rows_in(rows)[0].tolist())
             self._records = self.store.records(self._number)
         if self._by_header is None:
             self._by_header = _numbers_by_header(self._records)
@@ -49,23 +50,34 @@ class RecordFinder:
         return self._record_at(0)
 
     def _may_search(self) -> bool:
-        store, number = self.store, self._number
-        start, stop = store.member_starts[number : number + 2]
-        if bisect_left(store.page_starts, stop) <= bisect_right(store.page_starts, start):
+        if len(self._pages()) < 2:
             return False  # a list from one page is quickly made
-        store.record_searches[number] += 1
-        return store.record_searches[number] <= _MOST_SEARCHES
+        self.store.record_searches[self._number] += 1
+        return self.store.record_searches[self._number] <= _MOST_SEARCHES
 
-    def _search(self, rows_in: Callable[[RowRange], Iterable[int]]) -> StoredRecord | None:
-        """Of the records with a name, samtools takes the first with lines, or else the first."""
-        first, offset = None, 0
-        for row_range in self.store.row_ranges(self._number):
-            for at in rows_in(row_range):
-                record = self._record_at(offset + at - row_range.start)
+    def _pages(self) -> range:
+        start, stop = self.store.member_starts[self._number : self._number + 2]
+        borders = self.store.page_starts
+        return range(bisect_right(borders, start) - 1, bisect_left(borders, stop))
+
+    def _search(
+        self, text: bytes, rows_in: Callable[[RowRange], Iterable[int]]
+    ) -> StoredRecord | None:
+        """Of the records that `rows_in` finds, the first with lines, or else the first.
+
+        That is samtools' rule for a name. Each has `text` in its header.
+        """
+        store, pages, first = self.store, self._pages(), None
+        start, stop = store.member_starts[self._number : self._number + 2]
+        for page in pages:
+            if len(pages) > _FEW_PAGES and not store.may_have(page, text):
+                continue
+            origin = store.page_starts[page]
+            for at in rows_in(next(store.rows_between(max(start, origin), stop))):
+                record = self._record_at(origin + at - start)
                 if record and record.line_bytes:
                     return record
                 first = first or record
-            offset += row_range.layout.size - row_range.start
         return first
 
     def _record_at(self, offset: int) -> StoredRecord | None:

@@ -79,6 +79,9 @@ class Format1Store(NativeStore):
     def _unpack_page(self, data: bytes) -> Page:
         return unpack_page(data)
 
+    def _unpack_headers(self, data: bytes) -> Bytes:
+        return unpack_page(data).layout.text
+
 
 class _Groups(Groups):
     """Each is one section, and one block."""

@@ -34,6 +34,13 @@ class HeldPage(NamedTuple):
         return cls(layout, pieces, *views, nbytes)
 
 
+class HeldHeaders:
+    """A page's header lines alone, for those who look through many pages for one record."""
+
+    def __init__(self, text: bytes) -> None:
+        self.text, self.nbytes = text, len(text)
+
+
 class ScannedPage(NamedTuple):
     """What the bytes of an opaque page come to, for those who ask for its records."""
 

@@ -16,13 +16,13 @@ from gdcfs.codec.fasta.layout import Layout
 from gdcfs.codec.fasta.listing import PROBLEMS
 from gdcfs.codec.format import opaque
 from gdcfs.codec.format.base_page import load_base_page
-from gdcfs.codec.format.page import Page, unpack_page
+from gdcfs.codec.format.page import Page, unpack_headers, unpack_page
 from gdcfs.codec.level1 import base, render
 from gdcfs.codec.level1.render import Outcome, PieceList, Share
 from gdcfs.codec.read import read
 from gdcfs.native.container import VERSION, Container
 from gdcfs.native.groups import Groups
-from gdcfs.native.pages import HeldPage, ScannedPage, check_borders
+from gdcfs.native.pages import HeldHeaders, HeldPage, ScannedPage, check_borders
 from gdcfs.native.root import WHOLE_FRACTION, Root, unpack_root
 from gdcfs.native.sections import Damage, Sections
 from gdcfs.store import Member, Store
@@ -49,7 +49,7 @@ class NativeStore(Store):
         self._last_member = 0, self._member(0)
         self._base = base.empty_base(self.base_size, base.ABSENT, self._base_page_bits)
 
-    # Another version of the format differs in these three.
+    # Another version of the format differs in these four.
 
     def _unpack_root(self, data: bytes) -> Root:
         return unpack_root(data)
@@ -59,6 +59,9 @@ class NativeStore(Store):
 
     def _unpack_page(self, data: bytes) -> Page:
         return unpack_page(data)
+
+    def _unpack_headers(self, data: bytes) -> Bytes:
+        return unpack_headers(data)
 
     def close(self) -> None:
         self.sections.container.close()
@@ -101,6 +104,12 @@ class NativeStore(Store):
 
     def layout(self, page: int) -> Layout:
         return self._scanned(page).layout if self._kinds[page] else self._page(page).layout
+
+    def may_have(self, page: int, text: bytes) -> bool:
+        if self._kinds[page]:
+            return True
+        headers = self.cached(("headers", page), self.sections.load, page, self._held_headers)
+        return text in headers.text
 
     def letters(self, start: int, out: Bytes) -> None:
         done = 0
@@ -256,6 +265,9 @@ class NativeStore(Store):
         page = self._unpack_page(data)
         self._check_layout(number, page.layout)
         return HeldPage.of(page.layout, self.groups.locate(number, page))
+
+    def _held_headers(self, data: bytes) -> HeldHeaders:
+        return HeldHeaders(self._unpack_headers(data).tobytes())
 
     def _check_layout(self, number: int, layout: Layout) -> None:
         stated = self.root.page_sizes[number], self.root.page_letters[number]

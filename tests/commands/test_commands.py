@@ -195,7 +195,7 @@ def test_verify_names_exactly_the_members_that_extract_cannot_save(tmp_path):
     data = bytearray(archive.read_bytes())
     data[len(data) // 2] ^= 4
     archive.write_bytes(data)
-    done = run("env", "-u", "PYTHONUNBUFFERED", "gdcfs", "verify", archive)
+    done = run("env", "-u", "PYTHONUNBUFFERED", "gdcfs", "verify", archive)  # it must flush
     lines = done.stdout.decode().splitlines()
     hit = {line.split(": ")[1] for line in lines if line.startswith("damaged: ")}
     assert done.returncode == 1 and 0 < len(hit) < 4

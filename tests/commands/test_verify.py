@@ -27,20 +27,18 @@ def complaints(draft, tmp_path, capsys):
 
 
 @pytest.mark.parametrize(
-    ("column", "place", "change", "fault"),
+    ("column", "change", "fault"),
     [
-        ("fai_sizes", 1, lambda size: size + 1, "its .fai and .dict have"),
-        ("dict_sizes", 1, lambda size: size - 1, "its .fai and .dict have"),
-        ("problems", 1, lambda _: 4, "why it lacks an index"),
+        ("fai_sizes", lambda size: size + 1, "its .fai and .dict have"),
+        ("dict_sizes", lambda size: size - 1, "its .fai and .dict have"),
+        ("problems", lambda _: 4, "why it lacks an index"),
     ],
 )
 @pytest.mark.parametrize("name", ["v1/windows", "v2/windows"])
-def test_a_false_statement_in_the_root_is_a_fault(
-    tmp_path, capsys, name, column, place, change, fault
-):
+def test_a_false_statement_in_the_root_is_a_fault(tmp_path, capsys, name, column, change, fault):
     draft = frozen.draft(name)
     values = list(draft.root[column])
-    values[place] = change(values[place])
+    values[1] = change(values[1])
     draft.root[column] = values
     [line] = complaints(draft, tmp_path, capsys)
     assert line.startswith("fault: ") and fault in line
