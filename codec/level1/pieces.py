@@ -5,8 +5,6 @@ from typing import Annotated, NamedTuple, Self
 import numpy as np
 
 from gdcfs.codec.arrays import Bytes, Ints, Ints32, Table, join_tables, offsets
-from gdcfs.codec.kernel.declare import kernel
-from gdcfs.codec.kernel.simd import copy
 
 EDIT = np.dtype(
     [
@@ -62,38 +60,11 @@ class Pieces(NamedTuple):
         table = lay_out(join_tables(tables))
         return cls(table, join_tables(edits), np.concatenate(texts), np.concatenate(toggles))
 
-    def take(self, which: Ints) -> "Pieces":
-        if which.size == self.table.size and (np.diff(which) == 1).all():
-            return self
-        table = self.table.take(which)
-        edits, text, toggles = (int(table[count].sum()) for _, count in _RUNS)
-        taken = Pieces(
-            table, np.empty(edits, EDIT), np.empty(text, np.uint8), np.empty(toggles, np.int64)
-        )
-        _gather(self, taken)
-        return taken
-
-    def split(self, borders: Ints) -> list["Pieces"]:
-        """The slices between consecutive borders. They are good only for `join`."""
-        places = [borders, *(offsets(self.table[count])[borders] for _, count in _RUNS)]
-        cuts = np.stack(places, axis=1).tolist()
-        table, edits, text, toggles = self
-        return [
-            Pieces(table[a[0] : b[0]], edits[a[1] : b[1]], text[a[2] : b[2]], toggles[a[3] : b[3]])
-            for a, b in zip(cuts, cuts[1:], strict=False)  # noqa: RUF007
-        ]
-
     def as_sequences(self) -> "LSequences":
         """Each in the place of its row."""
         order = np.arange(self.edits.size, dtype=np.int32)
         slots = np.arange(1, self.table.size + 1, dtype=np.int32)
         return LSequences(slots, self.table, order, self.edits, self.text, self.toggles)
-
-    def weights(self) -> Ints:
-        """How much each piece fills a group, in edits."""
-        return (
-            self.table["edits"].astype(np.int64) + self.table["toggles"] + self.table["texts"] // 16
-        )
 
     @property
     def nbytes(self) -> int:
@@ -114,20 +85,13 @@ class LSequences(NamedTuple):
     toggles: Ints
 
 
-@kernel
-def _gather(source: Pieces, out: Pieces) -> None:
-    """`out.table` has rows of `source`. Copy their runs end to end, and make them point there."""
-    edits = text = toggles = 0
-    for piece in out.table:
-        copy(out.edits, edits, source.edits, piece.edit_at, piece.edits)
-        copy(out.text, text, source.text, piece.text_at, piece.texts)
-        copy(out.toggles, toggles, source.toggles, piece.toggle_at, piece.toggles)
-        piece.edit_at, piece.text_at, piece.toggle_at = edits, text, toggles
-        edits, text, toggles = edits + piece.edits, text + piece.texts, toggles + piece.toggles
-
-
 def lay_out(table: Table) -> Table:
     """Set the pieces' offsets from their counts."""
     for at, count in _RUNS:
         table[at] = offsets(table[count])[:-1]
     return table
+
+
+def weights_of(table: PieceTable) -> Ints:
+    """How much each piece fills a group, in edits."""
+    return table["edits"].astype(np.int64) + table["toggles"] + table["texts"] // 16

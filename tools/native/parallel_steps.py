@@ -7,11 +7,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from gdcfs.cache import Weighed
 from gdcfs.codec.arrays import SLACK, Bytes, Ints, offsets
 from gdcfs.codec.fasta.layout import Layout
 from gdcfs.codec.fasta.scan import Scanner
 from gdcfs.codec.format import opaque
-from gdcfs.codec.format.group import StoredGroup, Window, pack_group, unpack_group
+from gdcfs.codec.format.group import StoredGroup, Window
+from gdcfs.codec.format.group_writer import Legacy, pack_group, reopen_group
 from gdcfs.codec.level1.growth import GrowingBase
 from gdcfs.codec.level1.parse import (
     Parsed,
@@ -21,7 +23,8 @@ from gdcfs.codec.level1.parse import (
     reference_places,
     unparse,
 )
-from gdcfs.codec.level1.pieces import Pieces
+from gdcfs.codec.level1.pieces import Pieces, weights_of
+from gdcfs.codec.level1.stowing import Stowed
 from gdcfs.fasta.records import name_of
 from gdcfs.tools.inputs.batches import Batch
 from gdcfs.tools.inputs.trays import SpanFacts, Tray, trays_of
@@ -29,6 +32,7 @@ from gdcfs.tools.native.landmarks import Landmarks
 
 FRAGMENT_ROWS = 2048  # a page can end only between fragments, so these are bounded
 MOST_FRAGMENTS = 1 << 14  # parsed at once; each takes about 1 KB on the way
+_OBJECT_BYTES = 200  # about what Python adds to an array, or takes for a small tuple
 
 
 @dataclass(frozen=True)
@@ -59,8 +63,9 @@ class Work:
 
     @property
     def nbytes(self) -> int:
-        pieces = self.parsed.pieces.nbytes + 32 * self.parsed.lengths.size
-        return self.layout.nbytes + pieces + (len(self.opaque.frame) if self.opaque else 0) + 4096
+        parsed = self.parsed
+        columns = parsed.windows, parsed.fragments, self.guesses
+        return _weigh(self.spans, self.opaque, self.layout, parsed.pieces, *columns)
 
 
 class Report(NamedTuple):
@@ -72,7 +77,7 @@ class Report(NamedTuple):
 
     @property
     def nbytes(self) -> int:
-        return self.novel_letters.nbytes + self.novel_lengths.nbytes + 512
+        return _weigh([], None, self.novel_letters, self.novel_lengths)
 
 
 class Summary(NamedTuple):
@@ -88,8 +93,13 @@ class Summary(NamedTuple):
 
     @property
     def nbytes(self) -> int:
-        frame = len(self.opaque.frame) if self.opaque else 0
-        return self.layout.nbytes + 3 * self.lengths.nbytes + 64 * len(self.spans) + frame
+        columns = self.lengths, self.windows, self.weights
+        return _weigh(self.spans, self.opaque, self.layout, *columns)
+
+
+def _weigh(spans: list[SpanFacts], page: OpaquePage | None, *parts: Weighed) -> int:
+    frame = len(page.frame) if page else 0
+    return frame + _OBJECT_BYTES * (len(spans) + len(parts)) + sum(part.nbytes for part in parts)
 
 
 class Filing(NamedTuple):
@@ -103,7 +113,7 @@ class Reopened(NamedTuple):
     """A group as the archive that is being changed has it."""
 
     stored: StoredGroup
-    dropped: Ints | None  # the places of the pieces that go
+    dropped: Ints  # the places of the pieces that go
 
 
 class _Scanned(NamedTuple):
@@ -196,7 +206,7 @@ def note_landmarks(context: Context, batch: Batch, start: int) -> int:
     return start
 
 
-def settle(context: Context, work: Work) -> tuple[Pieces, Summary]:
+def settle(context: Context, work: Work) -> tuple[Stowed, Summary]:
     """Phase 2: parse again the reference, and what the complete base may change."""
     parsed, base, width = work.parsed, context.base, context.width
     if work.unsettled.size:
@@ -208,9 +218,9 @@ def settle(context: Context, work: Work) -> tuple[Pieces, Summary]:
             fresh = parse(base, letters, borders, work.guesses[work.unsettled], width)
         fresh = fresh._replace(fragments=work.unsettled[fresh.fragments])
         both = Parsed.join([parsed, fresh])
-        kept = np.flatnonzero(np.concatenate([~again, np.ones(fresh.lengths.size, bool)]))
+        kept = np.flatnonzero(np.concatenate([~again, np.ones(fresh.windows.size, bool)]))
         parsed = both.take(kept[np.argsort(both.fragments[kept], kind="stable")])
-    weights = parsed.pieces.weights()
+    weights = weights_of(parsed.pieces.table)
     summary = Summary(
         work.spans,
         work.layout,
@@ -223,7 +233,7 @@ def settle(context: Context, work: Work) -> tuple[Pieces, Summary]:
     return parsed.pieces, summary
 
 
-def distribute(pieces: Pieces, filing: Filing) -> list[tuple[int, Pieces]]:
+def distribute(pieces: Stowed, filing: Filing) -> list[tuple[int, Stowed]]:
     """A batch's pieces, with their final ids, as a share for each group."""
     order = np.argsort(filing.groups, kind="stable")
     pieces = pieces.take(order)
@@ -234,22 +244,27 @@ def distribute(pieces: Pieces, filing: Filing) -> list[tuple[int, Pieces]]:
 
 
 def code_group(
-    fraction: float, window: Window, reopened: Reopened | None, shares: list[Pieces]
+    fraction: float, window: Window, reopened: Reopened | None, shares: list[Stowed]
 ) -> StoredGroup:
     """Phase 3: level 2."""
+    pieces, legacy = _pieces_of(window, reopened, shares)
+    return pack_group(pieces, window, fraction, legacy)
+
+
+def _pieces_of(
+    window: Window, reopened: Reopened | None, shares: list[Stowed]
+) -> tuple[Pieces, Legacy | None]:
+    """The old ones that stay, then the new ones in the order of their ids."""
     shares.sort(key=lambda share: share.table["id"][0])
-    reach = np.empty(0, np.int64)
-    if reopened:
-        old, reach = unpack_group(reopened.stored, window)
-        if reopened.dropped is not None:
-            old = old.take(np.delete(np.arange(old.table.size), reopened.dropped))
-        shares.insert(0, old)
-    pieces = Pieces.join(shares)
-    shares.clear()
-    return pack_group(pieces, window, fraction, reach)
+    new = [Stowed.join(shares).unstow()] if shares else []
+    if not reopened:
+        return new[0], None
+    old, legacy = reopen_group(reopened.stored, window, reopened.dropped)
+    return Pieces.join([old, *new]) if new else old, legacy
 
 
 def _scan(trays: list[Tray]) -> _Scanned:
+    """Their layout, and their letters as fragments."""
     span_starts = offsets(np.concatenate([np.diff(tray.borders) for tray in trays]))
     letters = np.empty(span_starts[-1] + 2 * SLACK, np.uint8)
     scanner = Scanner(letters)
@@ -269,13 +284,17 @@ def _scan(trays: list[Tray]) -> _Scanned:
 
 
 def _names(scanned: _Scanned) -> list[bytes | None]:
+    """Of the record that each fragment begins; None for one that continues a record."""
     text, rows = scanned.layout.text.tobytes(), scanned.layout.rows.take(scanned.rows)
     headers = zip(rows["text_at"].tolist(), rows["header"].tolist(), strict=True)
     return [name_of(text[at + 1 : at + size]) if size else None for at, size in headers]
 
 
 def _guess(landmarks: Landmarks, batch: Batch, whole: Layout, start: int, part: _Scanned) -> Ints:
-    """Offsets in a member are known in bytes only, so scale them as the whole batch's are."""
+    """Where in the base each fragment may begin, for a part that is at `start` in its batch.
+
+    Offsets in a member are known in bytes only, so they are scaled as the whole batch's are.
+    """
     scale = whole.letters / max(whole.size, 1)
     span_starts = offsets(np.array([span.size for span in batch]))
     at = start + part.layout.rows["byte_at"][part.rows]
