@@ -104,6 +104,9 @@ class Store(ABC):
     def name(self, number: int) -> str:
         return self.names[number]
 
+    def size(self, number: int) -> int:
+        return self.member_starts[number + 1] - self.member_starts[number]
+
     def crc(self, number: int) -> int | None:
         return self.member(number).crc
 
@@ -119,6 +122,10 @@ class Store(ABC):
             names = self.names if self._misses <= _ADVISED_MISSES else []
             raise NotFound(f"{self.path}: no member is named {name!r}; {advice(str(name), names)}")
         return number
+
+    def may_have(self, page: int, text: bytes) -> bool:
+        """False only if no header in a page has this text. It may be quicker than `layout`."""
+        return True
 
     def read(self, number: int, offset: int, size: int) -> Bytes:
         """A member's bytes: `size` of them, or fewer only where the member ends."""

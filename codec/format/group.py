@@ -12,6 +12,7 @@ from gdcfs.codec.level2.ops import DSequences
 from gdcfs.codec.level2.resolved import MAX_EDITS, MAX_PIECES
 
 MAX_BLOCK = 1 << 27  # stored bytes
+_BLOCK_ENTRY = 120  # bytes that a head holds for each block: three Python ints in lists
 
 
 class HeadColumns(NamedTuple):
@@ -61,7 +62,7 @@ class Head:
         self.crcs: list[int] = columns.block_crcs.tolist()
         self.reach, self.edits = columns.reach, totals[0]
         self.coding = Coding(read_only(columns.codes), window.low, bool(totals[1]))
-        self.nbytes = self.reach.nbytes + columns.codes.size + 120 * counts.size
+        self.nbytes = self.reach.nbytes + columns.codes.size + _BLOCK_ENTRY * counts.size
 
     def block_with(self, place: int) -> int:
         return bisect_right(self.piece_starts, place) - 1
