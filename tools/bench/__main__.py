@@ -7,10 +7,10 @@ import math
 import shlex
 import sys
 import tempfile
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from contextlib import ExitStack
 from pathlib import Path
-from typing import NoReturn
+from typing import NamedTuple, NoReturn
 
 from gdcfs import console
 from gdcfs.codec.kernel import library
@@ -19,12 +19,13 @@ from gdcfs.pool import cores
 from gdcfs.tools.bench import centromeres, intake, rebuilding, scale, squeezing
 from gdcfs.tools.bench.corpus import stage
 from gdcfs.tools.bench.entrants import PEERS
-from gdcfs.tools.bench.report import Section, hardware
-from gdcfs.tools.bench.running import Effort, find, keep_to_cores
+from gdcfs.tools.bench.programs import BENCH, PROGRAMS, absolute
+from gdcfs.tools.bench.report import Table, hardware
+from gdcfs.tools.bench.running import Effort, Failure, find, keep_to_cores
 
-_PROGRAM = "python -m gdcfs.tools.bench"
 _USUAL_PARTS = ["build", "unpack", "mount", "warm", "region", "cold", "start-up"]
-_SLOW_PARTS = ["crowd", "fractions", "first-run"]
+_OTHER_PARTS = ["crowd", "fractions", "gdc2"]
+_PARTS = _USUAL_PARTS + _OTHER_PARTS
 _CASES = {
     "human": "a 3.1 Gb reference and 3 haplotypes, under --memory 4G",
     "members": "100,000 small members",
@@ -34,11 +35,19 @@ _CASES = {
     "centromeres": "ten collections whose chromosomes have a satellite array",
 }
 _CORPUS_CASES = {
-    "budgets": "a directory of genomes at three --memory budgets",
+    "budgets": "a directory of genomes under budgets below what it takes by default",
     "appends": "a directory of genomes grown by appends, against one build",
     "containers": "a directory of genomes packed as tar, zip and AGC, against plain files",
     "edits": "--update, --remove and --rename on a directory of genomes, against one build",
 }
+_Show = Callable[[Table], None]
+
+
+class _Choice(NamedTuple):
+    """One `--parts`."""
+
+    parts: list[str]
+    corpora: list[str]  # by name; none stands for all
 
 
 def main() -> NoReturn:
@@ -53,58 +62,73 @@ def _run(options: argparse.Namespace) -> None:
     keep_to_cores(options.threads)
     effort = Effort(options.repeats, options.patience)
     head = {
-        "command": shlex.join([*_PROGRAM.split(), *sys.argv[1:]]),
+        "command": shlex.join([*BENCH.split(), *sys.argv[1:]]),
         "hardware": hardware(),
         "rules": "Inputs are in the page cache. A repeated job counts as its best of "
         f"{effort.repeats}, or of those that start within {effort.patience:g} s.",
     }
     print(f"`{console.printable(head['command'])}`\n\n{head['hardware']} {head['rules']}")
-    sections: list[Section] = []
+    tables: list[Table] = []
 
     def save() -> None:
         if options.json:
-            saved = {**head, "sections": list(map(dataclasses.asdict, sections))}
+            saved = {**head, "tables": list(map(dataclasses.asdict, tables))}
             options.json.write_text(json.dumps(saved, indent=1))
 
-    save()  # early and often, so that a fault loses little
+    def show(table: Table) -> None:
+        print(f"\n{table.markdown()}", flush=True)
+        tables.append(table)
+        save()
+
+    save()  # so that a wrong path is found before the work
     with ExitStack() as stack:
         work = options.work or Path(stack.enter_context(tempfile.TemporaryDirectory("-bench")))
         work.mkdir(parents=True, exist_ok=True)
-        for section in options.action(options, effort, work.resolve()):
-            print(f"\n{section.markdown()}", flush=True)
-            sections.append(section)
-            save()
+        options.action(options, effort, work.resolve(), show)
 
 
-def _race(options: argparse.Namespace, effort: Effort, work: Path) -> Iterator[Section]:
+def _race(options: argparse.Namespace, effort: Effort, work: Path, show: _Show) -> None:
     try:
-        from gdcfs.tools.bench import plots, race
+        from gdcfs.tools.bench import plots
         from gdcfs.tools.bench.arena import Rules
+        from gdcfs.tools.bench.race import Race
     except ModuleNotFoundError as error:
         raise GdcfsError(f"{error.name} is missing; install gdcfs[bench]") from None
 
+    choices = options.parts or [_Choice(_USUAL_PARTS, [])]
+    names = [directory.resolve().name for directory in options.directories]
+    if unknown := {name for choice in choices for name in choice.corpora}.difference(names):
+        raise GdcfsError(f"--parts: no DIR is called {min(unknown)!r}; give its last component")
     corpora = [stage(directory, options.reference, work) for directory in options.directories]
     present = [name for name in options.peers if find(PEERS[name].program)]
     if absent := [name for name in options.peers if name not in present]:
         print(f"bench: not on PATH, so left out: {', '.join(absent)}", file=sys.stderr)
-    rules = Rules(
-        effort, cores(), present, options.sample, options.earlier and options.earlier.absolute()
-    )
-    sections = []
-    for section in race.race(corpora, rules, options.parts, work):
-        sections.append(section)
-        yield section
+    race = Race(Rules(effort, cores(), present, options.sample, options.limit, options.earlier))
+    try:
+        for corpus in corpora:
+            race.run(corpus, _parts_for(corpus.name, choices))
+    finally:
+        for table in race.tables():
+            show(table)
     if options.plots:
-        plots.draw(sections, options.plots)
+        plots.draw(race.tables(), options.plots)
+    if race.faults:
+        raise Failure(race.faults[0])
 
 
-def _scale(options: argparse.Namespace, effort: Effort, work: Path) -> Iterator[Section]:
+def _parts_for(name: str, choices: list[_Choice]) -> list[str]:
+    own = [choice for choice in choices if name in choice.corpora or not choice.corpora]
+    return [part for part in _PARTS if any(part in choice.parts for choice in own)]
+
+
+def _scale(options: argparse.Namespace, effort: Effort, work: Path, show: _Show) -> None:
     case, factor = options.case, options.scale
     with tempfile.TemporaryDirectory(dir=work) as own:
         work = Path(own)
         if case in _CORPUS_CASES:
             corpus = stage(options.directory, options.reference, work)
-            about = f"{corpus.name}: {len(corpus.members):,} members, {corpus.digest.size:,} bytes."
+            name, size = console.printable(corpus.name), corpus.digest.size
+            about = f"{name}: {len(corpus.members):,} members, {size:,} bytes."
         else:
             about = "The genomes are simulated."
         match case:
@@ -125,26 +149,36 @@ def _scale(options: argparse.Namespace, effort: Effort, work: Path) -> Iterator[
             case _:
                 simple = {"human": scale.human, "members": scale.members, "viral": scale.viral}
                 table = simple[case](work, factor)
-    yield Section(case, about + f" Scaled by {factor:g}." * (factor != 1), [table])
+    table.notes.append(about + f" Scaled by {factor:g}." * (factor != 1))
+    show(table)
 
 
 def _parser() -> argparse.ArgumentParser:
+    others = "".join(f"\n  .{name:<11}{what}" for name, what in PROGRAMS.items())
     parser = console.CommandParser(
-        prog=_PROGRAM, description="Measure gdcfs, and print Markdown tables."
+        prog=BENCH,
+        description="Measure gdcfs, and print Markdown tables. This may change in any release.",
+        epilog=f"other programs, as in `{BENCH}.genes --help`:{others}",
+        formatter_class=argparse.RawDescriptionHelpFormatter,
     )
     commands = parser.add_subparsers(metavar="COMMAND", required=True)
+    _add_race(commands.add_parser("race", help="set gdcfs beside its peers, on your genomes"))
+    _add_scale(commands.add_parser("scale", help="try very large collections, and ways to build"))
+    return parser
 
-    race = commands.add_parser("race", help="set gdcfs beside its peers, on your genomes")
+
+def _add_race(race: argparse.ArgumentParser) -> None:
     race.set_defaults(action=_race)
     add = race.add_argument
     add("directories", nargs="+", type=Path, metavar="DIR", help="FASTA files, at any depth")
     _add_reference(race)
     add(
         "--parts",
-        type=_some_of(_USUAL_PARTS + _SLOW_PARTS),
-        default=_USUAL_PARTS,
-        metavar="LIST",
-        help=f"default: {','.join(_USUAL_PARTS)}; there are also {','.join(_SLOW_PARTS)}",
+        type=_choice,
+        action="append",
+        metavar="LIST[=NAMES]",
+        help=f"default: {','.join(_USUAL_PARTS)}; there are also {','.join(_OTHER_PARTS)}. With "
+        "NAMES, only for the DIRs that are called so, as in mount,warm=a,b. May be repeated.",
     )
     add(
         "--peers",
@@ -160,11 +194,19 @@ def _parser() -> argparse.ArgumentParser:
         metavar="SIZE",
         help="how much of the members bgzip gets and regions are drawn from (default: 128M)",
     )
-    add("--earlier", type=Path, metavar="BIN", help="another gdcfs, to set beside cold reads")
+    add(
+        "--limit",
+        type=console.parse_count,
+        default=300,
+        metavar="SECONDS",
+        help="stop a peer's run after this long, and say so in its cell (default: 300)",
+    )
+    add("--earlier", type=absolute, metavar="BIN", help="another gdcfs, to set beside cold reads")
     add("--plots", type=Path, metavar="DIR", help="draw regions.svg and fractions.svg, if measured")
     _add_common(race)
 
-    cases = commands.add_parser("scale", help="try very large collections, and ways of building")
+
+def _add_scale(cases: argparse.ArgumentParser) -> None:
     cases.set_defaults(action=_scale)
     choices = cases.add_subparsers(dest="case", metavar="CASE", required=True)
     for name, what in (_CASES | _CORPUS_CASES).items():
@@ -176,7 +218,6 @@ def _parser() -> argparse.ArgumentParser:
         if name not in ("containers", "edits"):
             case.add_argument("--scale", type=_positive, metavar="F", help="multiply the size by F")
         _add_common(case)
-    return parser
 
 
 def _add_reference(command: argparse.ArgumentParser) -> None:
@@ -223,6 +264,11 @@ def _some_of(known: list[str]) -> Callable[[str], list[str]]:
         return [name for name in known if name in chosen]
 
     return parse
+
+
+def _choice(text: str) -> _Choice:
+    parts, _, names = text.partition("=")
+    return _Choice(_some_of(_PARTS)(parts), list(filter(None, names.split(","))))
 
 
 def _positive(text: str) -> float:

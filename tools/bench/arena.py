@@ -1,21 +1,22 @@
-"""What the parts of a race on one corpus share: settings, archives and the table of targets."""
+"""What the parts of a race on one corpus share: settings, archives and regions."""
 
 import functools
 import json
 import random
-from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 import pysam
 
 from gdcfs.tools.bench.corpus import LIST, Corpus, spaced
-from gdcfs.tools.bench.entrants import PEERS, Entrant, Gdcfs, MemberRegion
-from gdcfs.tools.bench.report import Seconds, Table, TableRow, ratio
-from gdcfs.tools.bench.running import Command, Effort, Failure, Usage, run
+from gdcfs.tools.bench.entrants import PEERS, Entrant, Gdcfs, MbgcSmallest, MemberRegion
+from gdcfs.tools.bench.report import Seconds
+from gdcfs.tools.bench.running import Command, Effort, Failure, TooSlow, Usage, run
 
+T = TypeVar("T")
 REGION_SIZE = 1000
 _MOST_INDEXED = 32
 
@@ -26,6 +27,7 @@ class Rules:
     threads: int
     peers: list[str]
     sample_size: int
+    limit: int  # seconds, for one run of a peer
     earlier: Path | None = None  # where another gdcfs has its commands and its Python
 
 
@@ -36,16 +38,21 @@ class Built(NamedTuple):
 
 
 class Arena:
-    """`tiny` is the same race on next to no data."""
-
-    def __init__(self, corpus: Corpus, rules: Rules, tiny: "Arena | None") -> None:
-        self.corpus, self.rules, self.tiny = corpus, rules, tiny or self
+    def __init__(self, corpus: Corpus, rules: Rules) -> None:
+        self.corpus, self.rules = corpus, rules
         self.sample = corpus.sample(rules.sample_size)
-        self.gdcfs = Gdcfs(corpus, rules.threads, self.sample)
-        peers = {name: PEERS[name](corpus, rules.threads, self.sample) for name in rules.peers}
-        self.entrants: dict[str, Entrant] = {"gdcfs": self.gdcfs, **peers}
-        self.targets = Table("Targets")
+        self.gdcfs = Gdcfs(corpus, rules.threads, self.sample, timeout=0)
+        self.peers = {
+            name: PEERS[name](corpus, rules.threads, self.sample, rules.limit)
+            for name in rules.peers
+        }
+        self.remarks: dict[str, list[str]] = {}  # what must be said of each tool, by its label
         self._outcomes: dict[str, Built | Failure] = {}
+
+    @property
+    def readers(self) -> list[Entrant]:
+        """MBGC's smallest archives read about as fast as its usual ones, so they are left out."""
+        return [self.gdcfs, *(p for p in self.peers.values() if not isinstance(p, MbgcSmallest))]
 
     def best(self, command: Command, timeout: int = 0) -> Usage:
         return self.rules.effort.best(command, self.corpus.directory, timeout)
@@ -54,25 +61,19 @@ class Arena:
     def md5sum(self) -> Seconds:
         return self.best(["xargs", "-a", LIST, "md5sum"]).seconds
 
-    def record(
-        self, what: str, value: float, target: str, beside: str = "", other: float | None = None
-    ) -> None:
-        """Add a row to the table of targets."""
-        row: TableRow = {"What": what, "gdcfs": value, "Beside": None if other is None else beside}
-        row |= {"Theirs": other, "Ratio": ratio(value, other), "Target": target}
-        self.targets.rows.append(row)
+    def remark(self, label: str, text: str) -> None:
+        if text and text not in self.remarks.setdefault(label, []):
+            self.remarks[label].append(text)
 
-    @contextmanager
-    def row(self, table: Table, entrant: Entrant, label: str = "") -> Iterator[TableRow]:
-        """A peer that fails is shown as such. If gdcfs does, the race is over."""
-        row: TableRow = {"Tool": label or entrant.name}
-        table.rows.append(row)
+    def attempt(self, label: str, measure: Callable[..., T], *arguments: object) -> T | str:
+        """The figures of a tool, or else what its cell is to say. A failure of gdcfs is raised."""
         try:
-            yield row
+            return measure(*arguments)
         except Failure as failure:
-            if entrant is self.gdcfs:
+            if label == Gdcfs.label:
                 raise
-            row["Note"] = f"failed: {failure}"
+            self.remark(label, str(failure))
+            return f"over {self.rules.limit} s" if isinstance(failure, TooSlow) else "failed"
 
     def build(self, entrant: Entrant) -> Usage:
         """Once, in the first of its ways that works."""
@@ -89,6 +90,8 @@ class Arena:
                 self._outcomes[entrant.name] = Built(command, note, self._size(entrant))
             except Failure as failure:
                 self._outcomes[entrant.name] = last = failure
+                if isinstance(failure, TooSlow):
+                    break
             else:
                 stamp.write_text(json.dumps([note, entrant.members]))
                 return usage
@@ -97,7 +100,7 @@ class Arena:
     def built(self, entrant: Entrant) -> Built:
         """Builds if need be. What a peer left in an earlier run will do; gdcfs may have changed."""
         if entrant.name not in self._outcomes and entrant is not self.gdcfs:
-            with suppress(FileNotFoundError, Failure):
+            with suppress(FileNotFoundError, KeyError, Failure):
                 note, members = json.loads(self._stamp(entrant).read_text())
                 if members == entrant.members:
                     command = entrant.builds()[note]
@@ -107,6 +110,7 @@ class Arena:
         outcome = self._outcomes[entrant.name]
         if isinstance(outcome, Failure):
             raise outcome
+        self.remark(entrant.label, outcome.note)
         return outcome
 
     def archive(self) -> Path:
@@ -132,6 +136,9 @@ class Arena:
                 files[member] = pysam.FastaFile(str(self.corpus.directory / member))
         return files
 
+    def letters(self, region: MemberRegion) -> str:
+        return self.indexed[region.member].fetch(region.record, region.start, region.stop)
+
     def regions(self, count: int, members: list[str]) -> list[MemberRegion]:
         """Seeded, and spread evenly over the letters of these `indexed` members."""
         records = [
@@ -140,8 +147,8 @@ class Arena:
             if member in members
             for record, length in zip(file.references, file.lengths, strict=True)
         ]
-        rng, regions = random.Random(0), []
-        for member, record, length in rng.choices(records, [r[2] for r in records], k=count):
+        rng, regions, lengths = random.Random(0), [], [length for *_, length in records]
+        for member, record, length in rng.choices(records, lengths, k=count):
             start = rng.randint(0, max(length - REGION_SIZE, 0))
             regions.append(MemberRegion(member, record, start, min(start + REGION_SIZE, length)))
         return regions

@@ -5,103 +5,87 @@ import random
 import subprocess
 import sys
 import time
+from collections.abc import Iterator
 from pathlib import Path
 
-from gdcfs.cache import Cache
 from gdcfs.console import parse_size
 from gdcfs.formats import open_store
+from gdcfs.tools.bench import targets
 from gdcfs.tools.bench.arena import Arena
 from gdcfs.tools.bench.cold_reads import probe
 from gdcfs.tools.bench.corpus import LIST
+from gdcfs.tools.bench.entrants import MemberRegion
 from gdcfs.tools.bench.mounts import mounted
-from gdcfs.tools.bench.report import Memory, Seconds, Table, TableRow, percentile, ratio
+from gdcfs.tools.bench.report import Entry, Heading, Memory, Ratio, Seconds, TableRow, percentile
 from gdcfs.tools.bench.running import Failure, digest_files, require_same, run
 
 _REGIONS = 25
 _READERS = 32
-_CACHES = "256M", "32M"
+_ROOMY, _TIGHT = "256M", "32M"
 _BASE_BYTES = 3 / 8  # for each letter, at most
+_EARLIER = "The earlier gdcfs"
+
+COLD = Heading(
+    "Cold open",
+    f"Opening the archive and fetching 1 kb in a running Python. Each of {_REGIONS} random regions "
+    "counts as its best of three. The install that `--earlier` names reads an archive of its own.",
+)
+CROWD = Heading(
+    f"{_READERS} readers at once",
+    "Each runs `cat` on one member, or on its share of all, in a shuffled order from a fresh "
+    "mount. Beside each `--cache`'s time is the daemon's peak memory.",
+)
 
 
-def cold(arena: Arena) -> Table:
-    table = Table(
-        "Open and read 1 kb, cold, in process",
-        [f"Each of {_REGIONS} random regions counts as its best of three."],
-    )
+def cold(arena: Arena) -> Iterator[Entry]:
     if not arena.indexed:
-        return table
+        return
     regions = arena.regions(_REGIONS, list(arena.indexed))
-    expected = [arena.indexed[one.member].fetch(one.record, one.start, one.stop) for one in regions]
-    installs = {"gdcfs": (arena.archive(), Path(sys.executable))}
-    if earlier := arena.rules.earlier:
-        archive, inputs = (
-            arena.corpus.directory / "earlier.gdc",
-            [arena.corpus.members[0], f"@{LIST}"],
-        )
-        run(
-            [earlier / "gdcfs-build", "--force", "-o", archive, "-r", *inputs],
-            arena.corpus.directory,
-        )
-        installs["the earlier gdcfs"] = archive, earlier / "python"
-    medians = {}
-    for name, (archive, python) in installs.items():
-        times, letters = zip(*probe(archive, regions, python), strict=True)
-        require_same(list(letters), expected, archive)
-        medians[name] = percentile(times, 50)
-        row: TableRow = {"Tool": name, "Bytes": archive.stat().st_size, "Median": medians[name]}
-        table.rows.append(row | {"Worst": max(times)})
-    other = "the earlier gdcfs"
-    target = "0.1 to 0.5 x of version 1.0"
-    arena.record("Open and read 1 kb, cold", medians["gdcfs"], target, other, medians.get(other))
-    return table
+    times = _cold_times(arena, regions, arena.archive(), Path(sys.executable))
+    median = percentile(times, 50)
+    row: TableRow = {"Median": median, "Worst": max(times)}
+    if arena.rules.earlier:
+        theirs = arena.attempt(_EARLIER, _earlier_median, arena, regions, arena.rules.earlier)
+        row[f"{_EARLIER}, median"] = theirs
+        if isinstance(theirs, Seconds):
+            yield from targets.COLD_OPEN.judge(arena.corpus.name, Ratio(median / theirs))
+    yield COLD, row
 
 
-def late_member(arena: Arena, archives: list[Path]) -> list[TableRow]:
-    """For each archive: opening it and reading its last member, and what the cache then holds."""
-    name = arena.corpus.members[-1]
-    expected = (arena.corpus.directory / name).read_bytes()
-
-    def once(archive: Path) -> tuple[Seconds, int]:
-        started, cache = time.perf_counter(), Cache()
-        with open_store(archive, cache) as store:
-            found = store.read(store.find(name), 0, len(expected))
-            seconds = Seconds(time.perf_counter() - started)
-        require_same(found.tobytes(), expected, archive)
-        return seconds, cache.stats()["bytes_held"]
-
-    turns = [list(map(once, archives)) for _ in range(3 * arena.rules.effort.repeats)]
-    best = map(min, zip(*turns, strict=True))
-    return [{"Last member": seconds, "Bytes cached": size} for seconds, size in best]
+def _cold_times(
+    arena: Arena, regions: list[MemberRegion], archive: Path, python: Path
+) -> tuple[Seconds, ...]:
+    times, letters = zip(*probe(archive, regions, python), strict=True)
+    require_same(list(letters), list(map(arena.letters, regions)), archive)
+    return times
 
 
-def crowd(arena: Arena) -> Table:
-    table = Table(
-        f"{_READERS} readers at once",
-        [
-            "Each runs `cat` on its own share of the members, in a shuffled order, from a fresh "
-            "mount. The memory beyond the cache is the daemon's peak, less `--cache` and the base."
-        ],
-    )
+def _earlier_median(arena: Arena, regions: list[MemberRegion], commands: Path) -> Seconds:
+    place, inputs = arena.corpus.directory, ("-r", arena.corpus.members[0], f"@{LIST}")
+    archive = place / "earlier.gdc"
+    build = commands / "gdcfs-build", "--force", "-o", archive
+    run([*build, *inputs], place, timeout=arena.rules.limit)
+    return percentile(_cold_times(arena, regions, archive, commands / "python"), 50)
+
+
+def crowd(arena: Arena) -> Iterator[Entry]:
     members = random.Random(0).sample(arena.corpus.members, len(arena.corpus.members))
     with open_store(arena.archive()) as store:
         base = store.info()["base_letters"] * _BASE_BYTES
+    slowdowns, excesses = [], []
     for label, names in {"one each": members[:_READERS], "all": members}.items():
-        times = []
-        for cache in _CACHES:
+        row: TableRow = {"Members": label}
+        times = {}
+        for cache in _ROOMY, _TIGHT:
             runs = arena.rules.effort.repeat(functools.partial(_read_together, arena, names, cache))
-            times.append(min(runs)[0])
-            peak = max(memory for _, memory in runs)
-            table.rows.append(
-                {
-                    "Members": label,
-                    "`--cache`": cache,
-                    "Time": times[-1],
-                    f"Over {_CACHES[0]}": ratio(times[-1], times[0]),
-                    "Peak memory": peak,
-                    "Beyond the cache": Memory(max(peak - parse_size(cache) - base, 0)),
-                }
-            )
-    return table
+            seconds, peaks = zip(*runs, strict=True)
+            row[f"`--cache {cache}`"] = times[cache] = min(seconds)
+            row[f"memory at {cache}"] = max(peaks)
+            excesses.append(max(peaks) - parse_size(cache) - base)
+        slowdowns.append(times[_TIGHT] / times[_ROOMY])
+        yield CROWD, row
+    yield from targets.SMALL_CACHE.judge(arena.corpus.name, Ratio(max(slowdowns)))
+    yield from targets.BEYOND_THE_CACHE.judge(arena.corpus.name, Memory(max(0, *excesses)))
 
 
 def _read_together(arena: Arena, names: list[str], cache: str) -> tuple[Seconds, Memory]:

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from gdcfs.tools.bench.cold_reads import probe
 from gdcfs.tools.bench.entrants import MemberRegion
-from gdcfs.tools.bench.report import Table, ratio
+from gdcfs.tools.bench.report import Table, ratio, verdict
 from gdcfs.tools.bench.running import require_same, run
 from gdcfs.tools.bench.simulate import with_satellite, write_fasta
 
@@ -14,6 +14,8 @@ _SEEDS = 10
 _HAPLOTYPES = 16
 _ARM, _ARRAY = 9e6, 3e6  # letters
 _REGIONS = 20
+_SLOWEST_BUILD = 5  # times md5sum's
+_SLOWEST_READ = 0.02  # seconds
 
 
 def ten_seeds(work: Path, scale: float) -> Table:
@@ -41,7 +43,9 @@ def ten_seeds(work: Path, scale: float) -> Table:
                 "Bytes": archive.stat().st_size,
                 "Build": build.seconds,
                 "Over md5sum": ratio(build.seconds, md5sum),
+                f"At most {_SLOWEST_BUILD} x": verdict(build.seconds, _SLOWEST_BUILD * md5sum),
                 "Cold, worst": max(times),
+                f"At most {_SLOWEST_READ * 1e3:g} ms": verdict(max(times), _SLOWEST_READ),
             }
         )
     return table

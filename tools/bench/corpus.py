@@ -10,12 +10,13 @@ from pathlib import Path
 
 from gdcfs.errors import GdcfsError
 from gdcfs.tools.bench.running import Digest, digest_files
-from gdcfs.tools.example import write_cohort
 from gdcfs.tools.inputs.finding import Finder
 from gdcfs.tools.inputs.reference import choose_reference
 from gdcfs.tools.inputs.sources import Opener, Source, file_source, listed
 
 LIST = "members.txt"
+_COLLECTION = 8  # a file this many times the reference's size is taken to hold many genomes
+_COUNTED = 8  # members, whose records are counted to tell drafts from finished genomes
 
 
 @dataclass(frozen=True)
@@ -37,7 +38,17 @@ class Corpus:
     @property
     def has_collections(self) -> bool:
         """Whether some file holds many genomes."""
-        return max(self.sizes.values()) > 8 * self.sizes[self.members[0]]
+        return max(self.sizes.values()) > _COLLECTION * self.sizes[self.members[0]]
+
+    @functools.cached_property
+    def has_drafts(self) -> bool:
+        """Whether its genomes differ in their number of records, as far as a few of them show."""
+        some = [self.members[0], *spaced(self.members, len(self.members) / _COUNTED)]
+        return not self.has_collections and len(set(map(self._records, some))) > 1
+
+    def _records(self, member: str) -> int:
+        with (self.directory / member).open("rb") as lines:
+            return sum(line.startswith(b">") for line in lines)
 
     @functools.cached_property
     def digest(self) -> Digest:
@@ -92,10 +103,3 @@ def _link_or_unpack(source: Source, target: Path) -> int:
     else:
         target.symlink_to(source.path)
     return target.stat().st_size
-
-
-def tiny(work: Path) -> Corpus:
-    """So small that what a tool takes for it is its start-up time."""
-    if not (work / "tiny").exists():
-        write_cohort(work / "tiny", haplotypes=2, letters=20_000)
-    return stage(work / "tiny", None, work)

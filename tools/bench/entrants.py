@@ -21,13 +21,13 @@ class MemberRegion(NamedTuple):
 
 
 class Entrant(ABC):
-    name: ClassVar[str]
+    name: ClassVar[str]  # for --peers
+    label: ClassVar[str]  # of its column
     program: ClassVar[str]
 
-    def __init__(self, corpus: Corpus, threads: int, sample: list[str]) -> None:
-        self.corpus, self.threads = corpus, str(threads)
+    def __init__(self, corpus: Corpus, threads: int, sample: list[str], timeout: int) -> None:
+        self.corpus, self.threads, self.timeout = corpus, str(threads), timeout
         self.members = self._members(sample)
-        self.timeout = 120 + corpus.size // 10**6
 
     def _members(self, sample: list[str]) -> list[str]:
         return self.corpus.members
@@ -61,7 +61,7 @@ class Entrant(ABC):
 
 
 class Gdcfs(Entrant):
-    name = program = "gdcfs"
+    name = label = program = "gdcfs"
 
     @property
     def archive(self) -> Path:
@@ -73,7 +73,7 @@ class Gdcfs(Entrant):
 
     def builds(self) -> dict[str, Command]:
         """The peers do not read back what they wrote, so neither does the build that is raced."""
-        return {"with --no-verify": self.build(self.archive, "--no-verify")}
+        return {"": self.build(self.archive, "--no-verify")}
 
     def files(self) -> list[str]:
         return [self.archive.name]
@@ -90,6 +90,7 @@ class Gdcfs(Entrant):
 
 class Gdc2(Entrant):
     name = program = "gdc2"
+    label = "GDC 2"
 
     def builds(self) -> dict[str, Command]:
         return {"": ["gdc2", "c", f"-t{self.threads}", "a", f"@{LIST}"]}
@@ -117,13 +118,20 @@ class Gdc2(Entrant):
 
 class Agc(Entrant):
     name = program = "agc"
+    label = "AGC"
 
     def builds(self) -> dict[str, Command]:
         reference, *others = self.members
         (self.corpus.directory / "others.txt").write_text("".join(f"{m}\n" for m in others))
-        flags = ["-c"] if self.corpus.has_collections else []
-        inputs, note = ("-i", "others.txt", reference), "with -c" if flags else ""
-        return {note: ["agc", "create", *flags, "-t", self.threads, "-o", "a.agc", *inputs]}
+        flags, inputs = self._settings(), ("-i", "others.txt", reference)
+        command = ["agc", "create", *flags.split(), "-t", self.threads, "-o", "a.agc", *inputs]
+        return {f"with `{flags}`": command}
+
+    def _settings(self) -> str:
+        """Its defaults suit few, long genomes, and would make drafts up to eight times as large."""
+        if self.corpus.has_collections:
+            return "-c -b 500"
+        return "-a -b 500 -s 1500" if self.corpus.has_drafts else "-b 500"
 
     def files(self) -> list[str]:
         return ["a.agc"]
@@ -156,6 +164,7 @@ class Agc(Entrant):
 
 class Mbgc(Entrant):
     name = program = "mbgc"
+    label = "MBGC"
     mode = "1"  # its default
 
     def builds(self) -> dict[str, Command]:
@@ -177,13 +186,14 @@ class Mbgc(Entrant):
 
 class MbgcSmallest(Mbgc):
     name = "mbgc-m3"
+    label = "MBGC `-m 3`"
     mode = "3"
 
 
 class Bgzip(Entrant):
     """It is slow and takes each file alone, so it gets a sample, and its totals are scaled up."""
 
-    name = program = "bgzip"
+    name = label = program = "bgzip"
 
     def _members(self, sample: list[str]) -> list[str]:
         return sample

@@ -33,29 +33,29 @@ class Pairs(NamedTuple):
     known: set[tuple[str, str]]  # with any hit
 
 
-def _stretches(
-    archive: Archive, rng: random.Random, size: int, wanted: int
-) -> Iterator[tuple[str, str, int, str]]:
-    """From random places: the member, the record, the start, and up to `size` letters."""
+class _Stretch(NamedTuple):
+    member: str
+    record: str
+    start: int
+    letters: str
+
+
+def _stretches(archive: Archive, rng: random.Random, size: int, wanted: int) -> Iterator[_Stretch]:
+    """Up to `size` letters from random places."""
     members = archive.members()
     for _ in range(_MOST_DRAWS * wanted):
         member = rng.choice(members)
         if records := [record for record in archive.records(member) if record.length]:
             [record] = rng.choices(records, [record.length for record in records])
             start = rng.randrange(record.length)
-            yield (
-                member,
-                record.name,
-                start,
-                archive.fetch(member, record.name, start, start + size).upper(),
-            )
+            letters = archive.fetch(member, record.name, start, start + size).upper()
+            yield _Stretch(member, record.name, start, letters)
     raise GdcfsError(f"{archive}: has too little sequence to draw from; try a bacterial collection")
 
 
 def draw_genes(archive: Archive, count: int) -> list[str]:
-    found = (
-        GENE.search(place[3]) for place in _stretches(archive, random.Random(1), 20_000, count)
-    )
+    drawn = _stretches(archive, random.Random(1), 20_000, count)
+    found = (GENE.search(place.letters) for place in drawn)
     genes = (gene[1] for gene in found if gene)
     return [next(genes) for _ in range(count)]
 
@@ -97,10 +97,8 @@ def compared(ours: Pairs, blast: Pairs, sensitive: Pairs) -> list[TableRow]:
 
 
 def against_blast(path: Path, archive: Archive, count: int, work: Path) -> Iterator[Table]:
-    members, genes = (
-        archive.members(),
-        {f"g{n}": g for n, g in enumerate(draw_genes(archive, count))},
-    )
+    members = archive.members()
+    genes = {f"g{number}": gene for number, gene in enumerate(draw_genes(archive, count))}
     write_fasta(work / "genes.fa", genes.items())
     write_fasta(work / "one.fa", [("g0", genes["g0"])])
     write_fasta(
@@ -120,10 +118,8 @@ def against_blast(path: Path, archive: Archive, count: int, work: Path) -> Itera
     def lines(*command: str | Path) -> list[str]:
         return output_of(command, work).decode(errors="surrogateescape").splitlines()
 
-    ours, blast = (
-        find_pairs(lines(*find, "genes.fa")),
-        blast_pairs(lines(*blastn, "genes.fa"), members),
-    )
+    ours = find_pairs(lines(*find, "genes.fa"))
+    blast = blast_pairs(lines(*blastn, "genes.fa"), members)
     doubted = sorted({gene for gene, _ in ours.known - blast.known})
     write_fasta(work / "doubted.fa", [(gene, genes[gene]) for gene in doubted])
     again = lines(*blastn, "doubted.fa", "-task", "blastn", "-evalue", "1e-20") if doubted else []
@@ -160,11 +156,11 @@ def limits(path: Path, archive: Archive, work: Path) -> Table:
     )
     for size in _LENGTHS:
         drawn = _stretches(archive, rng, size, _TRIALS)
-        clean = (place for place in drawn if sum(map(place[3].count, "ACGT")) == size)
+        clean = (place for place in drawn if sum(map(place.letters.count, "ACGT")) == size)
         places = [next(clean) for _ in range(_TRIALS)]
         row: TableRow = {"Length": size}
         for identity in _IDENTITIES:
-            queries = [changed(rng, letters, identity) for *_, letters in places]
+            queries = [changed(rng, place.letters, identity) for place in places]
             asked = {
                 number: query for number, query in enumerate(queries) if len(query) >= _LENGTHS[0]
             }

@@ -7,8 +7,6 @@ import argparse
 import gzip
 import random
 import re
-import shutil
-import sys
 import tempfile
 import time
 from bisect import bisect_right
@@ -19,7 +17,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gdcfs import Archive, GdcfsError, Hit
+from gdcfs import Archive, Hit
+from gdcfs.console import parse_count
+from gdcfs.tools.bench import questions
 from gdcfs.tools.bench.report import Seconds, Table, percentile
 from gdcfs.tools.bench.running import output_of
 
@@ -77,16 +77,16 @@ def genes(archive: Archive, count: int) -> list[Question]:
 def random_regions(archive: Archive, count: int) -> list[Question]:
     """From 100 bases to 10,000, with as many under 1,000 as over."""
     rng, records = random.Random(1), archive.records(archive.members()[0])
-    questions = []
+    asked = []
     for record in rng.choices(records, [record.length for record in records], k=count):
         size = min(round(10 ** rng.uniform(2, 4)), record.length)
         start = rng.randint(0, record.length - size)
-        questions.append(Question(record.name, start, start + size))
-    return questions
+        asked.append(Question(record.name, start, start + size))
+    return asked
 
 
 def blast(
-    archive: Archive, questions: list[Question], members: list[str]
+    archive: Archive, asked: list[Question], members: list[str]
 ) -> dict[tuple[Question, str], list[BlastMatch]]:
     reference = archive.members()[0]
     subjects = [(member, record.name) for member in members for record in archive.records(member)]
@@ -95,14 +95,14 @@ def blast(
         with (work / "members.fa").open("w") as file:
             file.writelines(f">s{n}\n{archive.fetch(*at)}\n" for n, at in enumerate(subjects))
         with (work / "regions.fa").open("w") as file:
-            for number, question in enumerate(questions):
+            for number, question in enumerate(asked):
                 file.write(f">q{number}\n{archive.fetch(reference, *question)}\n")
         output_of(["makeblastdb", "-dbtype", "nucl", "-in", "members.fa"], work)
         command = [*_BLASTN.split(), "-db", "members.fa", "-query", "regions.fa"]
         lines = output_of([*command, "-outfmt", _FIELDS], work).decode().splitlines()
     matches = defaultdict(list)
     for query, subject, first, last, one, other, identity in map(str.split, lines):
-        question, (member, record) = questions[int(query[1:])], subjects[int(subject[1:])]
+        question, (member, record) = asked[int(query[1:])], subjects[int(subject[1:])]
         start, stop = sorted((int(one), int(other)))
         low, high = question.start + int(first) - 1, question.start + int(last)
         matches[question, member].append(
@@ -165,12 +165,12 @@ def against_blast(archive: Archive, count: int, most_members: int) -> Table:
     kinds = {"Genes": genes(archive, count), "Random regions": random_regions(archive, count)}
     matches = blast(archive, list(dict.fromkeys(q for k in kinds.values() for q in k)), members)
     counts: dict[str, Counter[str]] = defaultdict(Counter)
-    for kind, questions in kinds.items():
-        for question in questions:
+    for kind, asked in kinds.items():
+        for question in asked:
             hits = _by_member(archive.locus(str(question)))
             for member in members:
                 counts[kind].update(judge_member(question, hits[member], matches[question, member]))
-    sizes = " and ".join(f"{len(questions)} {kind.lower()}" for kind, questions in kinds.items())
+    sizes = " and ".join(f"{len(asked)} {kind.lower()}" for kind, asked in kinds.items())
     table = Table("Against blastn", [f"{sizes}, in {len(members)} members"])
     table.rows = [{"What": row, **{kind: counts[kind][row] for kind in kinds}} for row in _BY_BLAST]
     return table
@@ -242,32 +242,22 @@ def _by_member(hits: list[Hit]) -> dict[str, list[Hit]]:
     return grouped
 
 
+def _measure(options: argparse.Namespace, archive: Archive, _: Path) -> Iterator[Table]:
+    if options.vcf:
+        lifts = read_haplotypes(options.vcf, options.offset)
+        yield against_variants(archive, options.regions, lifts)
+    else:
+        yield against_blast(archive, options.regions, options.members)
+
+
 def main() -> None:
-    parser = argparse.ArgumentParser(prog="python -m gdcfs.tools.bench.loci", description=__doc__)
-    parser.add_argument("archive", type=Path)
-    parser.add_argument("--regions", type=int, default=200, help="of each kind (default: 200)")
-    parser.add_argument("--members", type=int, default=32, help="given to blastn (default: 32)")
-    parser.add_argument(
-        "--vcf",
-        type=Path,
-        help="judge by the .vcf.gz that members SAMPLE.1.fa, SAMPLE.2.fa are from",
-    )
-    parser.add_argument("--offset", type=int, default=0, help="VCF's bases before the reference's")
-    options = parser.parse_args()
-    if options.regions < 1 or options.members < 1:
-        parser.error("--regions and --members must be at least 1")
-    if not options.vcf and not (shutil.which("blastn") and shutil.which("makeblastdb")):
-        parser.error("blastn or makeblastdb is not on PATH; install BLAST+, or give --vcf")
-    try:
-        with Archive(options.archive) as archive:
-            if options.vcf:
-                lifts = read_haplotypes(options.vcf, options.offset)
-                table = against_variants(archive, options.regions, lifts)
-            else:
-                table = against_blast(archive, options.regions, options.members)
-    except (GdcfsError, OSError) as error:
-        sys.exit(f"{parser.prog}: {error}")
-    print(table.markdown())
+    parser = questions.parser_for("loci", __doc__)
+    add = parser.add_argument
+    add("--regions", type=parse_count, default=200, help="of each kind (default: 200)")
+    add("--members", type=parse_count, default=32, help="given to blastn (default: 32)")
+    add("--vcf", type=Path, help="judge by the .vcf.gz that SAMPLE.1.fa and SAMPLE.2.fa are from")
+    add("--offset", type=int, default=0, help="VCF's bases before the reference's")
+    questions.report(parser, [], _measure)
 
 
 if __name__ == "__main__":

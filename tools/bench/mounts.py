@@ -18,6 +18,7 @@ from gdcfs.tools.bench.report import Memory, Seconds
 from gdcfs.tools.bench.running import Failure, Usage, run
 
 _PATIENCE = 60  # seconds
+_USUAL_READAHEAD = 128  # KiB, as Linux sets it for a new mount
 
 
 @dataclass(frozen=True)
@@ -32,7 +33,16 @@ class Mount:
         status = Path(f"/proc/{self.stats()['pid']}/status").read_text()
         return Memory(int(re.findall(r"VmHWM:\s*(\d+)", status)[0]) << 10)
 
-    def chill(self, member: str) -> None:
+    @contextmanager
+    def chilled(self, member: str) -> Iterator[None]:
+        """For a read of that member which must find nothing decoded."""
+        self._reload(member)
+        before = self.stats()["misses"]
+        yield
+        if self.stats()["misses"] == before:
+            raise Failure(f"{self.path}: a read after a reload was not cold")
+
+    def _reload(self, member: str) -> None:
         """Have the daemon open its archive anew, and the kernel drop a member and its .fai."""
         for path in self.path / member, self.path / f"{member}.fai":
             with suppress(FileNotFoundError), path.open("rb") as file:
@@ -78,6 +88,12 @@ def idle_mount(directory: Path) -> Iterator[Path]:
         if not (server.stdout and server.stdout.readline()):
             raise Failure(f"{path}: the filesystem that does no work could not be mounted")
         yield path
+
+
+def lower_readahead(path: Path) -> None:
+    """Give one of these mounts the readahead that an ordinary user's has. Only root may."""
+    if mount := mount_at(path):
+        Path("/sys/class/bdi", mount.device, "read_ahead_kb").write_text(str(_USUAL_READAHEAD))
 
 
 def _is_running(pid: int) -> bool:

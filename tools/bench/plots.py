@@ -1,7 +1,9 @@
 """Size against access time, from the tables of a race: a panel for each corpus."""
 
+from collections import defaultdict
 from collections.abc import Callable
 from pathlib import Path
+from typing import cast
 
 import matplotlib
 from matplotlib.artist import Artist
@@ -9,53 +11,51 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import EngFormatter, LogLocator
 
-from gdcfs.tools.bench.entrants import PEERS
-from gdcfs.tools.bench.regions import FRACTIONS, REGIONS
-from gdcfs.tools.bench.report import Section, TableRow
+from gdcfs.tools.bench.by_fraction import FRACTIONS
+from gdcfs.tools.bench.entrants import PEERS, Gdcfs
+from gdcfs.tools.bench.packing import SIZE
+from gdcfs.tools.bench.regions import BY_MOUNT, COLD, WARM
+from gdcfs.tools.bench.report import Cell, Heading, Pair, Table, TableRow
 
-_TOOLS = "gdcfs mount", "gdcfs get", *PEERS
+_TOOLS = BY_MOUNT, Gdcfs.label, *(peer.label for peer in PEERS.values())
 _MARKERS = "os^DvPX"
 _COLUMNS = 3
+_Panels = dict[str, list[TableRow]]  # by corpus
 
 
-def draw(sections: list[Section], directory: Path) -> None:
+def draw(tables: list[Table], directory: Path) -> None:
     """Writes the plots for which there are figures."""
-    for name, title, panel, caption in [
-        (
-            "regions",
-            REGIONS,
-            _regions,
-            "One region of 1 kb, median: cold (filled) and warm (hollow)",
-        ),
-        (
-            "fractions",
-            FRACTIONS,
-            _fractions,
-            "Cold 1 kb read by --fraction: median (filled), 99th (hollow)",
-        ),
-    ]:
-        panels = [
-            (section.name, table.rows)
-            for section in sections
-            for table in section.tables
-            if table.title == title and table.rows
-        ]
-        if panels:
-            directory.mkdir(parents=True, exist_ok=True)
-            with matplotlib.rc_context({"svg.fonttype": "none", "svg.hashsalt": "gdcfs"}):
-                figure = _figure(panels, panel, caption)
-                figure.savefig(directory / f"{name}.svg", metadata={"Date": None})
+    sizes, cold, warm = (_by_corpus(tables, heading) for heading in (SIZE, COLD, WARM))
+    regions = {name: [*sizes[name], *cold[name], *warm[name]] for name in cold if name in sizes}
+    caption = "One region of 1 kb, median: cold (filled) and warm (hollow)"
+    _save(regions, _regions, caption, directory / "regions.svg")
+    caption = "Cold 1 kb read by --fraction: median (filled), 99th (hollow)"
+    _save(_by_corpus(tables, FRACTIONS), _fractions, caption, directory / "fractions.svg")
 
 
-def _figure(
-    panels: list[tuple[str, list[TableRow]]],
-    panel: Callable[[Axes, list[TableRow]], None],
-    caption: str,
-) -> Figure:
+def _by_corpus(tables: list[Table], heading: Heading) -> _Panels:
+    panels = defaultdict(list)
+    for table in tables:
+        if table.title == heading.title:
+            for row in table.rows:
+                panels[str(row["Corpus"]).strip("`")].append(row)
+    return panels
+
+
+def _save(
+    panels: _Panels, panel: Callable[[Axes, list[TableRow]], None], caption: str, path: Path
+) -> None:
+    if panels:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        with matplotlib.rc_context({"svg.fonttype": "none", "svg.hashsalt": "gdcfs"}):
+            _figure(panels, panel, caption).savefig(path, metadata={"Date": None})
+
+
+def _figure(panels: _Panels, panel: Callable[[Axes, list[TableRow]], None], caption: str) -> Figure:
     across, down = min(len(panels), _COLUMNS), -(-len(panels) // _COLUMNS)
     figure = Figure((max(4 * across, 7.5), 3.2 * down + 1), layout="constrained")
     legend: dict[str, Artist] = {}
-    for number, (name, rows) in enumerate(panels, 1):
+    for number, (name, rows) in enumerate(panels.items(), 1):
         axes = figure.add_subplot(down, across, number)
         panel(axes, rows)
         axes.set_title(name, parse_math=False)
@@ -77,22 +77,24 @@ def _figure(
     return figure
 
 
-def _number(row: TableRow, column: str) -> float:
-    """0 if it was not measured."""
-    cell = row.get(column)
+def _number(cell: Cell) -> float:
+    """Of two times, the median. 0 if it was not measured."""
+    if isinstance(cell, Pair):
+        return cell.first
     return cell if isinstance(cell, int | float) else 0
 
 
 def _regions(axes: Axes, rows: list[TableRow]) -> None:
-    for row in rows:
-        size, cold, warm = (_number(row, name) for name in ("Bytes", "Cold median", "Warm median"))
-        number = _TOOLS.index(str(row["Tool"]))
+    sizes, cold_times, warm_times = rows
+    for number, tool in enumerate(_TOOLS):
+        size = _number(sizes.get(Gdcfs.label if tool == BY_MOUNT else tool))
+        cold, warm = _number(cold_times.get(tool)), _number(warm_times.get(tool))
         colour, marker = f"C{number}", _MARKERS[number]
         if warm and cold:
             axes.plot([warm, cold], [size, size], color=colour, linewidth=0.6, alpha=0.5)
             axes.plot(warm, size, marker, color=colour, markerfacecolor="white", zorder=3)
         if cold:
-            axes.plot(cold, size, marker, color=colour, label=row["Tool"], zorder=3)
+            axes.plot(cold, size, marker, color=colour, label=tool, zorder=3)
     axes.set(xscale="log", yscale="log", xlabel="time")
     axes.margins(0.08)
     low, high = axes.get_ylim()
@@ -101,11 +103,11 @@ def _regions(axes: Axes, rows: list[TableRow]) -> None:
 
 
 def _fractions(axes: Axes, rows: list[TableRow]) -> None:
-    sizes = [_number(row, "Bytes") for row in rows]
-    medians, tails = ([_number(row, name) for row in rows] for name in ("Cold median", "Cold 99th"))
+    sizes = [_number(row["Bytes"]) for row in rows]
+    medians, tails = zip(*(cast(Pair, row["Region"]) for row in rows), strict=True)
     axes.plot(medians, sizes, "-", tails, sizes, ":", color="grey", linewidth=0.8)
     for row, size, median, tail in zip(rows, sizes, medians, tails, strict=True):
-        colour = matplotlib.colormaps["viridis"](0.9 * _number(row, "Fraction"))
+        colour = matplotlib.colormaps["viridis"](0.9 * _number(row["Fraction"]))
         axes.plot(median, size, "o", color=colour, label=f"{row['Fraction']:g}")
         axes.plot(tail, size, "o", color=colour, markerfacecolor="white")
     axes.margins(0.08)

@@ -1,13 +1,13 @@
-"""What the benchmarks of `find`, `vcf` and `locus --aligned` share."""
+"""What the benchmarks of `find`, `vcf` and `locus` share."""
 
 import argparse
 import shutil
-import sys
-import tempfile
 from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
+from typing import NoReturn
 
-from gdcfs import Archive, GdcfsError
+from gdcfs import Archive
+from gdcfs.tools.bench import programs
 from gdcfs.tools.bench.report import Table, TableRow, ratio
 from gdcfs.tools.bench.running import Effort, Usage
 
@@ -16,22 +16,19 @@ Measure = Callable[[argparse.Namespace, Archive, Path], Iterable[Table]]
 
 
 def parser_for(name: str, description: str | None) -> argparse.ArgumentParser:
-    parser = argparse.ArgumentParser(f"python -m gdcfs.tools.bench.{name}", description=description)
-    parser.add_argument("archive", type=lambda path: Path(path).absolute())
+    parser = programs.parser_for(name, description)
+    parser.add_argument("archive", type=programs.absolute)
     return parser
 
 
-def report(parser: argparse.ArgumentParser, tools: list[str], measure: Measure) -> None:
-    """Print the tables of `measure`, which gets an empty directory to work in."""
-    options = parser.parse_args()
-    if missing := [tool for tool in tools if not shutil.which(tool)]:
-        parser.error(f"{missing[0]} is not on PATH; install it")
-    try:
-        with Archive(options.archive) as archive, tempfile.TemporaryDirectory() as work:
-            for table in measure(options, archive, Path(work)):
-                print(table.markdown(), end="\n\n", flush=True)
-    except (GdcfsError, OSError) as error:
-        sys.exit(f"{parser.prog}: {error}")
+def report(parser: argparse.ArgumentParser, tools: list[str], measure: Measure) -> NoReturn:
+    """As `programs.report`, with the archive open."""
+
+    def with_archive(options: argparse.Namespace, work: Path) -> Iterator[Table]:
+        with Archive(options.archive) as archive:
+            yield from measure(options, archive, work)
+
+    programs.report(parser, tools, with_archive)
 
 
 def percent(part: int, whole: int) -> str:

@@ -1,43 +1,73 @@
-"""`race`: gdcfs and its peers, side by side on directories of genomes."""
+"""`race`: gdcfs and its peers, side by side. Each table has a row for each corpus."""
 
 import logging
-from collections.abc import Callable, Iterator
-from pathlib import Path
+import time
+from collections.abc import Callable, Iterable, Iterator
 
-from gdcfs.tools.bench import caching, packing, reading, regions, starting
+from gdcfs.tools.bench import (
+    by_fraction,
+    caching,
+    packing,
+    reading,
+    regions,
+    starting,
+    targets,
+    warm_reads,
+)
 from gdcfs.tools.bench.arena import Arena, Rules
-from gdcfs.tools.bench.corpus import Corpus, tiny
-from gdcfs.tools.bench.report import Section, Speed, Table
+from gdcfs.tools.bench.corpus import Corpus
+from gdcfs.tools.bench.report import Entry, Heading, Table
+from gdcfs.tools.bench.running import Failure
 
 log = logging.getLogger("gdcfs")
 
-_PARTS: dict[str, Callable[[Arena], Table | None]] = {
+_PARTS: dict[str, Callable[[Arena], Iterable[Entry]]] = {
     "build": packing.build,
     "unpack": packing.unpack,
     "mount": reading.fresh,
-    "warm": reading.warm,
+    "warm": warm_reads.warm,
     "region": regions.one_region,
     "cold": caching.cold,
-    "crowd": caching.crowd,
     "start-up": starting.start_up,
-    "first-run": starting.first_run,
-    "fractions": regions.fractions,
+    "crowd": caching.crowd,
+    "fractions": by_fraction.fractions,
+    "gdc2": reading.original,
 }
+_REMARKS = Heading("Remarks")
 
 
-def race(corpora: list[Corpus], rules: Rules, parts: list[str], work: Path) -> Iterator[Section]:
-    small = Arena(tiny(work), rules, None)
-    chosen = {name: part for name, part in _PARTS.items() if name in parts}
-    for corpus in corpora:
-        arena = Arena(corpus, rules, small)
-        about = (
-            f"{len(corpus.members):,} members, {corpus.digest.size:,} bytes. The yardstick, md5sum "
-            f"of them, takes {arena.md5sum} ({Speed(corpus.size / arena.md5sum)}); targets in "
-            "seconds are for 590 MB/s."
-        )
-        tables = [arena.targets]
-        for name, part in chosen.items():
-            log.info("%s: %s", corpus.name, name)
-            if table := part(arena):
-                tables.append(table)
-        yield Section(corpus.name, about, tables)
+class Race:
+    """It holds what has been measured so far, so that a race that is cut short still has tables."""
+
+    def __init__(self, rules: Rules) -> None:
+        self._rules = rules
+        self._tables: dict[Heading, Table] = {}
+        self.faults: list[str] = []  # of gdcfs itself
+
+    def run(self, corpus: Corpus, parts: list[str]) -> None:
+        log.info("%s: %s members, %s bytes", corpus.name, len(corpus.members), corpus.digest.size)
+        arena = Arena(corpus, self._rules)
+        for part in parts:
+            started = time.monotonic()
+            try:
+                self._add(corpus, list(_PARTS[part](arena)))  # none of a part that fails counts
+            except Failure as failure:
+                self.faults.append(f"{corpus.name}, {part}: {failure}")
+                arena.remark(arena.gdcfs.label, f"FAILED in the part `{part}`: {failure}")
+            log.info("%s: %s took %.0f s", corpus.name, part, time.monotonic() - started)
+        self._add(corpus, _remarks(arena))
+
+    def _add(self, corpus: Corpus, entries: Iterable[Entry]) -> None:
+        for heading, row in entries:
+            table = self._tables.setdefault(heading, Table(heading.title, list(heading.notes)))
+            table.rows.append({"Corpus": f"`{corpus.name}`", **row})
+
+    def tables(self) -> list[Table]:
+        closing = _REMARKS, targets.TARGETS
+        headings = [*(heading for heading in self._tables if heading not in closing), *closing]
+        return [self._tables[heading] for heading in headings if heading in self._tables]
+
+
+def _remarks(arena: Arena) -> Iterator[Entry]:
+    for label, remarks in arena.remarks.items():
+        yield _REMARKS, {"Tool": label, "Remark": "; ".join(remarks)}

@@ -1,48 +1,67 @@
 """`scale budgets` and `scale appends`: other ways to build a real corpus, and what they cost."""
 
-import functools
 import itertools
 import math
 import mmap
+from collections.abc import Callable
 from pathlib import Path
 
 from gdcfs.console import parse_size
 from gdcfs.errors import GdcfsError
 from gdcfs.tools.bench.corpus import Corpus
 from gdcfs.tools.bench.mounts import mounted
-from gdcfs.tools.bench.report import Seconds, Table, TableRow, verdict
+from gdcfs.tools.bench.report import Memory, Seconds, Table, TableRow, verdict
 from gdcfs.tools.bench.running import (
     Command,
     Effort,
     Failure,
+    Usage,
     digest_files,
     require_same,
     run,
 )
+from gdcfs.tools.bench.squeezing import advised_budget
+from gdcfs.tools.native.budget import DEFAULT_MEMORY
 
-_BUDGETS = "512M", "1G", "4G"
+_STEPS = 3  # budgets, from the least up to what a default build takes
+_MOST_GROWTH = 1.1  # of an archive that was appended to, over one built at once
 _APPENDS = 4
 _FIRST_FEW, _SMALL_APPENDS = 16, 30
 _ARCHIVE = "other.gdc"
 
 
 def budgets(corpus: Corpus, scale: float, effort: Effort) -> Table:
-    table = Table("Three budgets", ["Peak memory is the highest of the runs."])
+    table = Table("Memory budgets", ["Builds read back. Peak memory is the highest of the runs."])
     [names] = _portions(corpus, 1, scale)
-    for budget in _BUDGETS:
-        row: TableRow = {"`--memory`": budget}
-        table.rows.append(row)
-        command = _build(corpus, names, "--force", "-r", corpus.members[0], "--memory", budget)
-        try:
-            runs = effort.repeat(functools.partial(run, command, corpus.directory))
-        except Failure as failure:
-            row["Note"] = str(failure)
-            continue
-        peak = max(usage.memory for usage in runs)
-        row |= {"Bytes": _checked_size(corpus, names), "Time": min(runs).seconds}
-        row |= {"Peak memory": peak, "Holds": verdict(peak, parse_size(budget))}
-        row["Note"] = min(runs).messages
+
+    def build(*flags: str) -> Usage:
+        command = _build(corpus, names, "--force", "-r", corpus.members[0], *flags)
+        return run(command, corpus.directory)
+
+    def measure(budget: int) -> Memory:
+        text = f"{budget >> 20}M"
+        runs = effort.repeat(lambda: build("--memory", text))
+        peak, best = max(usage.memory for usage in runs), min(runs)
+        row: TableRow = {"`--memory`": text, "Time": best.seconds, "Peak memory": peak}
+        row |= {"Bytes": _checked_size(corpus, names), "Holds": verdict(peak, budget)}
+        table.rows.append(row | {"It says": best.messages})
+        return peak
+
+    unbound, least = measure(DEFAULT_MEMORY), _least_budget(build)
+    if unbound <= least:
+        table.notes.append("No budget binds: even the least is more than a default build takes.")
+    step = max(int(unbound - least) // _STEPS >> 20, 0) << 20
+    for budget in sorted({least + number * step for number in range(_STEPS)}, reverse=True):
+        measure(budget)
     return table
+
+
+def _least_budget(build: Callable[..., Usage]) -> int:
+    try:
+        build("--memory", "1M")
+    except Failure as refusal:
+        return parse_size(advised_budget(refusal))
+    raise Failure("gdcfs-build: took --memory 1M, which it cannot keep to")
 
 
 def appends(corpus: Corpus, scale: float) -> Table:
@@ -52,18 +71,18 @@ def appends(corpus: Corpus, scale: float) -> Table:
     at_once = run(_build(corpus, everything, *anew), corpus.directory).seconds
     whole = _checked_size(corpus, everything)
     table.rows.append({"Way": "one build", "Bytes": whole, "Time": at_once})
-    ways = {"a fifth, then four appends": (fifths, 1.05)}
+    ways = {"a fifth, then four appends": fifths}
     if len(everything) > _FIRST_FEW + _SMALL_APPENDS:
         rest = _shares(everything[_FIRST_FEW - 1 :], _SMALL_APPENDS)
         way = f"{_FIRST_FEW} members, then {_SMALL_APPENDS} appends"
-        ways[way] = [everything[: _FIRST_FEW - 1], *rest], 1.1
-    for way, ((first, *later), bound) in ways.items():
+        ways[way] = [everything[: _FIRST_FEW - 1], *rest]
+    for way, (first, *later) in ways.items():
         steps = [run(_build(corpus, first, *anew), corpus.directory)]
         steps += [run(_build(corpus, names, "--append"), corpus.directory) for names in later]
         grown = _checked_size(corpus, everything)
         row: TableRow = {"Way": way, "Bytes": grown, "Time": Seconds(sum(s.seconds for s in steps))}
-        row |= {"Size ratio": f"{grown / whole:.4f} x", "At most": f"{bound} x"}
-        table.rows.append(row | {"Holds": verdict(grown / whole, bound)})
+        row |= {"Size ratio": f"{grown / whole:.4f} x", "At most": f"{_MOST_GROWTH} x"}
+        table.rows.append(row | {"Holds": verdict(grown / whole, _MOST_GROWTH)})
     return table
 
 

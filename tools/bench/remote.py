@@ -7,17 +7,16 @@ from the URL again with the disk cache that this left. All three must give the s
 import argparse
 import os
 import shutil
-import sys
-import tempfile
 import time
 from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import NamedTuple
 
 from gdcfs import Archive
-from gdcfs.errors import GdcfsError
+from gdcfs.console import parse_count
+from gdcfs.tools.bench import programs
 from gdcfs.tools.bench.remote_servers import Proxy, drop_network_settings, nginx
-from gdcfs.tools.bench.report import Seconds, Table, TableRow, hardware, ratio, verdict
+from gdcfs.tools.bench.report import Seconds, Table, TableRow, ratio, verdict
 from gdcfs.tools.bench.running import Digest, digest_output, require_same, run
 
 _REGION = 1000  # bases, as in a gene
@@ -132,41 +131,30 @@ def _rows(task: Task, proxy: Proxy, scratch: Path, repeats: int) -> Iterator[Tab
         }
 
 
-def measure(large: Path, many: Path, places: int, delay: float, repeats: int) -> Table:
+def _measure(options: argparse.Namespace, scratch: Path) -> list[Table]:
     notes = [
-        f"{delay * 1e3:g} ms of delay on each request; the targets are for 50 ms",
-        f"Of {repeats} runs, the shortest time and the highest counts",
-        hardware(),
+        f"{options.delay} ms of delay on each request; the targets are for 50 ms",
+        f"Of {options.repeats} runs, the shortest time and the highest counts",
     ]
     table = Table("Archives at URLs", notes)
-    with tempfile.TemporaryDirectory(prefix="gdcfs-bench-") as directory:
-        scratch = Path(directory)
-        drop_network_settings()
-        os.environ["XDG_CACHE_HOME"] = str(scratch / "cache")
-        with nginx(scratch) as port, Proxy(port, delay) as proxy:
-            for task in _tasks(large, many, places, scratch):
-                table.rows += _rows(task, proxy, scratch, repeats)
-    return table
+    drop_network_settings()
+    os.environ["XDG_CACHE_HOME"] = str(scratch / "cache")
+    with nginx(scratch) as port, Proxy(port, options.delay / 1e3) as proxy:
+        for task in _tasks(options.large, options.many, options.places, scratch):
+            table.rows += _rows(task, proxy, scratch, options.repeats)
+    return [table]
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(prog="python -m gdcfs.tools.bench.remote", description=__doc__)
-    parser.add_argument("large", type=Path, help="an archive of long chromosomes, for get and cat")
-    parser.add_argument("many", type=Path, help="an archive of many genomes, for locus")
+    parser = programs.parser_for("remote", __doc__)
+    add = parser.add_argument
+    add("large", type=Path, help="an archive of long chromosomes, for get and cat")
+    add("many", type=Path, help="an archive of many genomes, for locus")
     # A gene in a repeat or a mobile element costs far more than others, so one would not tell.
-    parser.add_argument("--places", type=int, default=5, help="for locus (default: 5)")
-    parser.add_argument("--delay", type=float, default=50, help="in ms (default: 50)")
-    parser.add_argument("--repeats", type=int, default=5, help="default: 5")
-    options = parser.parse_args()
-    if min(options.repeats, options.places) < 1 or not 0 <= options.delay <= 10_000:
-        parser.error("--repeats and --places must be at least 1, and --delay from 0 to 10000")
-    try:
-        table = measure(
-            options.large, options.many, options.places, options.delay / 1e3, options.repeats
-        )
-    except (GdcfsError, OSError) as error:
-        sys.exit(f"{parser.prog}: {error}")
-    print(table.markdown())
+    add("--places", type=parse_count, default=5, help="for locus (default: 5)")
+    add("--delay", type=parse_count, default=50, help="in ms (default: 50)")
+    add("--repeats", type=parse_count, default=5, help="default: 5")
+    programs.report(parser, [], _measure)
 
 
 if __name__ == "__main__":

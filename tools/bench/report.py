@@ -4,9 +4,10 @@ import math
 import os
 import platform
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import NamedTuple
 
 from gdcfs.codec.kernel import library
 from gdcfs.console import printable
@@ -45,7 +46,22 @@ class Ratio(float):
         return f"{_rounded(self)} x"
 
 
-Cell = float | str | None
+class Share(float):
+    def __str__(self) -> str:
+        return f"{self:.0%}"
+
+
+class Pair(NamedTuple):
+    """Two times in one cell."""
+
+    first: Seconds
+    second: Seconds | None = None
+
+    def __str__(self) -> str:
+        return " / ".join(str(time) for time in self if time is not None)
+
+
+Cell = float | str | Pair | None
 TableRow = dict[str, Cell]
 
 
@@ -64,6 +80,11 @@ def percentile(samples: Iterable[float], percent: int) -> Seconds:
     return Seconds(ranked[math.ceil(len(ranked) * percent / 100) - 1])
 
 
+def spread(samples: Sequence[float]) -> Pair:
+    """The median and the 99th percentile."""
+    return Pair(percentile(samples, 50), percentile(samples, 99))
+
+
 @dataclass
 class Table:
     title: str
@@ -74,24 +95,28 @@ class Table:
         """Columns come as the fullest row has them, and empty ones are left out."""
         names = dict.fromkeys(n for row in sorted(self.rows, key=len, reverse=True) for n in row)
         columns = [n for n in names if any(row.get(n) not in (None, "") for row in self.rows)]
-        lines = [columns, ["---"] * len(columns)]
-        lines += ([_shown(row.get(column)) for column in columns] for row in self.rows)
-        grid = "\n".join(f"| {' | '.join(line)} |" for line in lines)
+        rules = ["---" if self._is_text(column) else "--:" for column in columns]
+        body = ([_shown(row.get(column)) for column in columns] for row in self.rows)
+        grid = "\n".join([_line(columns), f"|{'|'.join(rules)}|", *map(_line, body)])
         notes = "\n".join(f"- {note}" for note in self.notes)
         return "\n\n".join(filter(None, [f"### {self.title}", grid, notes]))
 
+    def _is_text(self, column: str) -> bool:
+        return all(isinstance(row.get(column), str | None) for row in self.rows)
 
-@dataclass
-class Section:
-    """All that was measured on one collection."""
 
-    name: str
-    about: str
-    tables: list[Table]
+class Heading:
+    """A table to which each corpus adds rows."""
 
-    def markdown(self) -> str:
-        tables = (table.markdown() for table in self.tables if table.rows)
-        return "\n\n".join([f"## {printable(self.name)}", self.about, *tables])
+    def __init__(self, title: str, *notes: str) -> None:
+        self.title, self.notes = title, notes
+
+
+Entry = tuple[Heading, TableRow]
+
+
+def _line(cells: list[str]) -> str:
+    return f"| {' | '.join(cells)} |"
 
 
 def _shown(cell: Cell) -> str:

@@ -28,6 +28,10 @@ class Failure(GdcfsError):
     """A command refused, failed or hung, or what it gave is wrong."""
 
 
+class TooSlow(Failure):
+    """A command was stopped at its time limit."""
+
+
 class Usage(NamedTuple):
     """The least of several is the fastest."""
 
@@ -73,7 +77,7 @@ def run(
         raise Failure(f"{name} could not be started{_last_words(messages)}")
     status, seconds, cpu, memory = map(float, costs)
     if status and 0 < timeout <= seconds:
-        raise Failure(f"{name} was stopped after {timeout} s")
+        raise TooSlow(f"{name} was stopped after {timeout} s")
     if status:
         said = _last_words(messages or printed.decode(errors="replace"))
         raise Failure(f"{name} ended with status {status:.0f}{said}")

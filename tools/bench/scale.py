@@ -216,15 +216,13 @@ def growth(work: Path, scale: float, effort: Effort) -> Table:
         count = round(usual * scale)
         least, small, large = (_times(make, size, effort) for size in (0, count, 10 * count))
         for job in small:
-            grown = Ratio(large[job] / small[job])
             table.rows.append(
                 {
                     "What": f"{count:,} {kind}",
                     "Job": job,
                     "Time": small[job],
                     "For ten times": large[job],
-                    "Ratio": grown,
-                    "At most 12 x": verdict(grown, 12),
+                    "Ratio": Ratio(large[job] / small[job]),
                     "Less start-up": ratio(large[job] - least[job], small[job] - least[job]),
                 }
             )

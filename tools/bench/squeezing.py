@@ -51,6 +51,13 @@ def _write_long_zstd(path: Path, chunks: Iterable[bytes]) -> Digest:
     return digest
 
 
+def advised_budget(failure: Failure) -> str:
+    """The `--memory` that a refusal names. Any other failure is raised again."""
+    if advice := re.search(r"at least --memory (\d+M)", str(failure)):
+        return advice[1]
+    raise failure
+
+
 def _attempts(
     what: str, work: Path, names: list[str], budget: str, digest: Digest
 ) -> list[TableRow]:
@@ -59,10 +66,9 @@ def _attempts(
     try:
         usage = run(command, work)
     except Failure as failure:
-        advice = re.search(r"at least --memory (\d+M)", str(failure))
-        if not advice or advice[1] == budget:
+        if (advice := advised_budget(failure)) == budget:
             raise
-        return [row | {"Holds": "refused"}, *_attempts(what, work, names, advice[1], digest)]
+        return [row | {"Holds": "refused"}, *_attempts(what, work, names, advice, digest)]
     members = (name.removesuffix(".zst") for name in names)
     require_same(digest_output(["gdcfs", "cat", "a.gdc", *members], work), digest, what)
     row |= {"Bytes": (work / "a.gdc").stat().st_size, "Time": usage.seconds}

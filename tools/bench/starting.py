@@ -3,25 +3,41 @@
 import os
 import sys
 import tempfile
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from unittest.mock import patch
 
+from gdcfs.tools.bench import targets
 from gdcfs.tools.bench.arena import Arena
-from gdcfs.tools.bench.report import Table, ratio
+from gdcfs.tools.bench.report import Entry, Heading, Ratio, TableRow
 from gdcfs.tools.bench.running import Command, Usage, run
+from gdcfs.tools.bench.simulate import Population, write_fasta
 
 _YARDSTICK = '`python -c "import numpy"`'
+_GET = "`gdcfs get` of 1 kb"
+_BUILD = "`gdcfs-build` of one genome of 20 kb"
+_RUN = "`gdcfs run A -- true`"
+_TARGETS = {_GET: targets.GET, _BUILD: targets.TINY_BUILD, _RUN: targets.RUN}
 _RUNS_A_REPEAT = 5  # these times are so short that a few runs would be mostly noise
 _PLACES = "HOME", "XDG_CACHE_HOME", "NUMBA_CACHE_DIR", "TMPDIR"
 
+START_UP = Heading(
+    "Start-up",
+    "The first run ever has a new, empty directory as its home and for caches and temporary "
+    "files. A target is judged by the worse of the two ratios.",
+)
 
-def start_up(arena: Arena) -> Table:
-    return _timed(arena, Table("Start-up"), run)
 
-
-def first_run(arena: Arena) -> Table:
-    note = "Each run has a new, empty directory as its home and for caches and temporary files."
-    return _timed(arena, Table("Start-up, on the first run ever", [note]), _run_with_empty_home)
+def start_up(arena: Arena) -> Iterator[Entry]:
+    commands, rounds = _commands(arena), _RUNS_A_REPEAT * arena.rules.effort.repeats
+    usual, first = (_best(commands, rounds, way) for way in (run, _run_with_empty_home))
+    for what, usage in usual.items():
+        later, at_first = (Ratio(b[what].seconds / b[_YARDSTICK].seconds) for b in (usual, first))
+        row: TableRow = {"Command": what, "Time": usage.seconds, "Over numpy's": later}
+        yield START_UP, row | {"On the first run ever": at_first, "Peak memory": usage.memory}
+        if what in _TARGETS:
+            yield from _TARGETS[what].judge(arena.corpus.name, max(later, at_first))
+        if what == _GET:
+            yield from targets.GET_MEMORY.judge(arena.corpus.name, usage.memory)
 
 
 def _run_with_empty_home(command: Command) -> Usage:
@@ -32,41 +48,20 @@ def _run_with_empty_home(command: Command) -> Usage:
         return run(command)
 
 
-def _timed(arena: Arena, table: Table, run_once: Callable[[Command], Usage]) -> Table:
+def _best(
+    commands: dict[str, Command], rounds: int, run_once: Callable[[Command], Usage]
+) -> dict[str, Usage]:
     """The commands take turns, so that a change in the machine's speed meets them all."""
-    commands, effort = _commands(arena), arena.rules.effort
-    rounds = [
-        [run_once(command) for command, _ in commands.values()]
-        for _ in range(_RUNS_A_REPEAT * effort.repeats)
-    ]
-    best = dict(zip(commands, map(min, zip(*rounds, strict=True)), strict=True))
-    for what, (_, target) in commands.items():
-        table.rows.append(
-            {
-                "Command": what,
-                "Time": best[what].seconds,
-                "Over numpy's": ratio(best[what].seconds, best[_YARDSTICK].seconds),
-                "Peak memory": best[what].memory,
-                "Target": target,
-            }
-        )
-    return table
+    turns = [{what: run_once(command) for what, command in commands.items()} for _ in range(rounds)]
+    return {what: min(turn[what] for turn in turns) for what in commands}
 
 
-def _commands(arena: Arena) -> dict[str, tuple[Command, str]]:
-    """With their targets."""
-    archive, tiny = arena.archive(), arena.tiny.corpus
-    genome, output = tiny.directory / tiny.members[0], tiny.directory / "one.gdc"
-    commands: dict[str, tuple[Command, str]] = {
-        _YARDSTICK: ([sys.executable, "-c", "import numpy"], ""),
-        "`gdcfs ls`": (["gdcfs", "ls", archive], ""),
-        "`gdcfs-build` of one genome of 20 kb": (
-            ["gdcfs-build", "--force", "-o", output, genome],
-            "2 x",
-        ),
-        "`gdcfs run A -- true`": (["gdcfs", "run", archive, "--", "true"], "3.5 x"),
-    }
+def _commands(arena: Arena) -> dict[str, Command]:
+    archive, genome = arena.archive(), arena.corpus.directory / "tiny.fasta"
+    write_fasta(genome, Population({"chr": 20_000}).records(0))
+    commands: dict[str, Command] = {_YARDSTICK: [sys.executable, "-c", "import numpy"]}
     if arena.indexed:
-        get = arena.gdcfs.fetch(*arena.regions(1, list(arena.indexed)[-1:]))
-        commands["`gdcfs get` of 1 kb"] = get, "1.4 x, in 50 MB"
+        commands[_GET] = arena.gdcfs.fetch(*arena.regions(1, list(arena.indexed)[-1:]))
+    commands[_BUILD] = ["gdcfs-build", "--force", "-o", genome.with_suffix(".gdc"), genome]
+    commands[_RUN] = ["gdcfs", "run", archive, "--", "true"]
     return commands

@@ -6,16 +6,14 @@ archive's.
 
 import argparse
 import shutil
-import sys
-import tempfile
 import time
 from pathlib import Path
 from typing import NamedTuple
 from urllib.parse import unquote
 
 from gdcfs.console import parse_count
-from gdcfs.errors import GdcfsError
-from gdcfs.tools.bench.report import Memory, Seconds, Speed, Table, hardware, ratio, verdict
+from gdcfs.tools.bench import programs
+from gdcfs.tools.bench.report import Memory, Seconds, Speed, Table, ratio, verdict
 from gdcfs.tools.bench.running import Command, digest_output, require_same, run
 from gdcfs.tools.inputs.sources import Opener, file_source
 from gdcfs.tools.inputs.variants.haplotypes import read_cohort
@@ -118,22 +116,17 @@ def race(given: Inputs, count: int, work: Path) -> Table:
     return table
 
 
+def _measure(options: argparse.Namespace, work: Path) -> list[Table]:
+    return [race(Inputs(options.reference, options.vcf), options.haplotypes, work)]
+
+
 def main() -> None:
-    program = "python -m gdcfs.tools.bench.variants"
-    parser = argparse.ArgumentParser(prog=program, description=__doc__)
-    parser.add_argument("reference", type=Path, metavar="REF", help="plain or gzipped")
-    parser.add_argument("vcf", type=Path, metavar="VCF", help="bgzipped, or BCF")
-    parser.add_argument(
-        "--haplotypes", type=parse_count, default=20, help="for the loop (default: 20)"
-    )
-    options = parser.parse_args()
-    inputs = Inputs(options.reference.absolute(), options.vcf.absolute())
-    try:
-        with tempfile.TemporaryDirectory() as work:
-            table = race(inputs, options.haplotypes, Path(work))
-    except (GdcfsError, OSError) as error:
-        sys.exit(f"{program}: {error}")
-    print(table.markdown(), hardware(), sep="\n\n")
+    parser = programs.parser_for("variants", __doc__)
+    add = parser.add_argument
+    add("reference", type=programs.absolute, metavar="REF", help="plain or gzipped")
+    add("vcf", type=programs.absolute, metavar="VCF", help="bgzipped, or BCF")
+    add("--haplotypes", type=parse_count, default=20, help="for the loop (default: 20)")
+    programs.report(parser, ["bcftools"], _measure)
 
 
 if __name__ == "__main__":

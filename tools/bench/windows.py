@@ -1,7 +1,5 @@
 """Random windows of random members: `Archive.windows` beside `Archive.fetch`, on one thread."""
 
-import argparse
-import sys
 import time
 from collections.abc import Callable
 from pathlib import Path
@@ -11,8 +9,8 @@ import numpy as np
 
 from gdcfs.api import Archive
 from gdcfs.console import parse_count
-from gdcfs.errors import GdcfsError
-from gdcfs.tools.bench.report import Table, TableRow, hardware, ratio, verdict
+from gdcfs.tools.bench import programs
+from gdcfs.tools.bench.report import Table, TableRow, ratio, verdict
 from gdcfs.tools.bench.running import Failure, require_same
 
 _BATCHES = 256, 4096, 100_000
@@ -75,7 +73,6 @@ def measure(path: Path, count: int, length: int) -> Table:
         "Windows for each second of CPU time. Cold is a first round on an archive just opened, "
         f"and warm the best of the next {_ROUNDS}. Each of those has new windows, some in pieces "
         "not yet read. Repeated is the last of them once more.",
-        hardware(),
     ]
     table = Table(f"{path.name}: rounds of {count:,} random windows of {length:,} bases", notes)
     fetched = rates(by_fetch)
@@ -98,18 +95,14 @@ def _compare(path: Path, sample: Sample, length: int) -> None:
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(
-        prog="python -m gdcfs.tools.bench.windows", description=__doc__
-    )
+    parser = programs.parser_for("windows", __doc__)
     add = parser.add_argument
     add("archive", type=Path)
     add("--count", type=parse_count, default=100_000, help="windows a round (default: 100000)")
     add("--length", type=parse_count, default=4096, help="of a window (default: 4096)")
-    options = parser.parse_args()
-    try:
-        print(measure(options.archive, options.count, options.length).markdown())
-    except (GdcfsError, OSError) as error:
-        sys.exit(f"{parser.prog}: {error}")
+    programs.report(
+        parser, [], lambda given, _: [measure(given.archive, given.count, given.length)]
+    )
 
 
 if __name__ == "__main__":
