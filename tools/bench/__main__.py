@@ -199,7 +199,7 @@ def _add_race(race: argparse.ArgumentParser) -> None:
         type=console.parse_count,
         default=300,
         metavar="SECONDS",
-        help="stop a peer's run after this long, and say so in its cell (default: 300)",
+        help="stop gdc2, agc or mbgc after this long, and say so in its cell (default: 300)",
     )
     add("--earlier", type=absolute, metavar="BIN", help="another gdcfs, to set beside cold reads")
     add("--plots", type=Path, metavar="DIR", help="draw regions.svg and fractions.svg, if measured")

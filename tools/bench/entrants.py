@@ -24,13 +24,12 @@ class Entrant(ABC):
     name: ClassVar[str]  # for --peers
     label: ClassVar[str]  # of its column
     program: ClassVar[str]
+    is_sampled: ClassVar[bool] = False  # then the sample bounds its time, and no limit does
 
     def __init__(self, corpus: Corpus, threads: int, sample: list[str], timeout: int) -> None:
-        self.corpus, self.threads, self.timeout = corpus, str(threads), timeout
-        self.members = self._members(sample)
-
-    def _members(self, sample: list[str]) -> list[str]:
-        return self.corpus.members
+        self.corpus, self.threads = corpus, str(threads)
+        self.members = sample if self.is_sampled else corpus.members
+        self.timeout = 0 if self.is_sampled else timeout
 
     @property
     def scale(self) -> float:
@@ -128,7 +127,7 @@ class Agc(Entrant):
         return {f"with `{flags}`": command}
 
     def _settings(self) -> str:
-        """Its defaults suit few, long genomes, and would make drafts up to eight times as large."""
+        """Its defaults suit few, long genomes, and make drafts several times as large."""
         if self.corpus.has_collections:
             return "-c -b 500"
         return "-a -b 500 -s 1500" if self.corpus.has_drafts else "-b 500"
@@ -194,9 +193,7 @@ class Bgzip(Entrant):
     """It is slow and takes each file alone, so it gets a sample, and its totals are scaled up."""
 
     name = label = program = "bgzip"
-
-    def _members(self, sample: list[str]) -> list[str]:
-        return sample
+    is_sampled = True
 
     def _for_each(self, command: str, members: list[str]) -> Command:
         return ["sh", "-ec", f"for file; do {command}; done", "sh", *members]

@@ -4,6 +4,7 @@ import logging
 import time
 from collections.abc import Callable, Iterable, Iterator
 
+from gdcfs.errors import GdcfsError
 from gdcfs.tools.bench import (
     by_fraction,
     caching,
@@ -17,7 +18,6 @@ from gdcfs.tools.bench import (
 from gdcfs.tools.bench.arena import Arena, Rules
 from gdcfs.tools.bench.corpus import Corpus
 from gdcfs.tools.bench.report import Entry, Heading, Table
-from gdcfs.tools.bench.running import Failure
 
 log = logging.getLogger("gdcfs")
 
@@ -45,13 +45,14 @@ class Race:
         self.faults: list[str] = []  # of gdcfs itself
 
     def run(self, corpus: Corpus, parts: list[str]) -> None:
-        log.info("%s: %s members, %s bytes", corpus.name, len(corpus.members), corpus.digest.size)
+        size = corpus.digest.size  # which draws the members into the page cache
+        log.info("%s: %d members, %d bytes", corpus.name, len(corpus.members), size)
         arena = Arena(corpus, self._rules)
         for part in parts:
             started = time.monotonic()
             try:
                 self._add(corpus, list(_PARTS[part](arena)))  # none of a part that fails counts
-            except Failure as failure:
+            except (GdcfsError, OSError) as failure:
                 self.faults.append(f"{corpus.name}, {part}: {failure}")
                 arena.remark(arena.gdcfs.label, f"FAILED in the part `{part}`: {failure}")
             log.info("%s: %s took %.0f s", corpus.name, part, time.monotonic() - started)
