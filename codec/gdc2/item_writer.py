@@ -13,6 +13,8 @@ from gdcfs.codec.kernel.declare import dtype_of, helper, inline, kernel
 from gdcfs.codec.kernel.search import last_at_most
 from gdcfs.codec.kernel.simd import bit_length
 
+_COPY_BITS, _LETTER_BITS, _MATCH_BITS = 6, 2, 12  # about what each takes, a copy's source aside
+
 
 class _Writing:
     """How far the stream has been written. This lasts between calls, in a table of one row."""
@@ -87,6 +89,7 @@ def _size(bases: Ints, number: int) -> tuple[int, int]:
 
 @inline
 def _place(what: int, expected: int) -> tuple[int, int]:
+    """The class of a match's or a run's place, and the number for its digits."""
     back = expected - what
     if what < 0:
         return items.NEAR, items.UPPER_RUN if what == -RUN - ord("N") else items.LOWER_RUN
@@ -99,6 +102,7 @@ def _place(what: int, expected: int) -> tuple[int, int]:
 
 @inline
 def _shift(shift: int) -> tuple[int, int]:
+    """Its class, by the sizes that `items.DIGITS` gives each, and what is left for its digits."""
     size = abs(shift)
     size_class = 0 if size == 0 else (1 if size < 16 else 3 if size < 256 else 5) + (shift < 0)
     return size_class, size - items.SHIFT_BASES[size_class]
@@ -107,9 +111,9 @@ def _shift(shift: int) -> tuple[int, int]:
 @inline
 def _pays(tokens: Ints, at: int, count: int, sources: int, shift: int) -> bool:
     """Whether a copy takes fewer bits than its tokens would, at a rough guess."""
-    bits = bit_length(sources) + 6 + 3 * bit_length(abs(shift)) // 2
+    bits = bit_length(sources) + _COPY_BITS + 3 * bit_length(abs(shift)) // 2
     for index in range(at, at + min(count, bits)):
-        bits -= 2 if is_letter(what_of(tokens[index])) else 12
+        bits -= _LETTER_BITS if is_letter(what_of(tokens[index])) else _MATCH_BITS
     return bits < 0
 
 

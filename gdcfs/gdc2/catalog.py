@@ -13,6 +13,7 @@ import numpy as np
 from gdcfs.codec.arrays import Ints, offsets
 from gdcfs.codec.fasta.layout import CR, CRLF, LF, Layout
 from gdcfs.codec.fasta.regular import regular_layout
+from gdcfs.codec.gdc2.tokens import LONG_WEIGHT
 from gdcfs.errors import GdcfsError
 from gdcfs.gdc2.files import File, damaged
 
@@ -21,7 +22,8 @@ MAX_LETTERS = 2_000_000_000  # in one file; the original counts in 31 bits
 MAX_LAYOUT = 1 << 28  # bytes of layout data, in either file
 MAX_SURPLUS = 16  # letters that a member's tokens may give beyond its text
 
-LINE_ENDS = {10: LF, 13: CR, 255: CRLF}
+_CRLF_CODE = 255
+LINE_ENDS = {ord("\n"): LF, ord("\r"): CR, _CRLF_CODE: CRLF}
 FIELDS = np.dtype([("weight", "<u4"), ("line_end", "u1"), ("flag", "u1"), ("width", "<u4")])
 """Of a member. `flag` says whether the file ends with a line end."""
 
@@ -36,8 +38,9 @@ _RECORDS_AT_ONCE = 1 << 16
 class Catalog:
     def __init__(self, ref: File, desc: File) -> None:
         found = _match_reference(ref)
+        name, line_end, width, records = found.groups()
         self.reference_stream_at = found.end()
-        self.records = sum(1 for _ in _RECORD.finditer(found[4]))
+        self.records = sum(1 for _ in _RECORD.finditer(records))
         data = _unzip(desc)
         if not data or not 1 <= data[0] <= 10:
             raise damaged(desc.path, "it does not start with a level from 1 to 10")
@@ -51,9 +54,9 @@ class Catalog:
             raise damaged(desc.path, f"{fault} {ref.path}")
         if parts[-1]:
             raise _over_limit(desc, f"{MAX_MEMBERS:,} members")
-        self.stored_names: list[bytes] = [found[1], *parts[1::5]]
-        fields = [bytes(4) + found[2] + b"\1" + found[3], *parts[2::5]]
-        self._records: list[bytes] = [found[4], *parts[3::5]]
+        self.stored_names: list[bytes] = [name, *parts[1::5]]
+        fields = [bytes(4) + line_end + b"\1" + width, *parts[2::5]]
+        self._records: list[bytes] = [records, *parts[3::5]]
         self.fields = np.frombuffer(b"".join(fields), FIELDS)
         step = max(_RECORDS_AT_ONCE // self.records, 1)
         measures = [self._measure(first, first + step) for first in range(0, len(fields), step)]
@@ -68,17 +71,16 @@ class Catalog:
         counts = numbers[offsets(lengths)[1:] - 4].astype(np.int64).reshape(-1, self.records)
         width = np.where(fields["width"], fields["width"].astype(np.int64), 1 << 32)[:, None]
         lines = (1 - (-counts // width)).sum(1) - (fields["flag"] == 0)
-        end_size = np.where(fields["line_end"] == 255, 2, 1)
+        end_size = np.where(fields["line_end"] == _CRLF_CODE, 2, 1)
         headers = (lengths - 4).reshape(counts.shape).sum(1)  # ">" in place of the 0 byte
         return np.array([counts.sum(1), counts.sum(1) + headers + lines * end_size])
 
     def _check(self, ref: File, desc: File) -> None:
-        fields = self.fields
+        fields, heaviest = self.fields, LONG_WEIGHT * (self.letters + MAX_SURPLUS)
         faults = {
             "an unknown line end": ~np.isin(fields["line_end"], list(LINE_ENDS)),
             "a flag other than 0 or 1": fields["flag"] > 1,
-            "too great a weight for its letters": fields["weight"]
-            > 7 * (self.letters + MAX_SURPLUS),
+            "too great a weight for its letters": fields["weight"] > heaviest,
         }
         for fault, entries in faults.items():
             if entries.any():

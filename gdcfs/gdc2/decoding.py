@@ -21,6 +21,7 @@ from gdcfs.gdc2.spill import Spool, hold_text
 # Held beside the cache, each within half its size. The rest goes to temporary files.
 _MOST_FOR_TOKENS = 64 << 20
 _MOST_FOR_REFERENCE = 32 << 20
+_LOOK_AGAIN = 0.005  # seconds, after which a waiting reader sees whether its member has been passed
 
 
 class _KeptPiece(NamedTuple):
@@ -107,10 +108,8 @@ class Texts:
         while out.size:
             piece = pieces[index - 1]
             count = pieces[index].start - start if index < len(pieces) else out.size
-            key = self._token, piece.address
-            spell(
-                self._cache.get(key, self._resolve, members, piece), reference, start, out[:count]
-            )
+            tokens = self._cache.get((self._token, piece.address), self._resolve, members, piece)
+            spell(tokens, reference, start, out[:count])
             start, out, index = start + count, out[count:], index + 1
 
     def _resolve(self, members: _Pass, piece: _KeptPiece) -> Ints:
@@ -143,7 +142,7 @@ class Texts:
         while (members := self._members) is None or len(members.pieces) < entry:
             before_slow_work()
             # Do not queue: whoever holds the lock may pass our member on the way to theirs.
-            if self._members_lock.acquire(timeout=0.005):
+            if self._members_lock.acquire(timeout=_LOOK_AGAIN):
                 try:
                     self._advance(entry)
                 finally:

@@ -7,7 +7,8 @@ from typing import NamedTuple
 
 from gdcfs.errors import CorruptArchive, GdcfsError
 
-_HEAD = 1 << 20
+_HEAD = 1 << 20  # bytes of a file that are read at opening, and kept
+_LEAST_STREAM = 5  # bytes: a 0, one that closes the range, and three of its length
 
 
 class Paths(NamedTuple):
@@ -72,7 +73,7 @@ class Stream:
     def __init__(self, file: File, start: int) -> None:
         self.path, self.size = file.path, file.size - start
         self._file, self._start = file, start
-        if self.size < 5 or self.read(0, 1) != b"\0":
+        if self.size < _LEAST_STREAM or self.read(0, 1) != b"\0":
             raise damaged(self.path, f"no coded stream starts at byte {start}")
         if int.from_bytes(self.read(self.size - 3, 3), "big") != self.size % (1 << 24):
             raise damaged(self.path, "the coded stream does not end with its own length")

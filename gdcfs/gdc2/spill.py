@@ -71,11 +71,6 @@ class Spool:
     def __len__(self) -> int:
         return self._tape.words
 
-    @property
-    def spilled(self) -> int:
-        """Bytes in the temporary file."""
-        return 8 * len(self) if self._file else 0
-
     def append(self, words: Ints) -> None:
         frames, pages, marks, failed, descriptor, start = self._tape
         stop = start + words.size

@@ -6,6 +6,7 @@ import random
 
 import pytest
 from support import fasta, genome, mutate, run, write_files
+from support.commanding import files_below
 from support.gdc2_crafting import copy_of, craft, entry, expected, original, part, sha256
 from support.mounting import complaint, mounted
 
@@ -21,8 +22,7 @@ def letters_of(record):
 
 
 def hashes(directory):
-    files = (path for path in directory.rglob("*") if path.is_file())
-    return {str(path.relative_to(directory)): sha256(path.read_bytes()) for path in files}
+    return {name: sha256(content) for name, content in files_below(directory).items()}
 
 
 def test_the_reading_commands_take_a_stem_or_a_file():

@@ -150,10 +150,8 @@ def test_the_stream_is_decoded_once_and_only_as_far_as_needed():
         for number, decoded, resolved in (0, 0, 0), (300, 300, 1), (7, 300, 2), (300, 300, 2):
             whole(store, number)
             stats = cache.stats()
-            assert (stats.get("members_decoded", 0), stats["pieces_resolved"]) == (
-                decoded,
-                resolved,
-            )
+            assert stats.get("members_decoded", 0) == decoded
+            assert stats["pieces_resolved"] == resolved
 
 
 def test_a_thread_that_may_not_wait_gets_only_what_is_ready():
