@@ -9,7 +9,7 @@ import tomllib
 import zipfile
 
 import pytest
-from support import AWKWARD, ROOT, run, write_files
+from support import AWKWARD, ENV, ROOT, run, write_files
 
 pytestmark = pytest.mark.timeout(900)  # the first to run waits for the kernels to compile
 
@@ -31,7 +31,12 @@ def readme():
 
 
 @pytest.fixture(scope="module")
-def wheel(tmp_path_factory):
+def build_temp(tmp_path_factory):
+    return tmp_path_factory.mktemp("build_temp")
+
+
+@pytest.fixture(scope="module")
+def wheel(tmp_path_factory, build_temp):
     """Made from an sdist, each in an isolated environment."""
     source = tmp_path_factory.mktemp("source")
     for name in "gdcfs", "codec", "tools":
@@ -39,7 +44,9 @@ def wheel(tmp_path_factory):
         shutil.copytree(ROOT / name, source / name, symlinks=True, ignore=ignore)
     for name in "pyproject.toml", "setup.py", "README.md":
         shutil.copy(ROOT / name, source)
-    succeed(sys.executable, "-m", "build", source, timeout=None)
+    (settings := build_temp / "extra.cfg").write_text(f"[build_ext]\nbuild_temp = {build_temp}\n")
+    env = {**ENV, "DIST_EXTRA_CONFIG": str(settings)}
+    succeed(sys.executable, "-m", "build", source, env=env, timeout=None)
     (wheel,) = source.glob("dist/*.whl")
     return wheel
 
@@ -96,3 +103,21 @@ def test_a_processor_without_avx_takes_the_baseline_kernels(installed, tmp_path)
     succeed(installed / "bin/gdcfs-build", "-o", "new.gdc", "in", cwd=tmp_path)
     assert (tmp_path / "old.gdc").read_bytes() == (tmp_path / "new.gdc").read_bytes()
     assert emulated("gdcfs", "cat", "old.gdc", *AWKWARD) == b"".join(AWKWARD.values())
+
+
+def test_the_kernels_compile_for_aarch64_and_order_their_memory_there(wheel, build_temp, tmp_path):
+    """x86 keeps loads and stores in order by itself, so only other code can show the fences."""
+    (llvm,) = build_temp.glob("kernels/llvm-*")  # which the wheel's build made for any processor
+    shutil.copytree(llvm, tmp_path / llvm.name)
+    command = "-m", "gdcfs.codec.kernel.build", tmp_path, "aarch64-unknown-linux-gnu"
+    succeed(sys.executable, *command)
+
+    def code(kernel):
+        path = tmp_path / f"gdcfs_{kernel}_generic.o"
+        return run("aarch64-linux-gnu-objdump", "-d", path).stdout
+
+    for kernel in "level1_render_render", "read_read":
+        assert b"\tldar\t" in code(kernel)  # whether a piece is resolved
+        assert b"\tldarb\t" in code(kernel)  # whether a page of the base is there
+    assert b"\tstlr\t" in code("level2_resolve_resolve")
+    assert b"\tstlrb\t" in code("format_base_page__publish")

@@ -3,6 +3,8 @@
 It writes object files and entries.h, which setup.py links with binding.c. numba turns each kernel
 into LLVM that suits any processor; that is then optimised and compiled for each target. This
 relies on numba's calling convention, so pyproject.toml pins numba's version for the build.
+
+The LLVM takes longest to make. It stays in DIR, and serves a later build of the same sources there.
 """
 
 import importlib
@@ -21,6 +23,7 @@ for _name in [name for name in os.environ if name.startswith("NUMBA_")]:
 os.environ.update(NUMBA_CPU_NAME="generic", NUMBA_CPU_FEATURES="", NUMBA_OPT="0")
 
 import llvmlite.binding as llvm  # noqa: E402 (numba reads those settings as it is imported)
+import numba  # noqa: E402
 
 from gdcfs.codec.kernel import compiler, library  # noqa: E402
 from gdcfs.codec.kernel.declare import declarations  # noqa: E402
@@ -77,12 +80,23 @@ def _header(kernels: list[Callable[..., Any]], targets: list[str]) -> str:
 
 def _compile(number: int, directory: Path, triple: str) -> None:
     function = all_kernels()[number]
-    source = _llvm_of(function)
+    source = _kept_llvm_of(function, directory)
     llvm.initialize_all_targets()
     llvm.initialize_all_asmprinters()
     for target in targets_of(triple):
         symbol = _symbol(function, target)
         (directory / f"{symbol}.o").write_bytes(_object_code(source, symbol, triple, target))
+
+
+def _kept_llvm_of(function: Callable[..., Any], directory: Path) -> str:
+    folder = directory / f"llvm-{library.source_digest()}-{numba.__version__}"
+    path = folder / f"{library.name_of(function)}.ll"
+    if not path.exists():
+        folder.mkdir(exist_ok=True)
+        draft = path.with_suffix(".partial")
+        draft.write_text(_llvm_of(function), "utf-8")
+        draft.rename(path)
+    return path.read_text("utf-8")
 
 
 def _llvm_of(function: Callable[..., Any]) -> str:

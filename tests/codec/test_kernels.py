@@ -8,7 +8,7 @@ import sys
 
 import numpy as np
 import pytest
-from support import ENV, ROOT, run, write_files
+from support import BOUNDS_CHECKS, ENV, ROOT, run, write_files
 from support.cohorts import collection, contents
 
 from gdcfs.codec.fasta import lines
@@ -65,7 +65,7 @@ def test_every_build_of_the_kernels_gives_the_same_archive(tmp_path):
         "compiled for " + ("x86-64)" if platform.machine() == "x86_64" else "generic)"): {
             "GDCFS_KERNELS": "baseline"
         },
-        "compiled at run time": {"NUMBA_BOUNDSCHECK": "1"},
+        "compiled at run time": BOUNDS_CHECKS,
     }
     archives = set()
     for said, setting in ways.items():
@@ -202,18 +202,8 @@ def test_each_processor_and_level_of_optimisation_has_a_cache_of_its_own(tmp_pat
     assert len(os.listdir(cache / "gdcfs")) == 3
 
 
-def test_the_kernels_compile_for_aarch64_and_order_their_memory_there(tmp_path):
-    """x86 keeps loads and stores in order by itself, so only other code can show the fences."""
-    command = "-m", "gdcfs.codec.kernel.build", tmp_path, "aarch64-unknown-linux-gnu"
-    result = run(sys.executable, *command)
-    assert result.returncode == 0, result.stderr.decode()
-
-    def code(kernel):
-        path = tmp_path / f"gdcfs_{kernel}_generic.o"
-        return run("aarch64-linux-gnu-objdump", "-d", path).stdout
-
-    for kernel in "level1_render_render", "read_read":
-        assert b"\tldar\t" in code(kernel)  # whether a piece is resolved
-        assert b"\tldarb\t" in code(kernel)  # whether a page of the base is there
-    assert b"\tstlr\t" in code("level2_resolve_resolve")
-    assert b"\tstlrb\t" in code("format_base_page__publish")
+def test_bounds_checks_catch_a_vector_that_is_read_past_the_end():
+    """Else the tests that run under them would show nothing."""
+    script = ONE_KERNEL.replace('b">", 0, 5', 'b">", 0, 500')
+    result = run(sys.executable, "-c", script, env=ENV | BOUNDS_CHECKS)
+    assert b"IndexError" in result.stderr

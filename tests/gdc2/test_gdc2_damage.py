@@ -10,6 +10,7 @@ from collections import Counter
 from pathlib import Path
 
 import pytest
+from support import BOUNDS_CHECKS
 from support.gdc2_crafting import copy_of, craft, entry, expected, original, part, sha256, whole
 
 from gdcfs.cache import Cache
@@ -181,5 +182,5 @@ def test_random_damage_never_reads_out_of_bounds_and_is_nearly_always_noticed():
         "from test_gdc2_damage import fuzz; seen = fuzz(1000); print(seen);"
         "assert seen['rc', 'refused'] > 400 and seen['rc', 'changed'] < 10"
     )
-    environment = {**os.environ, "NUMBA_BOUNDSCHECK": "1", "PYTHONPATH": os.pathsep.join(sys.path)}
+    environment = {**os.environ, **BOUNDS_CHECKS, "PYTHONPATH": os.pathsep.join(sys.path)}
     subprocess.run([sys.executable, "-c", script], env=environment, check=True, timeout=300)

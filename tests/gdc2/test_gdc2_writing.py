@@ -10,7 +10,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from support import AWKWARD, fasta, genome, mutate, write_files
+from support import AWKWARD, BOUNDS_CHECKS, fasta, genome, mutate, write_files
 from support.gdc2_crafting import code_reference, expected, original, part, sha256, whole
 
 from gdcfs.codec.gdc2 import copies
@@ -103,7 +103,7 @@ def test_any_regular_collection_comes_back_exactly():
 
 def test_the_encoder_stays_in_bounds():
     script = "from test_gdc2_writing import round_trips; round_trips(range(25, 40))"
-    environment = {**os.environ, "NUMBA_BOUNDSCHECK": "1", "PYTHONPATH": os.pathsep.join(sys.path)}
+    environment = {**os.environ, **BOUNDS_CHECKS, "PYTHONPATH": os.pathsep.join(sys.path)}
     subprocess.run([sys.executable, "-c", script], env=environment, check=True, timeout=300)
 
 

@@ -12,7 +12,7 @@ from bisect import bisect_right
 from itertools import accumulate
 
 import pytest
-from support import ENV, ROOT, frozen, run
+from support import BOUNDS_CHECKS, ENV, ROOT, frozen, run
 from support.crafting import write_frame
 
 from gdcfs.commands.verify import verify
@@ -155,7 +155,7 @@ def test_verify_finds_wrong_letters_behind_valid_section_checksums(name, tmp_pat
 
 
 def test_fuzzed_archives_give_bytes_or_a_clear_error_with_bounds_checks_on():
-    environment = {**ENV, "NUMBA_BOUNDSCHECK": "1"}
+    environment = ENV | BOUNDS_CHECKS
     argv = sys.executable, "-m", "support.fuzzing", "0", str(FUZZ_TRIALS)
     result = run(*argv, cwd=ROOT / "tests", env=environment, timeout=None)
     assert result.returncode == 0, (result.stdout + result.stderr[-3000:]).decode()

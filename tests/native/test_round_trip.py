@@ -7,7 +7,7 @@ from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import pytest
-from support import AWKWARD, ENV, ROOT, fasta, genome, mutate, run, write_files
+from support import AWKWARD, BOUNDS_CHECKS, ENV, ROOT, fasta, genome, mutate, run, write_files
 from support.cohorts import collection, contents
 
 from gdcfs.cache import Cache
@@ -91,5 +91,5 @@ def test_many_threads_read_one_archive(tmp_path, build_here):
 def test_no_kernel_leaves_its_arrays():
     here = Path(__file__)
     argv = here, ROOT / "tests/codec/test_codec.py", "-q", "-k", "not leaves_its_arrays"
-    result = run(sys.executable, "-m", "pytest", *argv, env={**ENV, "NUMBA_BOUNDSCHECK": "1"})
+    result = run(sys.executable, "-m", "pytest", *argv, env=ENV | BOUNDS_CHECKS)
     assert result.returncode == 0, result.stdout.decode()[-3000:]

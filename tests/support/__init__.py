@@ -10,6 +10,9 @@ ROOT = Path(__file__).parents[2]
 DATA = ROOT / "tests" / "data"
 BIN = Path(sys.executable).parent
 ENV = {**os.environ, "PATH": f"{BIN}{os.pathsep}{os.environ['PATH']}"}
+# Tests that want bounds checks set just this, so that they share the JIT's cache. A lower NUMBA_OPT
+# does not pay: what it saves in compiling, the slower kernels take again.
+BOUNDS_CHECKS = {"NUMBA_BOUNDSCHECK": "1"}
 
 
 def run(*argv, **options):
