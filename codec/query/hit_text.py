@@ -5,6 +5,7 @@ from typing import Annotated, NamedTuple
 import numpy as np
 
 from gdcfs.codec.arrays import Bytes, Ints, Table, TableRow, wide
+from gdcfs.codec.complement import COMPLEMENT
 from gdcfs.codec.fasta.words import write_number
 from gdcfs.codec.kernel.declare import helper, inline, kernel, state
 from gdcfs.codec.kernel.simd import copy
@@ -21,33 +22,27 @@ from gdcfs.codec.query.printing import (
     put_text,
     put_word,
 )
-from gdcfs.codec.query.tables import MASKED, Runs
+from gdcfs.codec.query.tables import MASKED, Runs, gap_after, integers
 
-HIT = np.dtype(
-    [
-        (name, np.int64)
-        for name in (
-            "subject",
-            "genome",
-            "record",
-            "size",  # of that record
-            "start",  # in its bases, on the forward strand
-            "stop",
-            "reverse",
-            "low",  # in the bases of the subject's record
-            "high",
-            "partial",
-            "first_run",
-            "stop_run",
-            "matches",
-            "length",
-        )
-    ]
+HIT = integers(
+    "subject",
+    "genome",
+    "record",
+    "size",  # of that record
+    "start",  # in its bases, on the forward strand
+    "stop",
+    "reverse",
+    "low",  # in the bases of the subject's record
+    "high",
+    "partial",
+    "first_run",
+    "stop_run",
+    "matches",
+    "length",
 )
 Hits = Annotated[Table, HIT]
 
-_ONE, _OTHER = b"ACGTURYKMBVDH", b"TGCAAYRMKVBHD"
-_COMPLEMENT = constant(bytes.maketrans(_ONE + _ONE.lower(), _OTHER + _OTHER.lower()))
+_COMPLEMENT = constant(COMPLEMENT)
 _STRAND, _PARTIAL = constant(b" strand="), constant(b" partial")
 _NO_QUALITY, _EDITS, _CIGAR = constant(b"\t255"), constant(b"\tNM:i"), constant(b"\tcg:Z:")
 _MARK, _COLON, _EQUALS, _PLUS, _MINUS, _N, _T, _U = b">:=+-NTU"
@@ -86,7 +81,7 @@ def turn_to_subject(hits: Hits, letters: Bytes) -> None:
             own[left], own[right] = _COMPLEMENT[own[right]], _COMPLEMENT[own[left]]
         if has_u and not has_t:
             for index in range(own.size):
-                own[index] += (own[index] & ~CASE_BIT) == _T
+                own[index] += (own[index] & ~CASE_BIT) == _T  # U is the next letter
 
 
 def fasta_text(hits: Hits, names: Names, letters: Bytes, width: int) -> Bytes:
@@ -166,12 +161,11 @@ def _put_cigar(out: Bytes, to: int, hit: TableRow, runs: Runs) -> int:
         number = runs.size - 1 - step if hit.reverse else step
         if step:
             left = number if hit.reverse else number - 1
-            run, following = runs[left], runs[left + 1]
-            own = following.start - run.start - run.length
-            if following.gap == MASKED:
+            own, theirs = gap_after(runs[left], runs[left + 1])
+            if runs[left + 1].gap == MASKED:
                 _add(out, cigar, _PAIRED, own)
             else:
-                _add(out, cigar, _QUERY_ONLY, following.low - run.low - run.length)
+                _add(out, cigar, _QUERY_ONLY, theirs)
                 _add(out, cigar, _TARGET_ONLY, own)
         _add(out, cigar, _PAIRED, runs[number].length)
     _add(out, cigar, wide(0), wide(1))  # something else, so that the last is written

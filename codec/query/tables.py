@@ -11,7 +11,8 @@ from typing import Annotated, NamedTuple
 
 import numpy as np
 
-from gdcfs.codec.arrays import Bytes, Table
+from gdcfs.codec.arrays import Bytes, Table, TableRow
+from gdcfs.codec.kernel.declare import inline
 
 NEAR = 32  # letters: a mismatch this short says nothing about where a locus lies
 FEW = 6  # letters: too few for a comparison to tell a variant from unrelated sequence
@@ -25,11 +26,12 @@ OWN_N, THEIR_N = b"nN"
 LOCUS, SEARCH, ROWS = range(3)
 
 
-def _integers(*names: str) -> np.dtype[np.void]:
+def integers(*names: str) -> np.dtype[np.void]:
+    """The dtype of a table whose fields are all int64."""
     return np.dtype([(name, np.int64) for name in names])
 
 
-SUBJECT = _integers(
+SUBJECT = integers(
     "low",  # what is aligned, in the bases of its record
     "high",
     "first",  # what was asked for: the same, less any context
@@ -41,14 +43,14 @@ SUBJECT = _integers(
     "column",  # where `first` is in a row
     "source",  # where the record starts in the letter stream; below 0 for a query sequence
 )
-SEGMENT = _integers(  # a stretch of the base that stands for a part of a subject or of its flanks
+SEGMENT = integers(  # a stretch of the base that stands for a part of a subject or of its flanks
     "base",
     "target",  # in the subject's record
     "length",
     "reverse",  # whether the target runs against the base
     "subject",
 )
-ANCHOR = _integers(  # own letters that match theirs, with at most a few substitutions
+ANCHOR = integers(  # own letters that match theirs, with at most a few substitutions
     "at",
     "target",
     "length",
@@ -56,7 +58,7 @@ ANCHOR = _integers(  # own letters that match theirs, with at most a few substit
     "record",
     "subject",
 )
-BLOCK = _integers(  # own letters that align with theirs. A *gap* is what two blocks leave between.
+BLOCK = integers(  # own letters that align with theirs. A *gap* is what two blocks leave between.
     "start",  # own
     "stop",
     "low",  # theirs
@@ -65,7 +67,7 @@ BLOCK = _integers(  # own letters that align with theirs. A *gap* is what two bl
     "first_anchor",  # in the chains' `path`. A block that has none is an exact match.
     "stop_anchor",
 )
-CHAIN = _integers(  # blocks that follow each other in a record and in a subject alike
+CHAIN = integers(  # blocks that follow each other in a record and in a subject alike
     "subject",
     "record",
     "genome",  # counted from the first of those in hand
@@ -78,7 +80,7 @@ CHAIN = _integers(  # blocks that follow each other in a record and in a subject
     "stop",
     "shift",
 )
-PLACE = _integers(  # own letters that stand for a subject, or for a part of it
+PLACE = integers(  # own letters that stand for a subject, or for a part of it
     "chain",
     "subject",
     "record",
@@ -93,8 +95,9 @@ PLACE = _integers(  # own letters that stand for a subject, or for a part of it
     "stop_run",
     "matches",  # as its runs have it,
     "length",  # ... among so many columns
+    "reverse",  # set once `start` and `stop` have been turned to the forward strand
 )
-RUN = _integers(  # letters that are aligned one to one, equal or not. The outermost may be empty.
+RUN = integers(  # letters that are aligned one to one, equal or not. The outermost may be empty.
     "start",
     "low",
     "length",
@@ -122,6 +125,12 @@ class Texts(NamedTuple):
 class Alignments(NamedTuple):
     places: Places
     runs: Runs
+
+
+@inline
+def gap_after(run: TableRow, following: TableRow) -> tuple[int, int]:
+    """How many own letters lie between two runs, and how many of theirs."""
+    return following.start - run.start - run.length, following.low - run.low - run.length
 
 
 def grown(table: Table, used: int) -> Table:

@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gdcfs.codec.arrays import Bytes
+from gdcfs.codec.complement import COMPLEMENT
 from gdcfs.commands.stdout import binary_stdout
 from gdcfs.console import printable
 from gdcfs.errors import NotFound
@@ -24,9 +25,6 @@ from gdcfs.store import Store
 
 log = logging.getLogger("gdcfs")
 _CHUNK = 1 << 20  # bases
-# As in samtools, U gives A, and A gives T even in RNA.
-_ONE, _OTHER = b"ACGTUMRYKVHDB", b"TGCAAKYRMBDHV"
-_COMPLEMENT = bytes.maketrans(_ONE + _ONE.lower(), _OTHER + _OTHER.lower())
 _UNSAFE_IN_REGION = re.compile(rb"[\r\n]")  # all else is printed as samtools prints it
 
 
@@ -110,7 +108,7 @@ def _lines(store: Store, region: Region, width: int, reverse: bool) -> Iterator[
         if not reverse:
             return read_bases(store, record, start + low, start + high)
         own = read_bases(store, record, stop - high, stop - low).tobytes()
-        return np.frombuffer(own.translate(_COMPLEMENT)[::-1], np.uint8)
+        return np.frombuffer(own.translate(COMPLEMENT)[::-1], np.uint8)
 
     size = stop - start
     width = max(min(width or size, size), 1)
