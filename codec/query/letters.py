@@ -64,7 +64,7 @@ def flip_each(letters: Bytes, starts: Ints, stops: Ints) -> None:
 
 
 @inline
-def _first(count: int) -> int:
+def first_bits(count: int) -> int:
     """The mask of so many of 32 letters."""
     return (1 << min(count, 32)) - 1
 
@@ -73,7 +73,7 @@ def _first(count: int) -> int:
 def count_of(letters: Bytes, start: int, stop: int, letter: int) -> int:
     count = 0
     for at in range(start, stop, 32):
-        count += count_ones(equal32(letters, at, letter) & _first(stop - at))
+        count += count_ones(equal32(letters, at, letter) & first_bits(stop - at))
     return count
 
 
@@ -102,5 +102,5 @@ def count_matches(texts: Texts, start: int, low: int, length: int) -> int:
     matches = length
     for done in range(0, length, 32):
         unequal = differ32(texts.own, start + done, texts.theirs, low + done)
-        matches -= count_ones(unequal & _first(length - done))
+        matches -= count_ones(unequal & first_bits(length - done))
     return matches

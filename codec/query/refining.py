@@ -4,12 +4,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gdcfs.codec.arrays import TableRow, wide
+from gdcfs.codec.arrays import TableRow
 from gdcfs.codec.kernel.declare import helper, inline, kernel
 from gdcfs.codec.kernel.simd import copy
-from gdcfs.codec.query.affine import MATCH, MISMATCH, empty_band
+from gdcfs.codec.query.affine import empty_band
 from gdcfs.codec.query.blocks import Frame, set_frame
 from gdcfs.codec.query.letters import count_matches, count_of
+from gdcfs.codec.query.loose_ends import trim_loose_ends
 from gdcfs.codec.query.pinning import Pen, Sheet, pin
 from gdcfs.codec.query.tables import (
     INDEL,
@@ -27,6 +28,7 @@ from gdcfs.codec.query.tables import (
     Runs,
     Subjects,
     Texts,
+    gap_after,
     grown,
 )
 
@@ -78,7 +80,8 @@ def _refine(
         if (pen.count - runs if terms.purpose == SEARCH else 1) > out.size - count:
             return _NO_PLACES, number, count, runs
         if terms.purpose == ROWS:
-            _trim(sheet, frame, terms.subjects[place.subject], runs, pen.count - 1)
+            subject, own = terms.subjects[place.subject], sheet.runs[runs : pen.count]
+            pen.count = runs + trim_loose_ends(sheet.texts, frame, subject, own)
         for run in sheet.runs[runs : pen.count]:
             run.matches = count_matches(sheet.texts, run.start, run.low, run.length)
         while runs < pen.count:
@@ -86,32 +89,6 @@ def _refine(
             runs = _take_part(terms, sheet, runs, pen.count, out[count])
             count += _is_enough(terms, out[count]) and out[count].stop > out[count].start
     return _DONE, guides.places.size, count, runs
-
-
-@inline
-def _trim(sheet: Sheet, frame: Frame, subject: TableRow, first: int, last: int) -> None:
-    """Changes at the very end may be an indel's work, unless both records end there together."""
-    run = sheet.runs[first]
-    if run.start != frame.record_start or run.low != subject.shift:
-        poor = _poor_letters(sheet.texts, run.start, run.low, run.length, wide(1))
-        run.start, run.low, run.length = run.start + poor, run.low + poor, run.length - poor
-    run = sheet.runs[last]
-    stop, high = run.start + run.length, run.low + run.length
-    if stop != frame.record_stop or high != subject.size + subject.shift:
-        run.length -= _poor_letters(sheet.texts, stop - 1, high - 1, run.length, wide(-1))
-
-
-@helper
-def _poor_letters(texts: Texts, start: int, low: int, length: int, step: int) -> int:
-    """How many at one end of a run add nothing to its score."""
-    score = worst = poor = 0
-    for done in range(min(length - 1, NEAR)):
-        own, theirs = texts.own[start + step * done], texts.theirs[low + step * done]
-        if own != OWN_N and theirs != THEIR_N:
-            score += MATCH if own == theirs else MISMATCH
-            if score <= worst:
-                worst, poor = score, done + 1
-    return poor
 
 
 @inline
@@ -156,8 +133,8 @@ def _measure(runs: Runs, first: int, stop: int, place: TableRow) -> None:
 
 @inline
 def _gap_columns(before: TableRow, run: TableRow) -> int:
-    own = run.start - before.start - before.length
-    return own if run.gap == MASKED else own + run.low - before.low - before.length
+    own, theirs = gap_after(before, run)
+    return own if run.gap == MASKED else own + theirs
 
 
 @inline
