@@ -1,18 +1,18 @@
 """`gdcfs find`."""
 
+import codecs
 import functools
 import logging
 import os
 import re
-import sys
-import zlib
 from collections.abc import Iterable, Iterator
-from itertools import chain, groupby
-from pathlib import Path
-from typing import Literal, TypeVar
+from itertools import chain, groupby, pairwise
+from operator import attrgetter
+from typing import Literal, NamedTuple, TypeVar
 
 import numpy as np
 
+from gdcfs.codec.arrays import offsets
 from gdcfs.commands.querying import Tally, Wanted, prepare
 from gdcfs.commands.stdout import binary_stdout
 from gdcfs.console import printable
@@ -23,6 +23,7 @@ from gdcfs.fasta.records import name_of
 from gdcfs.query import scope
 from gdcfs.query.find import Limits, query_hits, query_letters
 from gdcfs.query.hits import Captions, Found, Printer, as_fasta, as_paf, with_letters
+from gdcfs.small_files import read_whole
 from gdcfs.store import Store
 
 log = logging.getLogger("gdcfs")
@@ -30,7 +31,17 @@ log = logging.getLogger("gdcfs")
 T = TypeVar("T")
 Style = Literal["paf", "fasta", "alleles"]
 _CONTROLS, _COMMA = re.compile(rb"[\x00-\x1f\x7f]"), re.compile(rb",")
-_Carried = tuple[int, bytes, tuple[int, ...]]  # see `_carried`
+
+
+class _Carried(NamedTuple):
+    """A hit, as `--alleles` needs it."""
+
+    query: int
+    genome: int
+    sequence: bytes  # as upper-case DNA
+    low: int  # the part of the query that it covers
+    high: int
+    identity: float
 
 
 def find(store: Store, path: str, wanted: Wanted, min_coverage: float, style: Style) -> None:
@@ -52,7 +63,8 @@ def find(store: Store, path: str, wanted: Wanted, min_coverage: float, style: St
     with binary_stdout() as out:
         if style == "alleles":
             genomes = [escaped(name, _COMMA) for name in roster.genome_names()]
-            for query, own in groupby(chain.from_iterable(printed(_carried)), lambda hit: hit[0]):
+            hits = chain.from_iterable(printed(_carried))
+            for query, own in groupby(hits, attrgetter("query")):
                 out.writelines(_alleles(names[query], queries[query].size, own, genomes))
         else:
             heads = [b"%s\t%d" % (name, q.size) for name, q in zip(names, queries, strict=True)]
@@ -69,7 +81,8 @@ def _read_queries(path: str) -> tuple[list[bytes], list[bytes]]:
 
     One without a name is known by its number, and a later one of a name as `NAME~NUMBER`.
     """
-    text = _read(path).removeprefix(b"\xef\xbb\xbf").replace(b"\r", b"\n").lstrip()
+    text = read_whole(path, "no such file; give the queries as a FASTA file")
+    text = text.removeprefix(codecs.BOM_UTF8).replace(b"\r", b"\n").lstrip()
     if text.startswith(b"@"):
         raise GdcfsError(f"{path}: is FASTQ, not FASTA; convert it, as with `seqtk seq -A`")
     if not text.startswith(b">"):
@@ -86,33 +99,19 @@ def _read_queries(path: str) -> tuple[list[bytes], list[bytes]]:
     return list(names), sequences
 
 
-def _read(path: str) -> bytes:
-    try:
-        data = sys.stdin.buffer.read() if path == "-" else Path(path).read_bytes()
-    except FileNotFoundError:
-        raise GdcfsError(f"{path}: no such file; give the queries as a FASTA file") from None
-    if not data.startswith(b"\x1f\x8b"):
-        return data
-    import gzip
-
-    try:
-        return gzip.decompress(data)
-    except (OSError, EOFError, zlib.error):
-        raise GdcfsError(f"{path}: its gzip data is damaged; copy it again") from None
-
-
 def _carried(found: Found) -> Iterator[list[_Carried]]:
-    """For each hit: its query, its letters as upper-case DNA, and then these fields."""
-    fields = ["genome", "low", "high", "matches", "length"]
     for hits, letters in with_letters(found):
-        text, stops = (
-            letters.tobytes().upper().replace(b"U", b"T"),
-            (hits["stop"] - hits["start"]).cumsum().tolist(),
+        text = letters.tobytes().upper().replace(b"U", b"T")
+        borders = offsets(hits["stop"] - hits["start"]).tolist()
+        fields = (
+            (hits["subject"] + found.subjects.start).tolist(),
+            hits["genome"].tolist(),
+            [text[start:stop] for start, stop in pairwise(borders)],
+            hits["low"].tolist(),
+            hits["high"].tolist(),
+            (hits["matches"] / hits["length"]).tolist(),
         )
-        sequences = (text[start:stop] for start, stop in zip([0, *stops], stops, strict=False))
-        queries = (hits["subject"] + found.subjects.start).tolist()
-        rows = zip(queries, sequences, hits[fields].tolist(), strict=True)
-        yield list(rows)
+        yield list(map(_Carried, *fields))
 
 
 def _alleles(
@@ -121,11 +120,11 @@ def _alleles(
     """Those of one query, with the commonest first."""
     carriers: dict[bytes, dict[int, None]] = {}
     notes: dict[bytes, bytes] = {}
-    for _, sequence, (genome, low, high, matches, length) in hits:
+    for _, genome, sequence, low, high, identity in hits:
         if sequence not in carriers:
             carriers[sequence] = {}
             partial = b" partial=%d-%d" % (low + 1, high) if high - low < size else b""
-            notes[sequence] = b"identity=%.4f%s" % (matches / length, partial)
+            notes[sequence] = b"identity=%.4f%s" % (identity, partial)
         carriers[sequence][genome] = None
     for number, sequence in enumerate(sorted(carriers, key=lambda each: -len(carriers[each])), 1):
         own = [genomes[genome] for genome in carriers[sequence]]

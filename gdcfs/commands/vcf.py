@@ -1,11 +1,12 @@
 """`gdcfs vcf`."""
 
+import io
 import os
 import shutil
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, closing, contextmanager
 from pathlib import Path
-from typing import BinaryIO
+from typing import Any, BinaryIO
 
 from gdcfs.commands.querying import Wanted, prepare
 from gdcfs.commands.stdout import binary_stdout
@@ -41,6 +42,17 @@ def write_vcf(store: Store, texts: Sequence[str], wanted: Wanted, output: str) -
             tick(roster.size * bases)
 
 
+class _NamedFile(io.FileIO):
+    """A write that fails, as on a full disk, says which file it was to."""
+
+    def write(self, data: Any) -> int:
+        try:
+            return super().write(data)
+        except OSError as error:
+            error.filename = self.name
+            raise
+
+
 @contextmanager
 def _opened(output: str) -> Iterator[BinaryIO]:
     """A file takes its name only once it is complete, since a VCF that is cut short looks whole."""
@@ -54,14 +66,14 @@ def _opened(output: str) -> Iterator[BinaryIO]:
         raise GdcfsError(f"{output or 'the empty name'}: is no file's name; give -o one")
     is_device = os.path.exists(output) and not os.path.isfile(output)
     if is_device or os.path.abspath(output).startswith(("/dev/std", "/dev/fd/", "/proc/")):
-        with open(output, "wb") as out:
+        with io.BufferedWriter(_NamedFile(output, "w")) as out:
             yield out
         return
     unwind_on_sigterm()
     path = Path(os.path.realpath(output))
     partial = path.with_name(f".gdcfs-{os.urandom(6).hex()}.partial")
     try:
-        with partial.open("xb") as out:
+        with io.BufferedWriter(_NamedFile(str(partial), "x")) as out:
             if path.exists():
                 shutil.copymode(path, partial)  # genotypes that were private stay so
             yield out

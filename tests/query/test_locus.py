@@ -1,5 +1,6 @@
 """Loci, in genomes made so that the right answer is known."""
 
+import gzip
 import json
 import random
 
@@ -327,6 +328,12 @@ def test_many_regions_come_in_the_order_given(path, tmp_path):
         }
     )
     assert b"3 regions in 1 members: 3 of 3 pairs are whole" in done.stderr
+
+
+def test_a_bed_file_may_be_gzipped(path):
+    bed = gzip.compress(b"chr\t0\t4\n") + gzip.compress(b"chr\t10\t12\n")  # as bgzip writes it
+    done = run("gdcfs", "locus", path, "--aligned", "--members=same.fa", "--bed", "-", input=bed)
+    assert done.stdout == b">same.fa\n%s\n" % (R[:4] + R[10:12])
 
 
 @pytest.mark.parametrize(

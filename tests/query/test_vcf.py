@@ -208,6 +208,14 @@ def test_a_directory_is_no_name_for_the_output(path, tmp_path):
     assert done.returncode == 1 and b"no file's name" in done.stderr and not any(tmp_path.iterdir())
 
 
+def test_a_write_that_fails_names_the_output(path, tmp_path):
+    done = run("gdcfs", "vcf", path, "-o", "/dev/full")
+    assert done.returncode == 1 and done.stderr.startswith(b"gdcfs: /dev/full: No space left")
+    done = run("bash", "-c", 'ulimit -f 1; gdcfs vcf "$0" -o a.vcf', path, cwd=tmp_path)
+    assert done.returncode == 1 and done.stderr.startswith(b"gdcfs: a.vcf: File too large")
+    assert not any(tmp_path.iterdir())
+
+
 def test_a_gdc2_archive_is_told_to_convert():
     done = run("gdcfs", "vcf", min((DATA / "gdc2").rglob("*.gdc2_desc")))
     assert done.returncode == 1 and b"gdcfs-build -o" in done.stderr
