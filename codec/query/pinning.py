@@ -13,7 +13,7 @@ from gdcfs.codec.query.affine import Band, align_ends, straight_on
 from gdcfs.codec.query.blocks import Frame
 from gdcfs.codec.query.distance import EQUAL, OWN_ONLY, THEIRS_ONLY
 from gdcfs.codec.query.indels import settle_indels
-from gdcfs.codec.query.letters import equal_prefix
+from gdcfs.codec.query.letters import count_of, equal_prefix
 from gdcfs.codec.query.tables import (
     INDEL,
     MASKED,
@@ -154,8 +154,13 @@ def _add_masked(sheet: Sheet, pen: Pen, length: int) -> None:
 
 @inline
 def _add_best(sheet: Sheet, pen: Pen, own: int, theirs: int) -> bool:
-    """Add the best alignment of a gap, unless that is too large or its letters are unrelated."""
+    """Add the best alignment of a gap, unless that is too large, or its letters are unrelated.
+
+    Nor are many Ns aligned: they would count against a hit, which could not be cut at them.
+    """
     if own > affine.LONGEST or abs(own - theirs) > affine.MOST_UNEVEN:
+        return False
+    if count_of(sheet.texts.own, pen.start, pen.start + own, OWN_N) > NEAR:
         return False
     score, moves = align_ends(sheet.texts, sheet.band, pen.start, own, pen.low, theirs)
     if min(own, theirs) > NEAR and score - affine.indel_score(abs(own - theirs)) < _UNRELATED:

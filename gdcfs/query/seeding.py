@@ -2,8 +2,9 @@
 
 Nearly all sequence is in the base. The rest is spelled by edits: short records, what lies between
 two Ns, alleles that are stored as many changes to another, and all that came once the base was
-full. Those are read and searched as well for a query that is short, or that the base has too
-little of, and for every query if the base may have been full.
+full. So the edits are searched too, in the groups that use the places that were found, which have
+to be unpacked anyway. To unpack all the others takes as long as the rest of a search for one gene,
+and is done only if a query `_may_lie_elsewhere`.
 """
 
 from collections.abc import Iterator, Sequence
@@ -20,14 +21,17 @@ from gdcfs.query.aligning import TASK_LETTERS, in_order
 from gdcfs.query.gathering import gather
 from gdcfs.query.likenesses import BEYOND_CHANCE, CHUNK, OVERLAP, Queries, TooRepetitive
 from gdcfs.query.roster import Roster, by_value
-from gdcfs.query.subjects import NO_ANCHORS, Subject
+from gdcfs.query.subjects import NO_ANCHORS, Batch, Subject
 
-_SHORT = 100  # letters of a query: one change can hide all that the base has of it
+# Letters of a query. An allele is stored as edits to a stretch of the base, and is found if the
+# query has seeds there. In simulations with stretches up to 30% unlike the query, that failed for
+# about 1 allele in 150 with queries of up to 300 letters, and for none in 4,688 from 400 up.
+_SEEDED_SURELY = 500
+_ENOUGH_UNIQUE = 100  # letters outside repeats, from which a hit can be found
 NEVER_FULL = 100_000_000  # letters of a base: the least --memory has room for 124 million
 _REPEAT_DEPTH = 256  # segments that have a letter of a query, beyond which it is in a repeat
-_LONGEST_REPEAT = (
-    8000  # letters that an alignment is sure to cross by itself; see `comparing._REACH`
-)
+# Letters that an alignment is sure to cross by itself; see `comparing._REACH`.
+_LONGEST_REPEAT = 8000
 # Of the segments that are left, over a query of at least so many letters. Beyond it, as in a
 # satellite, they cannot be chained.
 _MOST_MEAN_DEPTH, _ROOMY = 32, 1 << 16
@@ -49,39 +53,47 @@ def query_subjects(roster: Roster, queries: Sequence[Bytes], needed: Ints) -> li
     found = [depths.add(segments) for segments in indexed.in_base(store)]
     segments = _by_subject(depths.not_in_repeats(join_tables([_NO_SEGMENTS, *found])), len(queries))
     shortest_hits = np.maximum(needed, BEYOND_CHANCE // 2).tolist()
-    repetitive: list[int] = []
-    open_ones = []
-    for number, (query, least) in enumerate(zip(queries, shortest_hits, strict=True)):
-        depth = depths.of(number)
-        if _may_be_all_repeat(depth > _REPEAT_DEPTH, min(least, _LONGEST_REPEAT)):
-            if depths.counts[number] * query.size > _MOST_REPEAT_WORK:
-                raise TooRepetitive(query)
-            if repetitive and depths.counts[[*repetitive, number]].sum() > _MOST_HELD:
-                queries = queries[:number]
-                break
-            repetitive.append(number)
-        elif segments[number]["length"].sum() > _MOST_MEAN_DEPTH * max(query.size, _ROOMY):
-            raise TooRepetitive(query)
-        if query.size < _SHORT or _longest_hole(depth) >= least or store.base_size > NEVER_FULL:
-            open_ones.append(number)
+    repetitive, count = _repetitive(queries, segments, depths, shortest_hits)
     if repetitive:
         again = _with_repeats(store, [queries[number] for number in repetitive])
         for number, own in zip(repetitive, again, strict=True):
             segments[number] = own
-    anchors = {}
-    if open_ones:
-        least = min(shortest_hits[number] for number in open_ones)
-        edited = _in_edits(roster, Queries([queries[number] for number in open_ones]), least)
-        anchors = dict(zip(open_ones, _by_subject(edited, len(open_ones)), strict=True))
-    return [
-        _subject(query, segments[number], anchors.get(number, NO_ANCHORS), needed.item(number))
-        for number, query in enumerate(queries)
-    ]
+    subjects = [_subject(queries[n], segments[n], needed.item(n)) for n in range(count)]
+    if any(_may_lie_elsewhere(store, depths.of(n), shortest_hits[n]) for n in range(count)):
+        near = None
+    else:
+        near = Batch(store, subjects, is_thorough=True)
+    indexed = indexed if count == len(queries) else Queries(queries[:count])
+    anchors = _by_subject(_in_edits(roster, indexed, min(shortest_hits), near), count)
+    return [each._replace(anchors=own) for each, own in zip(subjects, anchors, strict=True)]
 
 
-def _subject(query: Bytes, segments: Segments, anchors: Anchors, needed: int) -> Subject:
+def _repetitive(
+    queries: Sequence[Bytes], segments: list[Segments], depths: "_Depths", shortest_hits: list[int]
+) -> tuple[list[int], int]:
+    """The queries that need the copies of their repeats, and how many of all can be taken now."""
+    numbers: list[int] = []
+    for number, (query, least) in enumerate(zip(queries, shortest_hits, strict=True)):
+        if _may_be_all_repeat(depths.of(number) > _REPEAT_DEPTH, min(least, _LONGEST_REPEAT)):
+            if depths.counts[number] * query.size > _MOST_REPEAT_WORK:
+                raise TooRepetitive(query)
+            if numbers and depths.counts[[*numbers, number]].sum() > _MOST_HELD:
+                return numbers, number
+            numbers.append(number)
+        elif segments[number]["length"].sum() > _MOST_MEAN_DEPTH * max(query.size, _ROOMY):
+            raise TooRepetitive(query)
+    return numbers, len(queries)
+
+
+def _may_lie_elsewhere(store: NativeStore, depth: Ints, shortest_hit: int) -> bool:
+    """Whether a query may have hits far from any of its segments. See `_Depths.of`."""
+    is_short = min(depth.size, 2 * shortest_hit) < _SEEDED_SURELY
+    return is_short or _longest_hole(depth) >= shortest_hit or store.base_size > NEVER_FULL
+
+
+def _subject(query: Bytes, segments: Segments, needed: int) -> Subject:
     size, least = query.size, needed // _NEEDED_PER_MATCHED
-    return Subject(0, size, 0, size, 0, size, -1, query, segments, anchors, least)
+    return Subject(0, size, 0, size, 0, size, -1, query, segments, least=least)
 
 
 class _Depths:
@@ -123,15 +135,15 @@ def _may_be_all_repeat(is_repeat: np.ndarray, length: int) -> bool:
     if not is_repeat.any():
         return False
     before = np.append(0, is_repeat.cumsum())
-    return bool(length - (before[length:] - before[:-length]).max() < _SHORT)
+    return bool(length - (before[length:] - before[:-length]).max() < _ENOUGH_UNIQUE)
 
 
 def _with_repeats(store: NativeStore, queries: Sequence[Bytes]) -> list[Segments]:
     return _by_subject(join_tables([*Queries(queries).in_base(store)]), len(queries))
 
 
-def _in_edits(roster: Roster, queries: Queries, least: int) -> Anchors:
-    """Of the hits that have `least` letters or more."""
+def _in_edits(roster: Roster, queries: Queries, least: int, near: Batch | None) -> Anchors:
+    """Of the hits that have `least` letters or more: all, or those in the groups `near` a batch."""
 
     def search(task: tuple[int, Ints]) -> Anchors:
         group, pieces = task
@@ -148,9 +160,10 @@ def _in_edits(roster: Roster, queries: Queries, least: int) -> Anchors:
     tasks = (
         (group, pieces[first : first + _PIECES_AT_ONCE])
         for group, pieces in roster.pieces_of(range(roster.size))
+        if near is None or near.users(group).any()
         for first in range(0, pieces.size, _PIECES_AT_ONCE)
     )
-    odd = search_stretches(np.array(list(_odd_records(roster)), EXTENT))
+    odd = NO_ANCHORS if near else search_stretches(np.array(list(_odd_records(roster)), EXTENT))
     return join_tables([odd, *in_order(search, tasks)])
 
 

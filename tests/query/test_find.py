@@ -63,6 +63,10 @@ CASES = {
         [carrying(GENE[:450] + b"N" * 1000 + GENE[550:])],
         [("c0", 9000, 9450, "+", 0, 450), ("c0", 10_450, 10_900, "+", 550, 1000)],
     ),
+    "scaffold-a-little-short": (
+        [carrying(GENE[:600] + b"N" * 280 + GENE[900:])],
+        [("c0", 9000, 9600, "+", 0, 600), ("c0", 9880, 9980, "+", 900, 1000)],
+    ),
     "one-scrap-twice": ([R[:9000] + GENE[:300], R[9000:] + GENE[:300]], []),
     "scrap": ([carrying(GENE[:300])], []),
     "masked": ([carrying(GENE[:600] + b"N" * 400)], [("c0", 9000, 9600, "+", 0, 600)]),
@@ -128,6 +132,22 @@ def test_sequence_that_only_edits_spell_is_found(archive):
         ("probes.fa", "p", 0, 24, "+"),
         ("probes.fa", "q", 2, 26, "-"),
     ]
+
+
+def test_an_allele_is_found_though_it_is_stored_as_edits_to_a_stretch_unlike_the_query(tmp_path):
+    allele = every(12, R[5000:5300])
+    gene = allele[:6] + every(12, allele[6:])  # which shares no seed with the stretch
+    files = {"ref.fa": {b"a": R, b"b": FILLER + gene}, "m.fa": {b"a": R[:5000] + allele + R[5300:]}}
+    with gdcfs.Archive(build(tmp_path, {k: fasta(v) for k, v in files.items()})) as archive:
+        assert places(archive.find(gene), "m.fa") == [("a", 5000, 5300, "+", 0, 300)]
+
+
+def test_the_letters_between_two_runs_of_n_count_towards_a_long_gene(tmp_path):
+    scrap = R[5700:5712] + b"N" + R[5713:5728]  # too short to be stored as a match
+    files = {"ref.fa": R, "m.fa": R[:5480] + b"N" * 200 + scrap + b"N" * 322 + R[6050:]}
+    with gdcfs.Archive(build(tmp_path, {k: fasta({b"c": v}) for k, v in files.items()})) as archive:
+        hits = places(archive.find(R[5000:6000]), "m.fa")
+    assert [hit[1:3] for hit in hits] == [(5000, 5480), (5680, 5708)]
 
 
 def test_paf_tells_the_truth_about_the_letters(archive, path):
