@@ -56,7 +56,8 @@ def align(bench: Bench, frame: Frame, gap: Gap) -> None:
             memo.remember(bench.memo, slot, own, gap, bench.blocks[first : frame.count])
         return
     entry = bench.memo.numbers[found:]
-    for at in range(memo.HEAD, memo.HEAD + 3 * entry[memo.MATCHES], 3):
+    for number in range(entry[memo.MATCHES]):
+        at = memo.HEAD + memo.PER_MATCH * number
         if _has_room(frame):
             set_match(
                 bench.blocks[frame.count], gap.start + entry[at], entry[at + 1], entry[at + 2]

@@ -10,7 +10,7 @@ from gdcfs.codec.kernel.simd import copy
 from gdcfs.codec.query.affine import MATCH, MISMATCH, indel_score
 from gdcfs.codec.query.blocks import Frame
 from gdcfs.codec.query.letters import count_matches, count_of
-from gdcfs.codec.query.tables import FEW, INDEL, OWN_N, THEIR_N, UNALIGNED, Runs, Texts
+from gdcfs.codec.query.tables import FEW, INDEL, OWN_N, THEIR_N, UNALIGNED, Runs, Texts, gap_after
 
 _LONGEST_DETOUR = 500  # letters between two indels that may be one
 _DROP = 4  # an indel is not tried beyond a place that loses so many more matches than the best
@@ -30,17 +30,12 @@ def settle_indels(texts: Texts, frame: Frame, runs: Runs) -> int:
                 break
             run.gap = INDEL if before.gap == run.gap == INDEL else UNALIGNED
             last -= 1
-        if run.gap == INDEL and _gap(before, run) == (0, 0):
+        if run.gap == INDEL and gap_after(before, run) == (0, 0):
             before.length += run.length
         else:
             last += 1
             copy(runs, last, runs, number, 1)
     return last + 1
-
-
-@inline
-def _gap(before: TableRow, run: TableRow) -> tuple[int, int]:
-    return run.start - before.start - before.length, run.low - before.low - before.length
 
 
 @inline
@@ -57,10 +52,10 @@ def _settle(texts: Texts, frame: Frame, before: TableRow, run: TableRow, kept: i
         run.gap = UNALIGNED
         return
     ahead, _ = _best_break(texts, before, run)
-    back = min(_gap(before, run)) - ahead
+    back = min(gap_after(before, run)) - ahead
     before.length += ahead
     run.start, run.low, run.length = run.start - back, run.low - back, run.length + back
-    inserted, deleted = _gap(before, run)
+    inserted, deleted = gap_after(before, run)
     if not inserted and not deleted:
         return
     _move(before, run, _best_move(texts, before, run, kept))
@@ -86,7 +81,7 @@ def _gain(texts: Texts, before: TableRow, run: TableRow, past: int, into: int) -
 @helper
 def _best_break(texts: Texts, before: TableRow, run: TableRow) -> tuple[int, int]:
     """With one indel in a gap: how many of its letters go on from `before`, and all that match."""
-    paired = min(_gap(before, run))
+    paired = min(gap_after(before, run))
     matches = most = count_matches(texts, run.start - paired, run.low - paired, paired)
     ahead = 0
     for done in range(paired):
@@ -120,12 +115,14 @@ def _best_move(texts: Texts, before: TableRow, run: TableRow, kept: int) -> int:
 @helper
 def _is_detour(texts: Texts, before: TableRow, middle: TableRow, run: TableRow) -> bool:
     """Whether one indel scores as well as two with a run between them."""
-    own, theirs = _gap(before, run)
+    own, theirs = gap_after(before, run)
     if min(own, theirs) > _LONGEST_DETOUR or not middle.gap == run.gap == INDEL:
         return False
     matches = count_matches(texts, middle.start, middle.low, middle.length)
     with_two = MATCH * matches + MISMATCH * (middle.length - matches)
-    with_two += indel_score(max(_gap(before, middle))) + indel_score(max(_gap(middle, run)))
+    with_two += indel_score(max(gap_after(before, middle))) + indel_score(
+        max(gap_after(middle, run))
+    )
     _, matches = _best_break(texts, before, run)
     with_one = MATCH * matches + MISMATCH * (min(own, theirs) - matches)
     return with_one + indel_score(abs(own - theirs)) >= with_two

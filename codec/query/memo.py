@@ -16,6 +16,8 @@ _NUMBERS, _LETTERS = 1 << 20, 1 << 23  # when either is used up, all is forgotte
 
 # An entry is these numbers, and then each match's start in the gap, its `low` and its length.
 _LOW, _HIGH, _TERMS, _OWN, _LETTERS_AT, MATCHES, HEAD = range(7)
+PER_MATCH = 3
+_NUMBERS_USED, _LETTERS_USED = range(2)
 
 
 @state
@@ -80,20 +82,20 @@ def look_up(memo: Memo, slot: int, own: Bytes, gap: Gap) -> int:
 
 @helper
 def remember(memo: Memo, slot: int, own: Bytes, gap: Gap, matches: Blocks) -> None:
-    numbers, size = HEAD + 3 * matches.size, gap.stop - gap.start
+    numbers, size = HEAD + PER_MATCH * matches.size, gap.stop - gap.start
     if numbers > _NUMBERS or size > _LETTERS:
         return
-    if memo.used[0] + numbers > _NUMBERS or memo.used[1] + size > _LETTERS:
-        memo.used[0] = memo.used[1] = 0
+    if memo.used[_NUMBERS_USED] + numbers > _NUMBERS or memo.used[_LETTERS_USED] + size > _LETTERS:
+        memo.used[_NUMBERS_USED] = memo.used[_LETTERS_USED] = 0
         for index in range(memo.slots.size):
             memo.slots[index] = 0
-    entry = memo.numbers[memo.used[0] :]
+    entry = memo.numbers[memo.used[_NUMBERS_USED] :]
     entry[_LOW], entry[_HIGH], entry[_TERMS], entry[_OWN] = gap.low, gap.high, _terms(gap), size
-    entry[_LETTERS_AT], entry[MATCHES] = memo.used[1], matches.size
+    entry[_LETTERS_AT], entry[MATCHES] = memo.used[_LETTERS_USED], matches.size
     for number in range(matches.size):
-        match, at = matches[number], HEAD + 3 * number
+        match, at = matches[number], HEAD + PER_MATCH * number
         entry[at], entry[at + 1], entry[at + 2] = match.start - gap.start, match.low, match.matched
-    copy(memo.letters, memo.used[1], own, gap.start, size)
-    memo.slots[slot] = memo.used[0] + 1
-    memo.used[0] += numbers
-    memo.used[1] += size
+    copy(memo.letters, memo.used[_LETTERS_USED], own, gap.start, size)
+    memo.slots[slot] = memo.used[_NUMBERS_USED] + 1
+    memo.used[_NUMBERS_USED] += numbers
+    memo.used[_LETTERS_USED] += size

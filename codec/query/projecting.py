@@ -2,8 +2,6 @@
 
 from typing import Annotated
 
-import numpy as np
-
 from gdcfs.codec.arrays import Table, TableRow, wide
 from gdcfs.codec.kernel.declare import helper, inline
 from gdcfs.codec.query.blocks import (
@@ -17,19 +15,18 @@ from gdcfs.codec.query.blocks import (
     theirs_unknown,
 )
 from gdcfs.codec.query.comparing import inverted
-from gdcfs.codec.query.tables import FEW, NEAR, Places, Texts
+from gdcfs.codec.query.tables import FEW, NEAR, Places, Texts, integers
 
-LOSS = np.dtype(  # their letters that the gap after a block
-    [
-        ("replaced", np.int64),  # replaces by unrelated ones,
-        ("missing", np.int64),  # or lacks in any way
-        ("is_cut", np.int64),
-    ]
+LOSS = integers(  # of the gap after a block
+    "replaced",  # their letters that it replaces by unrelated ones,
+    "missing",  # ... and those that it lacks in any way
+    "is_cut",  # whether a hit ends there
 )
 Losses = Annotated[Table, LOSS]
 
 # The shares of their letters that a hit may lose in those ways. Beyond them it is cut into parts.
 _MOST_REPLACED, _MOST_MISSING = 0.1, 0.5
+_LETTERS_PER_SLACK = 5  # a run of N may be a fifth longer or shorter than what it stands for
 _NONE = -1
 
 
@@ -192,6 +189,6 @@ def _corresponds(texts: Texts, frame: Frame, left: TableRow, right: TableRow) ->
     They do if they are about as many, and either very few or unknown.
     """
     own, theirs = gap_between(left, right)
-    if abs(own - theirs) > frame.near + max(own, theirs) // 5:
+    if abs(own - theirs) > frame.near + max(own, theirs) // _LETTERS_PER_SLACK:
         return False
     return min(own, theirs) <= FEW or is_unknown(texts, frame, left, right)

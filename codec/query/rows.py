@@ -20,6 +20,7 @@ from gdcfs.codec.query.tables import (
     Alignments,
     Subjects,
     Texts,
+    gap_after,
 )
 
 UNCLAIMED, DELETED = 0, ord("-")
@@ -57,7 +58,7 @@ def claim_letters(canvas: Canvas, aligned: Alignments, texts: Texts, insertions:
             column, length = run.low - first, run.length
             if number + 1 < place.stop_run:
                 following = aligned.runs[number + 1]
-                own, theirs = _gap(run, following)
+                own, theirs = gap_after(run, following)
                 is_indel = following.gap == INDEL
                 if is_indel and theirs < REPEAT:
                     _claim_deleted(row, column + length, theirs)
@@ -84,7 +85,7 @@ def claim_long_deletions(canvas: Canvas, aligned: Alignments) -> None:
         first, row = _row(canvas, place)
         for number in range(place.first_run + 1, place.stop_run):
             run = aligned.runs[number]
-            _, theirs = _gap(aligned.runs[number - 1], run)
+            _, theirs = gap_after(aligned.runs[number - 1], run)
             if run.gap == INDEL and theirs >= REPEAT:
                 cells = row[max(run.low - first - theirs, 0) : max(run.low - first, 0)]
                 found = 0
@@ -106,11 +107,6 @@ def _row(canvas: Canvas, place: TableRow) -> tuple[int, Bytes]:
     subject = canvas.subjects[place.subject]
     at = place.genome * canvas.width + subject.column
     return subject.first + subject.shift, canvas.cells[at : at + subject.stop - subject.first]
-
-
-@inline
-def _gap(run: TableRow, following: TableRow) -> tuple[int, int]:
-    return following.start - run.start - run.length, following.low - run.low - run.length
 
 
 @inline

@@ -33,6 +33,7 @@ from gdcfs.codec.query.variants import (
 )
 
 _MISSING = -1
+_TWO_DIGITS = 10  # the first allele whose number has them
 _CHUNK = 1 << 22  # bytes of text, unless one record has more
 _NO_ID, _COUNTS = constant(b"\t.\t"), constant(b"\t.\t.\tAC")
 _TOTAL, _FORMAT = constant(b";AN"), constant(b"\tGT")
@@ -101,7 +102,7 @@ def _write(
             _doubt_others(site, head.column, _reach(variants[first:stop], found.text, reference))
         count, letters = _call_carriers(variants[first:stop], found.text, site)
         room = head.span + letters + reference.names.text.size + (count + 4) * 2 * NUMBER_ROOM
-        room += site.calls.size * (2 if count < 10 else NUMBER_ROOM)
+        room += site.calls.size * (2 if count < _TWO_DIGITS else NUMBER_ROOM)
         if room > out.size - to:
             break
         to = _put_alleles(out, to, variants[first:stop], found.text, reference, site, count)
@@ -221,7 +222,7 @@ def _put_calls(out: Bytes, to: int, columns: Columns, site: _Site, count: int) -
     for index in range(columns.genomes.size):
         call = wide(site.calls[np.uint32(columns.genomes[index])])
         store_byte(out, to, columns.separators[index])
-        if call < 10:
+        if call < _TWO_DIGITS:
             store_byte(out, to + 1, _DOT if call == _MISSING else ZERO + call)
             to += 2
         else:

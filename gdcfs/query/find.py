@@ -60,6 +60,7 @@ def query_hits(
     limits: Limits,
     refuse: Refuse,
 ) -> Iterator[tuple[Found, Iterator[T]]]:
+    """The hits of each task in turn, with what `printer` makes of them."""
     sizes = np.array([query.size for query in queries])
     needed, starts, first = limits.letters_needed(sizes), offsets(sizes + 1), 0
     while first < len(queries):
@@ -68,7 +69,7 @@ def query_hits(
         try:
             subjects = query_subjects(roster, queries[own], needed[own])
         except TooRepetitive as error:
-            number = next(n for n in range(first, own.stop) if queries[n] is error.letters)
+            number = next(n for n in range(first, own.stop) if queries[n] is error.query)
             cause = "has too many copies of its repeats; give a shorter part, or write them as N"
             raise refuse(number, cause) from None
         batch_of = functools.partial(_batch_of, roster, subjects)
@@ -87,7 +88,7 @@ def _search(
     roster: Roster, limits: Limits, first: int, numbers: range, batch: Batch, genomes: range
 ) -> Found:
     places, runs = collected(align(roster, batch, genomes, SEARCH, limits.min_identity), batch)
-    places["matched"] = places["matches"]
+    places["matched"] = places["matches"]  # which `distinct_places` ranks them by
     places = distinct_places(places)
     sizes = batch.table["size"][places["subject"]]
     needed = limits.letters_needed(sizes)
@@ -101,7 +102,7 @@ def _search(
 
 def _is_cut_off(roster: Roster, places: Places, sizes: Ints) -> np.ndarray:
     """Whether the end of its record or a run of N keeps each from the rest of its query."""
-    is_reverse, records = places["chain"] > 0, places["record"]
+    is_reverse, records = places["reverse"] > 0, places["record"]
     lacks_start, lacks_end = places["low"] > 0, places["high"] < sizes
     left = np.flatnonzero(np.where(is_reverse, lacks_end, lacks_start))
     right = np.flatnonzero(np.where(is_reverse, lacks_start, lacks_end))

@@ -67,24 +67,18 @@ def printed(
 
 
 def collected(loads: Iterable[Load], batch: Batch) -> Alignments:
-    """The alignments of a task, placed on the forward strand of the stream and in their records.
-
-    A place's `chain` now says whether it is on the other strand.
-    """
+    """The alignments of a task, placed on the forward strand of the stream and in their records."""
     places, runs, count = [np.empty(0, PLACE)], [np.empty(0, RUN)], 0
     for chains, _, (own, own_runs) in loads:
         shift, their_shift = chains["shift"][own["chain"]], batch.table["shift"][own["subject"]]
         starts, stops = own["start"] - shift, own["stop"] - shift
-        own["chain"] = is_reverse = starts < 0
+        own["reverse"] = is_reverse = starts < 0
         own["start"] = np.where(is_reverse, -stops, starts)
         own["stop"] = np.where(is_reverse, -starts, stops)
-        for name, change in (
-            ("low", -their_shift),
-            ("high", -their_shift),
-            ("first_run", count),
-            ("stop_run", count),
-        ):
-            own[name] += change
+        own["low"] -= their_shift
+        own["high"] -= their_shift
+        own["first_run"] += count
+        own["stop_run"] += count
         places.append(own)
         runs.append(own_runs)
         count += own_runs.size
@@ -97,13 +91,11 @@ def as_hits(roster: Roster, batch: Batch, places: Places) -> Hits:
     hits, records = np.empty(places.size, HIT), places["record"]
     for name in "subject", "record", "low", "high", "first_run", "stop_run", "matches", "length":
         hits[name] = places[name]
-    hits["genome"], hits["size"] = (
-        roster.records["genome"][records],
-        roster.records["bases"][records],
-    )
+    hits["genome"] = roster.records["genome"][records]
+    hits["size"] = roster.records["bases"][records]
     hits["start"] = places["start"] - roster.first_letters[records]
     hits["stop"] = places["stop"] - roster.first_letters[records]
-    hits["reverse"] = places["chain"]
+    hits["reverse"] = places["reverse"]
     sizes = batch.table["high"] - batch.table["low"]
     hits["partial"] = hits["high"] - hits["low"] < sizes[hits["subject"]]
     return hits

@@ -20,8 +20,8 @@ _FOUR_LETTERS = np.frombuffer(b"ACTG", np.uint8)[(np.arange(256)[:, None] >> [0,
 class TooRepetitive(Exception):
     """A query resembles so many places that aligning them would take minutes for each genome."""
 
-    def __init__(self, letters: Bytes) -> None:
-        self.letters = letters
+    def __init__(self, query: Bytes) -> None:
+        self.query = query
 
 
 class Queries:

@@ -35,7 +35,7 @@ def region_hits(
     store = roster.store
 
     def batch_of(numbers: range) -> Batch:
-        subjects = [region_subject(store, *regions[n][:3], 0, _FLANK) for n in numbers]
+        subjects = [region_subject(store, regions[n], 0, _FLANK) for n in numbers]
         return Batch(store, subjects, is_thorough)
 
     def search(numbers: range, batch: Batch, genomes: range) -> Found:

@@ -9,28 +9,26 @@ import numpy as np
 
 from gdcfs.codec.arrays import Ints, Ints32, distinct, join_tables, offsets, spread
 from gdcfs.codec.query.anchors import EXTENT
+from gdcfs.codec.query.tables import integers
 from gdcfs.escaping import escaped
 from gdcfs.fasta.records import StoredRecord, name_of
 from gdcfs.native.store import NativeStore
 
 _UNSAFE_BETWEEN_NULS = re.compile(rb"[\x01- %|\x7f]")
 
-_BODY = np.dtype(  # the rows from a header, or from a member's start, up to the next of either
-    [
-        (name, np.int64)
-        for name in (
-            "first_letter",
-            "letters",
-            "bases",
-            "member",
-            "page",  # that has its header, or -1 if it has none,
-            "row",  # ... and the row there
-            "number",  # among its member's records
-            "genome",
-            "is_plain",  # its bases are its letters, and pieces hold them all
-        )
-    ]
+_BODY = integers(  # the rows from a header, or from a member's start, up to the next of either
+    "first_letter",
+    "letters",
+    "bases",
+    "member",
+    "page",  # that has its header, or -1 if it has none,
+    "row",  # ... and the row there
+    "number",  # among its member's records
+    "genome",
+    "is_plain",  # its bases are its letters, and pieces hold them all
 )
+_NAME_BYTES = 150  # about what a record's `MEMBER|RECORD` takes, once it has been printed
+_PIECE_BYTES = 64  # in all the tables of pieces
 
 
 class Roster:
@@ -50,9 +48,10 @@ class Roster:
         records["genome"] = np.arange(records.size) if per_record else own
         self.size: int = records.size if per_record else members.size
         self.first_letters = records["first_letter"].copy()
+        self._headers = records[["member", "number", "page", "row"]]
         self._list_pieces(pages)
         self._targets: dict[int, bytes] = {}
-        self.nbytes = records.nbytes + 150 * records.size + 64 * self.pieces.size  # with names
+        self.nbytes = records.nbytes + _NAME_BYTES * records.size + _PIECE_BYTES * self.pieces.size
 
     @classmethod
     def of(cls, store: NativeStore, members: Ints, per_record: bool = False) -> "Roster":
@@ -68,9 +67,10 @@ class Roster:
             where = np.full(count, page), np.arange(count)
             parts.append(np.stack([starts[:-1], np.diff(starts), held.groups, held.places, *where]))
         table = np.concatenate(parts, axis=1)
-        record = self.first_letters.searchsorted(table[0], "right") - 1
+        starts, lengths = table[:2]
+        record = self.first_letters.searchsorted(starts, "right") - 1
         ends = (self.first_letters + self.records["letters"])[record]
-        kept = (record >= 0) & (table[0] + table[1] <= ends)
+        kept = (record >= 0) & (starts + lengths <= ends)
         starts, lengths, self.groups, self._places, self._pages, self._indexes = table[:, kept]
         self.pieces = np.stack([starts, lengths, record[kept]], axis=1).view(EXTENT).ravel()
         self.piece_starts = starts.copy()
@@ -100,7 +100,7 @@ class Roster:
 
     def label(self, record: int) -> bytes:
         """As `Records.label`, which a member's only record can do without."""
-        _, _, _, member, page, row, number, *_ = self.records[record : record + 1].tolist()[0]
+        member, number, page, row = self._headers.item(record)
         if self._record_counts[record] > 1:
             return self.store.records(member).label(number)
         layout = self.store.layout(page)

@@ -44,8 +44,8 @@ class Painted(NamedTuple):
     chained: tuple[Chains, Links]
 
 
-def windows(regions: Sequence[Region], longest: int) -> list[Region]:
-    """The same columns, in parts of about equal size."""
+def divided(regions: Sequence[Region], longest: int) -> list[Region]:
+    """The same columns, in windows of about equal size."""
     parts = []
     for region in regions:
         size = region.stop - region.start
@@ -66,7 +66,7 @@ def cost(region: Region) -> int:
 
 
 def batch_of(store: NativeStore, regions: Sequence[Region]) -> Batch:
-    subjects = [region_subject(store, *region[:3], _CONTEXT, _flank(region)) for region in regions]
+    subjects = [region_subject(store, region, _CONTEXT, _flank(region)) for region in regions]
     return Batch(store, subjects, is_thorough=True)
 
 
@@ -129,7 +129,7 @@ class Tile(NamedTuple):
 
 def tiles(roster: Roster, regions: Sequence[Region], terms: Terms) -> Iterator[Tile]:
     """The rows of some regions laid end to end, in the order in which they are read."""
-    store, parts = roster.store, windows(regions, LONGEST_WINDOW)
+    store, parts = roster.store, divided(regions, LONGEST_WINDOW)
     costs = list(map(cost, parts))
     columns = offsets(np.array([part.stop - part.start for part in parts])).tolist()
     shares, token = list(batches(costs, TASK_LETTERS)), object()

@@ -22,7 +22,8 @@ from gdcfs.store import Store
 log = logging.getLogger("gdcfs")
 
 LONGEST = 10_000_000  # bases of a region or a query whose hits are wanted
-MIN_IDENTITY = 0.8  # unless another is asked for, or the hits of a region are
+MIN_IDENTITY = 0.8  # the default, except for the hits of a region, which have none
+_MOST_DIGITS = 18  # of a position, so that it fits in 64 bits
 _BED = "write RECORD, START and END on each line, counting from 0"
 
 
@@ -98,7 +99,7 @@ class Coordinates:
         return first
 
     def regions(self, texts: Sequence[str], bed: str | None = None) -> list[Region]:
-        """None is empty."""
+        """Those of the BED file come last. An empty region is refused."""
         regions = [*map(self._parsed, texts), *([] if bed is None else self._from_bed(bed))]
         if regions:
             _foresee(self._store, regions[0])
@@ -154,7 +155,7 @@ class Coordinates:
 
 
 def _is_position(text: str) -> bool:
-    return text.isascii() and text.isdecimal() and len(text) < 19
+    return text.isascii() and text.isdecimal() and len(text) <= _MOST_DIGITS
 
 
 def _bed_region(record: StoredRecord, fields: list[str], where: str) -> Region:

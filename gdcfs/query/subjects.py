@@ -16,8 +16,10 @@ from gdcfs.fasta.records import StoredRecord
 from gdcfs.native.store import NativeStore
 from gdcfs.query.gathering import forward, in_bases
 from gdcfs.query.roster import Roster
+from gdcfs.query.scope import Region
 
 NO_ANCHORS = np.empty(0, ANCHOR)
+_FURTHER = 8  # how many times as far a flank is looked for, each time that none is found
 
 
 class Subject(NamedTuple):
@@ -109,10 +111,9 @@ def _numbered(tables: list[np.ndarray]) -> np.ndarray:
     return joined
 
 
-def region_subject(
-    store: NativeStore, record: StoredRecord, first: int, stop: int, context: int, flank: int
-) -> Subject:
-    """Some bases of a record. A `context` is aligned with them; a `flank` helps to place them."""
+def region_subject(store: NativeStore, region: Region, context: int, flank: int) -> Subject:
+    """On each side, `context` letters are aligned with it, and `flank` more help to place it."""
+    record, first, stop = region.record, region.start, region.stop
     low, high = max(first - context, 0), min(stop + context, record.bases)
     segments = _segments(store, record, low, high, flank)
     begin = int(segments["target"].min(initial=max(low - MARGIN, 0)))
@@ -140,7 +141,7 @@ def _segments(
         left, right = stops[starts < low], starts[stops > high]
         if (left.size or begin == 0) and (right.size or end == record.bases):
             break
-        reach *= 8
+        reach *= _FURTHER
     begin = min(int(left.max(initial=0)), low) - flank
     end = min(max(int(right.min(initial=record.bases)), high) + flank, record.bases)
 

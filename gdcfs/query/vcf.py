@@ -61,14 +61,17 @@ class _Found(NamedTuple):
 def vcf(
     roster: Roster, regions: Sequence[Region], min_identity: float
 ) -> Iterator[tuple[memoryview | bytes, int]]:
-    """Parts of the text, each with the count of the regions' bases that it finishes."""
+    """Parts of the text, each with the count of the regions' bases that it finishes.
+
+    The regions must be as `merged` leaves them.
+    """
     contigs, (samples, columns) = _contigs(roster), _samples(roster)
     lines = b"".join(b"##contig=<ID=%s,length=%d>\n" % contig for contig in contigs.values())
     yield _HEADER % (lines, b"\t".join(samples)), 0
 
     longest = min(max(_WINDOW_CELLS // roster.size, _SHORTEST_WINDOW), rows.LONGEST_WINDOW)
     margin = min(max(longest // _COLUMNS_PER_MARGIN, _LEAST_MARGIN), _MOST_MARGIN)
-    parts = rows.windows(merged(regions), longest)
+    parts = rows.divided(regions, longest)
     stages = (
         _stage(roster, parts[share.start : share.stop], margin)
         for share in batches(list(map(rows.cost, parts)), longest)
@@ -144,6 +147,7 @@ def _joined(parts: list[Differences]) -> Differences:
         part.variants["text"] += text * (part.variants["kind"] != SUBSTITUTION)
         part.first_blanks[:] += blanks
     variants = join_tables([part.variants for part in parts])
+    # By column, kind and span. Every kind that is left is below BREAK.
     keys = (variants["column"].astype(np.int64) * BREAK + variants["kind"]) << 32
     return Differences(
         variants.take((keys | variants["span"]).argsort(kind="stable")),
