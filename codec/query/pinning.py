@@ -11,9 +11,9 @@ from gdcfs.codec.kernel.declare import helper, inline, state
 from gdcfs.codec.query import affine
 from gdcfs.codec.query.affine import Band, align_ends, straight_on
 from gdcfs.codec.query.blocks import Frame
-from gdcfs.codec.query.distance import EQUAL, OWN_ONLY, THEIRS_ONLY
+from gdcfs.codec.query.distance import EQUAL, OWN_ONLY, THEIRS_ONLY, next_moves
 from gdcfs.codec.query.indels import settle_indels
-from gdcfs.codec.query.letters import count_of, equal_prefix
+from gdcfs.codec.query.letters import equal_prefix
 from gdcfs.codec.query.tables import (
     INDEL,
     MASKED,
@@ -140,7 +140,7 @@ def _is_plain(texts: Texts, pen: Pen, length: int) -> bool:
 
 @inline
 def _add_masked(sheet: Sheet, pen: Pen, length: int) -> None:
-    """Go straight on, but leave out any long run of N."""
+    """Go straight on, but leave out any long run of N, so that a hit can be cut there."""
     own, stop = sheet.texts.own, pen.start + length
     while pen.start < stop:
         run = 0
@@ -154,24 +154,20 @@ def _add_masked(sheet: Sheet, pen: Pen, length: int) -> None:
 
 @inline
 def _add_best(sheet: Sheet, pen: Pen, own: int, theirs: int) -> bool:
-    """Add the best alignment of a gap, unless that is too large, or its letters are unrelated.
-
-    Nor are many Ns aligned: they would count against a hit, which could not be cut at them.
-    """
+    """Add the best alignment of a gap, unless that is too large or its letters are unrelated."""
     if own > affine.LONGEST or abs(own - theirs) > affine.MOST_UNEVEN:
-        return False
-    if count_of(sheet.texts.own, pen.start, pen.start + own, OWN_N) > NEAR:
         return False
     score, moves = align_ends(sheet.texts, sheet.band, pen.start, own, pen.low, theirs)
     if min(own, theirs) > NEAR and score - affine.indel_score(abs(own - theirs)) < _UNRELATED:
         return False
     start, low = pen.start, pen.low
-    for index in range(moves - 1, -1, -1):
-        move = sheet.band.path[index]
-        start += move != THEIRS_ONLY
-        low += move != OWN_ONLY
+    while moves:
+        move, length = next_moves(sheet.band.path, moves)
+        moves -= length
+        start += length * (move != THEIRS_ONLY)
+        low += length * (move != OWN_ONLY)
         if move == EQUAL:
-            _go_on(sheet.runs, pen, wide(1))
-        elif not index or sheet.band.path[index - 1] == EQUAL:
+            _add_masked(sheet, pen, length)
+        elif not moves or sheet.band.path[moves - 1] == EQUAL:
             _open_run(sheet.runs, pen, start, low, INDEL)
     return True
