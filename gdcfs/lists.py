@@ -2,21 +2,17 @@
 
 import codecs
 import os
-import sys
-from pathlib import Path
 
 from gdcfs.errors import GdcfsError
+from gdcfs.small_files import read_whole
 
 
 def read_lines(path: str, advice: str) -> list[tuple[int, str]]:
     """The lines that are not blank, each with its number. `-` is standard input.
 
-    It takes any line ends, a byte order mark, and UTF-16. `advice` says how such a file is written.
+    It takes any line ends, a byte order mark, UTF-16 and gzip. `advice` says how it is written.
     """
-    try:
-        text = sys.stdin.buffer.read() if path == "-" else Path(path).read_bytes()
-    except FileNotFoundError:
-        raise GdcfsError(f"{path}: no such list; check the path") from None
+    text = read_whole(path, "no such list; check the path")
     if text.startswith((b"\xff\xfe", b"\xfe\xff")):
         text = text.decode("utf-16", "replace").encode()
     if b"\0" in text or text.startswith(b">"):
