@@ -11,7 +11,7 @@ from gdcfs.codec.kernel.declare import helper, inline, state
 from gdcfs.codec.query import affine
 from gdcfs.codec.query.affine import Band, align_ends, straight_on
 from gdcfs.codec.query.blocks import Frame
-from gdcfs.codec.query.distance import EQUAL, OWN_ONLY, THEIRS_ONLY
+from gdcfs.codec.query.distance import EQUAL, OWN_ONLY, THEIRS_ONLY, next_moves
 from gdcfs.codec.query.indels import settle_indels
 from gdcfs.codec.query.letters import equal_prefix
 from gdcfs.codec.query.tables import (
@@ -140,7 +140,7 @@ def _is_plain(texts: Texts, pen: Pen, length: int) -> bool:
 
 @inline
 def _add_masked(sheet: Sheet, pen: Pen, length: int) -> None:
-    """Go straight on, but leave out any long run of N."""
+    """Go straight on, but leave out any long run of N, so that a hit can be cut there."""
     own, stop = sheet.texts.own, pen.start + length
     while pen.start < stop:
         run = 0
@@ -161,12 +161,13 @@ def _add_best(sheet: Sheet, pen: Pen, own: int, theirs: int) -> bool:
     if min(own, theirs) > NEAR and score - affine.indel_score(abs(own - theirs)) < _UNRELATED:
         return False
     start, low = pen.start, pen.low
-    for index in range(moves - 1, -1, -1):
-        move = sheet.band.path[index]
-        start += move != THEIRS_ONLY
-        low += move != OWN_ONLY
+    while moves:
+        move, length = next_moves(sheet.band.path, moves)
+        moves -= length
+        start += length * (move != THEIRS_ONLY)
+        low += length * (move != OWN_ONLY)
         if move == EQUAL:
-            _go_on(sheet.runs, pen, wide(1))
-        elif not index or sheet.band.path[index - 1] == EQUAL:
+            _add_masked(sheet, pen, length)
+        elif not moves or sheet.band.path[moves - 1] == EQUAL:
             _open_run(sheet.runs, pen, start, low, INDEL)
     return True
