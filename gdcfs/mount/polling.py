@@ -20,6 +20,7 @@ import trio
 _LINGER = 200e-6  # seconds for which to watch for the next request of a busy reader
 _TURN = 1e-3  # ... and after which trio's other tasks get their turn
 _ALARM = 0.2  # seconds after which a read that finds no request is interrupted
+_GRACE = 0.5  # seconds that requests under way get once unmounted, as a file may be closing
 _KNOWN_VERSIONS = ("3.4.", "3.5.")  # of pyfuse3, whose use of trio the stand-in fits
 
 
@@ -33,6 +34,7 @@ class RequestWatch:
         self._turn_ends = 0.0
         self._linger = 0.0  # none, unless the last request came within a turn of the one before
         self._alarm_is_set = False
+        self._unmounted = trio.Event()
 
     def install(self) -> None:
         """Call this in trio, before `pyfuse3.init`. Any other pyfuse3 keeps its own, slower way."""
@@ -47,6 +49,11 @@ class RequestWatch:
     def close(self) -> None:
         """Call this after `pyfuse3.main`, as an alarm would kill a Python that is exiting."""
         self._stop_alarm()
+
+    async def until_unmounted(self) -> None:
+        """`pyfuse3.main` ends only with its last request, which may wait on a stalled network."""
+        await self._unmounted.wait()
+        await trio.sleep(_GRACE)
 
     def _set_alarm(self) -> None:
         """A killed reader withdraws its request, and may do so just after it has been seen.
@@ -71,7 +78,9 @@ class RequestWatch:
             if now > self._turn_ends:
                 await trio.lowlevel.checkpoint()
                 self._turn_ends = time.monotonic() + _TURN
-            if self._poller.poll(0):
+            if ready := self._poller.poll(0):
+                if ready == [(descriptor, select.POLLERR)]:
+                    self._unmounted.set()
                 self._linger = _LINGER if now - idle_since < _TURN else 0
                 self._set_alarm()
                 return

@@ -84,6 +84,7 @@ class Server:
                     nursery.cancel_scope.cancel()
 
                 nursery.start_soon(stop_after, pyfuse3.main, 1, 2 * self._cold_requests)
+                nursery.start_soon(stop_after, watch.until_unmounted)
                 nursery.start_soon(stop_after, stops.__anext__)
                 if lifeline is not None:
                     nursery.start_soon(stop_after, trio.lowlevel.wait_readable, lifeline)

@@ -101,6 +101,23 @@ def test_outage_gives_eio_and_a_log_line_and_then_passes(big, proxy, tmp_path, s
         assert mount.stats()["read_errors"] and TOKEN not in mount.log()
 
 
+def test_daemon_that_is_unmounted_does_not_wait_for_a_stalled_fetch(big, proxy, tmp_path, setenv):
+    def stall(_):
+        stalled.set()
+        over.wait(2 * PATIENCE)
+
+    setenv(GDCFS_DEADLINE=10 * PATIENCE)
+    stalled, over = threading.Event(), threading.Event()
+    try:
+        with mounted(f"{proxy.url}/big.gdc", tmp_path) as mount:  # which waits for its end
+            proxy.meddle = stall
+            with open(mount / "s1.fa", "rb") as file:  # a read that nobody waits for
+                os.posix_fadvise(file.fileno(), 3_000_000, 100, os.POSIX_FADV_WILLNEED)
+            assert stalled.wait(PATIENCE)
+    finally:
+        over.set()
+
+
 @pytest.fixture
 def system(tmp_path):
     """With the place where a daemon tells the kernel to keep more than twelve reads under way."""
