@@ -1,5 +1,6 @@
 """`gdcfs mount`: a server in this process, or in one that outlives it."""
 
+import logging
 import os
 import signal
 import socket
@@ -13,6 +14,8 @@ from gdcfs.errors import GdcfsError
 from gdcfs.mount import preflight
 from gdcfs.mount.logs import LogDestination
 from gdcfs.mount.options import MountSettings, parse
+
+log = logging.getLogger("gdcfs")
 
 
 def mount(
@@ -39,20 +42,25 @@ def _serve(
     lifeline: int | None = None,
 ) -> None:
     preflight.prepare(settings)
-    log = LogDestination(settings, keep_stderr)
+    destination = LogDestination(settings, keep_stderr)
     try:
         from gdcfs.mount.server import Server  # late: only the serving process needs FUSE
     except ImportError as error:
         raise GdcfsError(
             f"cannot mount: {error}; install the packages fuse3 and libfuse3-dev, then gdcfs again"
         ) from None
-    Server(settings, log).run(ready, lifeline)
+    Server(settings, destination).run(ready, lifeline)
 
 
 def _tell_systemd() -> None:
-    if address := os.environ.get("NOTIFY_SOCKET"):
+    """A container may inherit the variable without the socket, and its mount is none the worse."""
+    if not (address := os.environ.get("NOTIFY_SOCKET")):
+        return
+    try:
         with socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM) as manager:
             manager.sendto(b"READY=1", "\0" + address[1:] if address[0] == "@" else address)
+    except OSError as error:
+        log.warning("$NOTIFY_SOCKET: systemd was not told that the mount is ready: %s", error)
 
 
 class Daemon:

@@ -8,7 +8,7 @@ from urllib.parse import quote
 
 from gdcfs.console import parse_size
 from gdcfs.errors import GdcfsError
-from gdcfs.location import Location, Url, locate
+from gdcfs.location import Location, Url, as_url, locate
 
 SUBTYPE = "gdcfs"
 VIEWS = ".gdcfs"  # the directory of all that is not a member or its index
@@ -67,11 +67,11 @@ def parse(
         locate(archive),
         real_path(mountpoint),
         cache,
-        real_path(scratch) if scratch else None,
-        real_path(log) if log else None,
+        _place_to_write(scratch),
+        _place_to_write(log),
         frozenset(flags),
     )
-    _check_apart(settings.mountpoint, settings.scratch)
+    _check_apart(settings)
     return settings
 
 
@@ -79,8 +79,20 @@ def real_path(path: str) -> Path:
     return Path(os.path.realpath(path))  # unlike Path.resolve, it accepts a dead mount
 
 
-def _check_apart(mountpoint: Path, scratch: Path | None) -> None:
+def _place_to_write(typed: str | None) -> Path | None:
+    """A URL would be made as a path, with its secrets in its name."""
+    if typed and (url := as_url(typed)):
+        raise GdcfsError(f"{url}: a mount cannot write to a URL; name a local path")
+    return real_path(typed) if typed else None
+
+
+def _check_apart(settings: MountSettings) -> None:
     """A daemon that reached into its own mount would wait for itself."""
+    mountpoint, scratch = settings.mountpoint, settings.scratch
+    if settings.log and settings.log.is_relative_to(mountpoint):
+        raise GdcfsError(
+            f"{settings.log}: the log lies inside the mountpoint {mountpoint}; put it elsewhere"
+        )
     if scratch and (scratch.is_relative_to(mountpoint) or mountpoint.is_relative_to(scratch)):
         raise GdcfsError(
             f"{scratch}: the scratch directory and the mountpoint {mountpoint} lie one inside "

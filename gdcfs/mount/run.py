@@ -1,14 +1,14 @@
 """`gdcfs run`: a mount that lasts as long as one command."""
 
+import errno
 import logging
 import os
 import signal
 import tempfile
-from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import ExitStack, suppress
 from pathlib import Path
 
-from gdcfs.console import printable
+from gdcfs.console import printable, unwind_on_sigterm
 from gdcfs.errors import GdcfsError
 from gdcfs.location import without_secrets
 from gdcfs.mount import control
@@ -20,14 +20,15 @@ log = logging.getLogger("gdcfs")
 _FROM_KEYBOARD = {signal.SIGINT, signal.SIGQUIT}
 _PASSED_ON = {*_FROM_KEYBOARD, signal.SIGHUP, signal.SIGTERM, signal.SIGUSR1, signal.SIGUSR2}
 _IGNORED_BY_PYTHON = (signal.SIGPIPE, signal.SIGXFSZ)
-_SI_KERNEL = 0x80
+_NOT_RUNNABLE, _NOT_FOUND = 126, 127  # a shell's exit statuses
+_SI_KERNEL = 0x80  # from <signal.h>: the code of a signal that no process sent
 
 
 def run(archive: str, command: list[str], *, marker: str, cache: int, scratch: str | None) -> int:
     """Run `command`, with `marker` standing for the mountpoint. Returns its status as sh would."""
     with ExitStack() as stack:
         signal.signal(signal.SIGCHLD, signal.SIG_DFL)  # if ignored, it takes the status with it
-        stack.enter_context(_sigterm_as_exit())
+        unwind_on_sigterm()  # so that a job cancelled while it is mounting still cleans up
         mountpoint = tempfile.mkdtemp(prefix="gdcfs-")
         stack.callback(_remove, mountpoint)
         daemon = Daemon(parse(archive, mountpoint, cache, scratch, []), tied=True)
@@ -46,32 +47,20 @@ def _callers_environment() -> dict[bytes, bytes]:
     return {name: value for name, equals, value in entries if name and equals}
 
 
-@contextmanager
-def _sigterm_as_exit() -> Iterator[None]:
-    """So that a job cancelled while it is mounting still cleans up."""
-
-    def leave(number: int, _: object) -> None:
-        raise SystemExit(128 + number)
-
-    before = signal.signal(signal.SIGTERM, leave)
-    try:
-        yield
-    finally:
-        signal.signal(signal.SIGTERM, before)
-
-
 def _supervise(command: list[str], environment: dict[bytes, bytes]) -> int:
     """Signals stay blocked afterwards, so that none can cut the unmounting short."""
     awaited = {*_PASSED_ON, signal.SIGCHLD}
     mask = signal.pthread_sigmask(signal.SIG_BLOCK, awaited)
     try:
+        if not command[0]:  # as from an unset variable; Python would raise ValueError
+            raise FileNotFoundError(errno.ENOENT, "no such command")
         pid = os.posix_spawnp(
             command[0], command, environment, setsigmask=mask, setsigdef=_IGNORED_BY_PYTHON
         )
     except OSError as error:
-        shown = printable(without_secrets(command[0]))
+        shown = printable(without_secrets(command[0])) or '""'
         log.error("%s: %s; check the command and PATH", shown, error.strerror)
-        return 127 if isinstance(error, FileNotFoundError) else 126
+        return _NOT_FOUND if isinstance(error, FileNotFoundError) else _NOT_RUNNABLE
     while True:
         received = signal.sigwaitinfo(awaited)
         if received.si_signo == signal.SIGCHLD:

@@ -50,6 +50,17 @@ def test_signal_ends_a_foreground_mount_with_a_file_open(archive, mount, stop):
     assert mount.log() == ""
 
 
+def test_mount_outlives_a_service_manager_that_is_not_there(archive, mount, tmp_path):
+    environment = {**os.environ, "NOTIFY_SOCKET": str(tmp_path / "absent")}
+    with subprocess.Popen(mount.command(archive, "-f"), env=environment) as daemon:
+        try:
+            wait_for(lambda: daemon.poll() is not None or "$NOTIFY_SOCKET" in mount.log())
+            assert (mount / "ref.fa").read_bytes() == FILES["ref.fa"]
+        finally:
+            daemon.terminate()
+    assert daemon.returncode == 0
+
+
 @pytest.mark.parametrize("cure", ["mount", "unmount"])
 def test_dead_mount_is_cleared(archive, mount, cure):
     output(*mount.command(archive))

@@ -106,7 +106,6 @@ def test_short_read_or_unexpected_exception_fails_one_request(caplog, offset, lo
 
 def test_few_jobs_start_at_once_but_long_ones_hold_up_no_other():
     release, started, clock = threading.Event(), [], trio.testing.MockClock()
-
     ended = threading.Event()
 
     def stuck():
@@ -151,6 +150,9 @@ def test_options_from_fstab_are_sorted_out():
         ("cache=lots", "not a size"),
         ("scratch=/m/in", "one inside the other"),
         ("scratch=/", "one inside the other"),
+        ("log=/m/log", "inside the mountpoint"),
+        ("log=s3://lab/log", "s3://lab/log: a mount cannot write to a URL"),
+        ("scratch=https://lab/s?token", "https://lab/s: a mount cannot write to a URL"),
     ],
 )
 def test_bad_option_is_refused(option, message):

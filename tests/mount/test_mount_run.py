@@ -43,6 +43,8 @@ def test_run_passes_on_input_output_and_status(archive, temporary):
 def test_run_reports_a_missing_command_or_archive(archive, temporary):
     done = call(GDCFS, "run", archive, "--", "no-such-command", env=temporary)
     assert done.returncode == 127 and b"no-such-command" in done.stderr
+    done = call(GDCFS, "run", archive, "--", "", env=temporary)
+    assert done.returncode == 127 and done.stderr.startswith(b'gdcfs: "": no such command')
     assert "none.gdc" in complaint(call(GDCFS, "run", "none.gdc", "--", "true", env=temporary))
 
 
