@@ -19,10 +19,10 @@ from gdcfs.remote.origin import Answer, Request
 T = TypeVar("T")
 
 _DEADLINE = 30.0  # seconds: long enough for a server to restart
-_LONGEST_DEADLINE = 86_400
+_LONGEST_DEADLINE = 86_400  # a day
 _SILENCES = 3  # a server that says nothing is given up and asked anew, so often in a deadline
-_FIRST_PAUSE, _LONGEST_PAUSE = 0.05, 2.0
-_CONNECTIONS = 64
+_FIRST_PAUSE, _LONGEST_PAUSE = 0.05, 2.0  # seconds between tries, which double
+_CONNECTIONS = 64  # at once: twice as many as the fetcher spends on guesses
 
 
 class Refused(RemoteError):

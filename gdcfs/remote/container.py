@@ -39,17 +39,17 @@ class RemoteContainer(Container):
     def lay_out(self, plan: Plan) -> None:
         self._parts, self._root_start = Parts(plan), plan.starts.item(-1)
         first = self.edition.first
-        for start, stop in self._parts_over(HEAD_SIZE, len(first)):
-            if stop <= len(first):
-                self._fetcher.keep((start, stop), first[start:stop])
+        for part in self._parts_over(HEAD_SIZE, len(first)):
+            if part.stop <= len(first):
+                self._fetcher.keep(part, first[part.start : part.stop])
         self.edition.remember()
 
     def expect(self, ranges: Iterable[tuple[int, int]]) -> None:
         parts, room = [], 2 * MOST_AHEAD
-        for start, stop in chain.from_iterable(self._parts_over(*one) for one in ranges):
-            if (room := room - (stop - start)) < 0:
+        for part in chain.from_iterable(self._parts_over(*one) for one in ranges):
+            if (room := room - (part.stop - part.start)) < 0:
                 break
-            parts.append((start, stop))
+            parts.append(part)
         self._fetcher.expect(parts)
 
     def recheck(self) -> None:
@@ -82,18 +82,18 @@ class RemoteContainer(Container):
             return edition.first[offset:stop]
         if not (parts := self._parts_over(offset, stop)):
             return edition.last[offset - edition.last_start :][:size]
-        origin, chunks = parts[0][0], self._fetcher.read(parts)
-        if stop > parts[-1][1]:
-            chunks.append(edition.last[parts[-1][1] - edition.last_start :])
+        origin, chunks = parts[0].start, self._fetcher.read(parts)
+        if stop > parts[-1].stop:
+            chunks.append(edition.last[parts[-1].stop - edition.last_start :])
         return b"".join(chunks)[offset - origin : stop - origin]
 
     def _parts_over(self, start: int, stop: int) -> list[Part]:
         """Less those in the object's last bytes, which are at hand."""
         at_hand = self.edition.last_start
         if self._parts is None or start >= self._root_start:
-            return [(start, at_hand)] if start < min(stop, at_hand) else []
+            return [Part(start, at_hand)] if start < min(stop, at_hand) else []
         parts = self._parts.over(start, min(stop, self._root_start))
-        return list(takewhile(lambda part: part[0] < at_hand, parts))
+        return list(takewhile(lambda part: part.start < at_hand, parts))
 
     def _read_ahead(self, start: int, stop: int) -> None:
         if self._parts is None or start >= self._root_start:

@@ -24,9 +24,9 @@ class Edition:
 
     def __init__(self, client: Client, disk: DiskCache) -> None:
         self.client, self._disk = client, disk
-        self._note = _digest(client.url)
+        self._note = _digest(client.url)  # a disk entry: the head and `name`, as last seen
         remembered = disk.get(self._note) or b""
-        first = None if remembered else in_thread(client.get, 0, _FIRST)
+        first = None if remembered else in_thread(client.get, 0, _FIRST)  # under way meanwhile
         try:
             last = in_thread(self._suffix).result()
         except Refused as refusal:
@@ -65,7 +65,7 @@ class Edition:
         self.last = answer.data
 
     def _suffix(self) -> Answer:
-        if self.client.url.scheme == "az":
+        if self.client.url.scheme == "az":  # it would refuse, so spare the request
             raise self.client.error(faults.NO_RANGES)
         return self.client.get(-_LAST)
 
@@ -78,6 +78,7 @@ class Edition:
             raise
 
     def _checked(self, first: Answer) -> Answer:
+        """Refuse a start that is a web page, or an archive that the server has compressed."""
         if not first.data.startswith(MAGIC):
             if is_web_page(first.data):
                 raise self.client.error(faults.WEB_PAGE)
@@ -86,6 +87,7 @@ class Edition:
         return first
 
     def _compare(self, answer: Answer) -> Answer:
+        """Refuse an answer from another archive. A new ETag may be only that of a mirror."""
         if answer.size != self.size:
             raise self._replaced()
         if answer.etag not in self._etags:

@@ -78,10 +78,12 @@ _BY_PATTERN = {
         doubtful=True,
     ),
     "InvalidUri|kind: Builder": MALFORMED,
-    "dns error": Fault("the host's name is not known; check the URL and the network", True, True),
-    "kind: Timeout|TimedOut": Fault(f"the server does not answer in time; {_LATER}", True),
-    "kind: Connect": Fault(f"cannot connect to the server; {_LATER}", True),
-    "HttpError": Fault(f"the connection was cut; {_LATER}", True),
+    "dns error": Fault(
+        "the host's name is not known; check the URL and the network", passing=True, doubtful=True
+    ),
+    "kind: Timeout|TimedOut": Fault(f"the server does not answer in time; {_LATER}", passing=True),
+    "kind: Connect": Fault(f"cannot connect to the server; {_LATER}", passing=True),
+    "HttpError": Fault(f"the connection was cut; {_LATER}", passing=True),
 }
 
 
@@ -107,7 +109,9 @@ def explain(error: BaseException, scheme: str) -> Fault:
     request, _, answer = said.partition("status code: ")
     if prefix and re.search(_FETCHING_CREDENTIALS, request):
         advice = f"check the object's name, or set {_CREDENTIALS[scheme]}"
-        return Fault(f"needs credentials, and none could be had; {advice}", True, doubtful=True)
+        return Fault(
+            f"needs credentials, and none could be had; {advice}", passing=True, doubtful=True
+        )
     if scheme == "s3" and re.search(_OF_REGION, said):
         return Fault("the bucket is in another region; name that in $AWS_REGION")
     if status := re.match(r"\d{3}", answer):

@@ -65,6 +65,7 @@ class Fetcher:
                     self._start(run)
 
     def keep(self, part: Part, data: bytes) -> None:
+        """Take a part that has just come from the server."""
         self._disk.put(self._name(part), data)
         with self._lock:
             self.met.add(part)
@@ -85,7 +86,7 @@ class Fetcher:
             self.met &= self._fetched | self._under_way.keys()
 
     def _name(self, part: Part) -> str:
-        return f"{self._edition.name}-{part[0]}-{part[1]}"
+        return f"{self._edition.name}-{part.start}-{part.stop}"
 
     def _kept(self, part: Part) -> bytes | None:
         with self._lock:
@@ -101,12 +102,12 @@ class Fetcher:
         self._requests += 1
 
     def _fetch(self, run: list[Part]) -> dict[Part, bytes]:
-        origin, parts = run[0][0], {}
+        origin, parts = run[0].start, {}
         try:
-            data = self._edition.fetch(origin, run[-1][1])
-            for start, stop in run:
-                parts[start, stop] = data[start - origin : stop - origin]
-                self.keep((start, stop), parts[start, stop])
+            data = self._edition.fetch(origin, run[-1].stop)
+            for part in run:
+                parts[part] = data[part.start - origin : part.stop - origin]
+                self.keep(part, parts[part])
             return parts
         finally:
             with self._lock:
@@ -119,10 +120,10 @@ class Fetcher:
 def _runs(parts: Iterable[Part]) -> Iterator[list[Part]]:
     """Rising parts, with those taken together that one request should bring."""
     run: list[Part] = []
-    for start, stop in parts:
-        if run and (start - run[-1][1] > _GAP or stop - run[0][0] > _REQUEST):
+    for part in parts:
+        if run and (part.start - run[-1].stop > _GAP or part.stop - run[0].start > _REQUEST):
             yield run
             run = []
-        run.append((start, stop))
+        run.append(part)
     if run:
         yield run

@@ -20,12 +20,28 @@ from gdcfs.remote.origin import Answer, Request
 _PROGRAM = f"import sys; sys.path[:] = sys.argv[1:]; from {__name__} import serve; serve()"
 
 
+class _Process:
+    """One run of `serve`. It is ended by `end`, or else when this is collected."""
+
+    def __init__(self) -> None:
+        self.line, theirs = socket.socketpair()
+        with theirs:
+            self.child = subprocess.Popen(
+                [sys.executable, "-P", "-c", _PROGRAM, *map(str, sys.path)],
+                stdin=theirs.fileno(),
+                stdout=subprocess.DEVNULL,
+                stderr=subprocess.DEVNULL,
+                start_new_session=True,  # Ctrl-C is not meant for it
+            )
+        self.end = weakref.finalize(self, _end, self.child, self.line, os.getpid())
+
+
 class Helper:
     """Thread-safe. Its process starts at the first request, and again if it has been killed."""
 
     def __init__(self) -> None:
         self._lock = threading.Lock()
-        self._running: tuple[subprocess.Popen[bytes], socket.socket] | None = None
+        self._running: _Process | None = None
 
     def attempt(self, request: Request) -> Answer | Fault:
         """As `origin.attempt`."""
@@ -43,29 +59,13 @@ class Helper:
     def close(self) -> None:
         with self._lock:
             if self._running:
-                self._end()
+                self._running.end()
 
     def _line(self) -> socket.socket:
         with self._lock:
-            if self._running and self._running[0].poll() is not None:
-                self._end()
-            if not self._running:
-                ours, theirs = socket.socketpair()
-                with theirs:
-                    process = subprocess.Popen(
-                        [sys.executable, "-P", "-c", _PROGRAM, *map(str, sys.path)],
-                        stdin=theirs.fileno(),
-                        stdout=subprocess.DEVNULL,
-                        stderr=subprocess.DEVNULL,
-                        start_new_session=True,  # Ctrl-C is not meant for it
-                    )
-                self._running = process, ours
-                self._finalizer = weakref.finalize(self, _end, process, ours, os.getpid())
-            return self._running[1]
-
-    def _end(self) -> None:
-        self._running = None
-        self._finalizer()
+            if not self._running or self._running.child.poll() is not None:
+                self._running = _Process()
+            return self._running.line
 
 
 def _end(process: "subprocess.Popen[bytes]", line: socket.socket, owner: int) -> None:
@@ -83,6 +83,9 @@ def serve() -> None:
 
 
 def _answer(descriptor: int) -> None:
-    with socket.socket(fileno=descriptor) as line, line.makefile("rb") as requests:  # noqa: SIM117
-        with suppress(OSError, EOFError):
-            line.sendall(pickle.dumps(origin.attempt(pickle.load(requests))))
+    with (
+        socket.socket(fileno=descriptor) as line,
+        line.makefile("rb") as requests,
+        suppress(OSError, EOFError),
+    ):
+        line.sendall(pickle.dumps(origin.attempt(pickle.load(requests))))

@@ -115,11 +115,10 @@ def _look_closer(store: "ObjectStore", key: str, url: Url) -> Fault | None:
 
 def _settings(scheme: str) -> _Settings:
     """Those that a client reads as it is made."""
-    starts = (
-        "SSL_CERT_",
-        *([f"{faults.VARIABLES[scheme]}_"] if scheme in faults.VARIABLES else []),
-    )
-    return frozenset(item for item in os.environ.copy().items() if item[0].startswith(starts))
+    prefix = faults.VARIABLES.get(scheme)
+    starts = ("SSL_CERT_", f"{prefix}_") if prefix else "SSL_CERT_"
+    environment = os.environ.copy()  # another thread may be changing it
+    return frozenset((name, text) for name, text in environment.items() if name.startswith(starts))
 
 
 @functools.lru_cache(_MOST_CLIENTS)

@@ -6,10 +6,9 @@ that follow a group's head.
 
 from bisect import bisect_left, bisect_right
 from collections.abc import Iterator
+from typing import NamedTuple
 
 from gdcfs.native.container import Plan
-
-Part = tuple[int, int]  # its start and its stop
 
 _SLICE = 64 << 10  # a few blocks of sources
 # A reader of several sections of one kind gets the rest too, if they take no longer than a few
@@ -21,6 +20,18 @@ _GROWTH = 8  # it gets so many times as much ahead as it has read, within these 
 _LEAST_AHEAD, MOST_AHEAD = 256 << 10, 8 << 20
 
 
+class Part(NamedTuple):
+    start: int
+    stop: int
+
+
+class _Streak(NamedTuple):
+    """What a reader has gone through in a row, up to some section."""
+
+    sections: int = 0
+    size: int = 0
+
+
 class Parts:
     """Threads may share it: a race only spoils a guess."""
 
@@ -28,7 +39,7 @@ class Parts:
         self._starts, self._sizes = plan.starts.data, plan.sizes.data
         self._kinds = plan.kinds
         self._counts = [0] * len(plan.kinds)  # of the sections that have been read
-        self._rows: dict[int, tuple[int, int]] = {}  # by section: sections and bytes read up to it
+        self._streaks: dict[int, _Streak] = {}  # by section
 
     def over(self, start: int, stop: int) -> Iterator[Part]:
         """Those that hold a range of the sections."""
@@ -39,7 +50,7 @@ class Parts:
             if start >= high:
                 low = start - (start - high) % _SLICE
                 high = min(low + _SLICE, end)
-            yield low, high
+            yield Part(low, high)
             start = high
 
     def ahead_of(self, start: int) -> tuple[int, int]:
@@ -54,16 +65,16 @@ class Parts:
             return high, high  # a query goes through the heads of groups, and passes over the rest
         kind = bisect_right(self._kinds, section) - 1
         first, last = self._kinds[kind : kind + 2]
-        self._counts[kind] += section not in self._rows
+        self._counts[kind] += section not in self._streaks
         before = range(max(section - 1 - _SKIP, first), section)
-        in_a_row, size = max((self._rows.get(one, (0, 0)) for one in before), default=(0, 0))
-        in_a_row, size = self._rows[section] = in_a_row + 1, size + high - low
+        so_far = max((self._streaks.get(one, _Streak()) for one in before), default=_Streak())
+        streak = self._streaks[section] = _Streak(so_far.sections + 1, so_far.size + high - low)
 
         if self._counts[kind] >= _SEVERAL and self._starts[last] - self._starts[first] <= _SMALL:
             return self._starts[first], self._starts[last]
-        if in_a_row < _IN_A_ROW:
+        if streak.sections < _IN_A_ROW:
             return high, high
-        reach = high + min(max(_GROWTH * size, _LEAST_AHEAD), MOST_AHEAD)
+        reach = high + min(max(_GROWTH * streak.size, _LEAST_AHEAD), MOST_AHEAD)
         end = self._starts[min(bisect_left(self._starts, reach), last)]
         return high, min(end, high + MOST_AHEAD)
 

@@ -7,9 +7,8 @@ from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 from support.mounting import machine, needs_root, output
-from support.servers import TOKEN
+from support.servers import TOKEN, member
 
-from gdcfs import Archive
 from gdcfs.remote.disk_cache import DiskCache
 
 
@@ -19,11 +18,6 @@ def name(number):
 
 def room_taken(directory):
     return sum(-(-file.stat().st_size // 4096) * 4096 for file in directory.glob("0*"))
-
-
-def member(url):
-    with Archive(url) as archive:
-        return archive.open("s1.fa").read()
 
 
 def test_writers_that_come_and_go_keep_to_the_bound_and_spare_what_is_used(tmp_path):

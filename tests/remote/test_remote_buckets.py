@@ -8,9 +8,9 @@ from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 import pytest
 from support import ENV
 from support.mounting import call, complaint, mounted, output
-from support.servers import S3_PASSWORD, S3_USER, TOKEN, s3_server
+from support.servers import S3_PASSWORD, S3_USER, TOKEN, member, s3_server
 
-from gdcfs import Archive, GdcfsError
+from gdcfs import GdcfsError
 from gdcfs.tools.bench.remote_servers import HOST, Proxy
 
 
@@ -62,11 +62,6 @@ def stranger(endpoint, monkeypatch, setenv):
         monkeypatch.delitem(ENV, name)
     setenv(GOOGLE_BASE_URL=endpoint.url, AZURE_STORAGE_ENDPOINT=endpoint.url)
     setenv(AZURE_STORAGE_ACCOUNT_NAME="lab")
-
-
-def member(url):
-    with Archive(url) as archive:
-        return archive.open("s1.fa").read()
 
 
 @pytest.mark.parametrize("url", ["s3://closed/small.gdc", "s3://closed/x/a b+c.gdc"])

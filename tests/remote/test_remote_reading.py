@@ -170,10 +170,10 @@ def test_helper_that_is_killed_is_started_again(small, proxy, monkeypatch):
     monkeypatch.setattr(origin, "works_here", lambda: False)
     with open_store(f"{proxy.url}/small.gdc") as store:
         helper = store.sections.container.edition.client._helper
-        first, _ = helper._running
+        first = helper._running.child
         first.kill()
         assert store.read(1, 0, 10**6).tobytes() == small.files["s1.fa"]
-        second, _ = helper._running
+        second = helper._running.child
     assert second is not first and second.returncode is not None
 
 

@@ -9,6 +9,7 @@ from pathlib import Path
 
 from support.mounting import output, wait_for
 
+from gdcfs import Archive
 from gdcfs.tools.bench.remote_servers import HOST, free_port, nginx, serving
 
 TOKEN = "t0psecret"  # is in every password and token, and must be in no output
@@ -33,6 +34,12 @@ _LOCATIONS = f"""
     location /login/ {{ return 302 /login.html; }}
     location /portal/ {{ default_type text/html; return 200 "<!DOCTYPE html><p>Sign in"; }}
 """
+
+
+def member(url):
+    """The bytes of s1.fa, from a fresh opening."""
+    with Archive(url) as archive:
+        return archive.open("s1.fa").read()
 
 
 class Web:
