@@ -31,12 +31,10 @@ class MountedFilesystem(NamedTuple):
 def mount_at(path: Path) -> MountedFilesystem | None:
     """The topmost mount on a real path. It asks no filesystem, so it cannot hang."""
     for line in reversed(Path("/proc/self/mountinfo").read_bytes().split(b"\n")[:-1]):
-        fields = line.split(b" ")
-        place = re.sub(rb"\\([0-7]{3})", lambda code: bytes([int(code[1], 8)]), fields[4])
+        _, _, device, _, escaped, *rest = line.split(b" ")  # as proc(5) has them
+        place = re.sub(rb"\\([0-7]{3})", lambda code: bytes([int(code[1], 8)]), escaped)
         if place == os.fsencode(path):
-            return MountedFilesystem(
-                fields[2].decode(), os.fsdecode(fields[fields.index(b"-") + 1])
-            )
+            return MountedFilesystem(device.decode(), os.fsdecode(rest[rest.index(b"-") + 1]))
     return None
 
 

@@ -38,6 +38,16 @@ class Folder:
         self.targets.append(target)
         return True
 
+    def below(self, names: list[str]) -> "Folder | None":
+        """The folder that some names lead to, a level each."""
+        folder = self
+        for name in names:
+            child = folder.targets[folder.positions[name]] if name in folder.positions else None
+            if not isinstance(child, Folder):
+                return None
+            folder = child
+        return folder
+
     def folders(self, path: str = "") -> Iterator[str]:
         """The paths of all the folders below this one."""
         for name, target in zip(self.names, self.targets, strict=True):

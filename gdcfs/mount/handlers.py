@@ -5,22 +5,23 @@ anything slow raises `Cold`, and is then repeated in a worker.
 """
 
 import errno
-import functools
 import logging
 import os
-from collections.abc import Awaitable, Callable, Coroutine, Iterable, Sequence
+import stat
+from collections.abc import Awaitable, Callable, Iterable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
-from typing import Any, TypeVar, cast
+from typing import Any, NamedTuple, TypeVar, cast
 
 import pyfuse3
 import trio
-from pyfuse3 import EntryAttributes, FileHandleT, FileInfo, FUSEError, InodeT, RequestContext
+from pyfuse3 import EntryAttributes, FileHandleT, FileInfo, InodeT, RequestContext
 
 from gdcfs.cache import Cache, Cold
 from gdcfs.codec.errors import CorruptData
 from gdcfs.errors import GdcfsError
 from gdcfs.fasta.sidecars import NAME_MAX
+from gdcfs.mount.guard import TreeReplaced, guarded, is_descriptor_lost
 from gdcfs.mount.inodes import FIRST_NUMBERED, Inodes, KnownNode, Stale
 from gdcfs.mount.listings import DOTS, OpenedDirectory, batch_from
 from gdcfs.mount.nodes import DirectoryNode, FileNode, Node, Refusal, join
@@ -28,40 +29,12 @@ from gdcfs.mount.tree import Tree
 from gdcfs.mount.workers import Workers
 
 T = TypeVar("T")
-Handler = TypeVar("Handler", bound=Callable[..., Coroutine[Any, Any, Any]])
 
 log = logging.getLogger("gdcfs")
 _LONG, _SHORT = 3600, 0.1  # seconds for which the kernel may rely on an answer
-_BLOCK = 4096
+_BLOCK = 4096  # the unit of `statfs`
+_SECTOR = 512  # that of `st_blocks`
 _REPLACED = "the archive was replaced or removed on another machine; open the file again"
-_REOPENINGS = 3  # for one request; the archive may be replaced again meanwhile
-
-
-class _TreeReplaced(Exception):
-    """The tree was replaced while a worker looked into it."""
-
-
-def guarded(handler: Handler) -> Handler:
-    """Whatever goes wrong fails one request, not the mount. The first argument says on what."""
-
-    @functools.wraps(handler)
-    async def guard(self: "Handlers", *arguments: Any) -> Any:
-        reopenings = 0
-        while True:
-            try:
-                return await handler(self, *arguments)
-            except _TreeReplaced:
-                continue
-            except (Refusal, FUSEError) as refusal:
-                raise FUSEError(refusal.errno) from None
-            except Exception as error:
-                if reopenings == _REOPENINGS or not self.can_reopen(arguments[0], error):
-                    self.report(handler.__name__, arguments, error)
-                    raise FUSEError(errno.EIO) from None
-            reopenings += 1
-            await self.reopen()
-
-    return cast(Handler, guard)
 
 
 @dataclass(slots=True)
@@ -72,6 +45,13 @@ class OpenedFile:
     path: str
     file: FileNode
     outdated: bool = False  # a reload has changed or removed what is at its path
+
+
+class Doubts(NamedTuple):
+    """What the kernel may remember wrongly after a reload."""
+
+    inodes: Iterable[int]
+    names: list[tuple[int, str]]  # each with the inode of its directory
 
 
 class Handlers(pyfuse3.Operations):
@@ -94,8 +74,8 @@ class Handlers(pyfuse3.Operations):
     def init(self) -> None:
         self.greeted.set()
 
-    async def replace(self, tree: Tree) -> Callable[[], None]:
-        """Serve another tree. Returns a function that tells the kernel, for a thread to call."""
+    async def replace(self, tree: Tree) -> Doubts:
+        """Serve another tree. The kernel has yet to be told."""
         self.tree = tree
         self._cache.clear()  # all that it holds is from the old archive
         doubtful = self._inodes.reload(tree.snapshot.serials)
@@ -110,7 +90,7 @@ class Handlers(pyfuse3.Operations):
             for path in paths
             if self._inodes.is_directory(os.path.dirname(path))
         ]
-        return functools.partial(_invalidate, doubtful, names)
+        return Doubts(doubtful, names)
 
     async def _carry_over(self, opened: OpenedFile) -> None:
         """An unchanged file reads from the new tree, so that only the others keep the old alive."""
@@ -123,18 +103,20 @@ class Handlers(pyfuse3.Operations):
     def can_reopen(self, subject: object, error: Exception) -> bool:
         """Whether a request that failed might succeed once the archive has been opened again."""
         opened = self._files.get(subject) if isinstance(subject, int) else None
-        return _is_stale(error) and not (opened and opened.outdated)
+        return is_descriptor_lost(error) and not (opened and opened.outdated)
 
     def report(self, request: str, arguments: tuple[Any, ...], error: Exception) -> None:
         """Many readers take a failed read for the end of the file, so be loud."""
         self._cache.count("read_errors")
         subject = self._path_of(arguments[0])
         if request == "read":
-            request = f"read of {arguments[2]} bytes at {arguments[1]}"
+            _, offset, size = arguments
+            request = f"read of {size} bytes at {offset}"
         elif request == "lookup":
-            subject = join(subject, os.fsdecode(arguments[1]))
+            _, name, _ = arguments
+            subject = join(subject, os.fsdecode(name))
         expected = isinstance(error, GdcfsError | CorruptData | OSError)
-        cause = _REPLACED if _is_stale(error) else error
+        cause = _REPLACED if is_descriptor_lost(error) else error
         log.error("%s: %s failed: %s", subject or ".", request, cause, exc_info=not expected)
 
     def _path_of(self, number: int) -> str:
@@ -157,7 +139,7 @@ class Handlers(pyfuse3.Operations):
         tree = self.tree
         answer = await self._ask(function, *arguments)
         if tree is not self.tree:
-            raise _TreeReplaced
+            raise TreeReplaced
         return answer
 
     async def _node_of(self, known: KnownNode) -> Node:
@@ -186,13 +168,13 @@ class Handlers(pyfuse3.Operations):
     def _attributes(self, inode: int, node: Node) -> EntryAttributes:
         mode, timeout = node.mode, _LONG if node.settled else _SHORT
         if self.writable and node.writable:
-            mode |= 0o200
+            mode |= stat.S_IWUSR
             timeout = timeout if isinstance(node, DirectoryNode) else _SHORT
         attributes = EntryAttributes()
         attributes.st_ino = inode
         attributes.st_mode = mode
         attributes.st_uid, attributes.st_gid = self._uid, self._gid
-        attributes.st_size, attributes.st_blocks = node.size, (node.size + 511) >> 9
+        attributes.st_size, attributes.st_blocks = node.size, -(-node.size // _SECTOR)
         attributes.st_atime_ns = attributes.st_ctime_ns = attributes.st_mtime_ns = node.mtime_ns
         attributes.entry_timeout = timeout
         attributes.attr_timeout = timeout if node.sized else 0  # so `getattr` gets to measure it
@@ -246,7 +228,7 @@ class Handlers(pyfuse3.Operations):
     def _hand_out(self, inode: int, path: str, file: FileNode) -> FileInfo:
         handle = self._inodes.unused()
         self._files[handle] = OpenedFile(inode, path, file)
-        return FileInfo(handle, not file.sized_ahead, file.settled)
+        return FileInfo(handle, direct_io=not file.sized_ahead, keep_cache=file.settled)
 
     @guarded
     async def read(self, fh: FileHandleT, off: int, size: int) -> Any:
@@ -297,28 +279,10 @@ class Handlers(pyfuse3.Operations):
             if not pyfuse3.readdir_reply(token, os.fsencode(entry.name), attributes, position):
                 inodes.forget(told, 1)
                 return
-            listing.position = ahead.popleft()[0]
+            ahead.popleft()
+            listing.position = position
         trio.lowlevel.current_trio_token().run_sync_soon(listing.prepare)
 
     @guarded
     async def releasedir(self, fh: FileHandleT) -> None:
         del self._listings[fh]
-
-
-def _is_stale(error: Exception) -> bool:
-    """On NFS, a descriptor goes stale when another machine replaces its file."""
-    return isinstance(error, OSError) and error.errno == errno.ESTALE
-
-
-def _invalidate(inodes: Iterable[int], names: list[tuple[int, str]]) -> None:
-    """Have the kernel ask again, and so learn what is stale. It may wait for the trio thread.
-
-    That is not enough for an outdated open file, which still answers, nor for a file that has
-    become a directory, about which a path through it never asks. There the name must go.
-    """
-    for parent, name in names:
-        with suppress(FileNotFoundError):
-            pyfuse3.invalidate_entry(parent, os.fsencode(name))
-    for inode in inodes:
-        with suppress(FileNotFoundError):
-            pyfuse3.invalidate_inode(inode, attr_only=True)

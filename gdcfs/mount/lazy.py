@@ -14,12 +14,12 @@ class Lazy(Generic[T]):
 
     def __init__(self, make: Callable[[], T]) -> None:
         self._make, self._lock = make, threading.Lock()
-        self.value: T | None = None
+        self._value: T | None = None
 
     def get(self) -> T:
-        if self.value is None:
+        if self._value is None:
             before_slow_work()
             with self._lock:
-                if self.value is None:
-                    self.value = self._make()
-        return self.value
+                if self._value is None:
+                    self._value = self._make()
+        return self._value

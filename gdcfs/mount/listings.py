@@ -3,7 +3,7 @@
 from collections import deque
 from contextlib import suppress
 from dataclasses import dataclass, field
-from itertools import count, islice
+from itertools import islice
 
 from gdcfs.mount.inodes import KnownNode
 from gdcfs.mount.nodes import DirectoryEntry, DirectoryNode
@@ -15,6 +15,8 @@ _BATCH = 128  # entries made at a time
 
 @dataclass(slots=True)
 class OpenedDirectory:
+    """A position counts the dots and then the slots. Each entry `ahead` has the one after it."""
+
     known: KnownNode
     directory: DirectoryNode | None = None
     tree: Tree | None = None  # that `directory` is from
@@ -30,6 +32,6 @@ class OpenedDirectory:
 
 def batch_from(directory: DirectoryNode, position: int) -> list[tuple[int, DirectoryEntry]]:
     """Entries from a position on, each with the position after it."""
-    dots = list(zip(count(1), (DirectoryEntry(name, directory) for name in DOTS)))
+    dots = [(after, DirectoryEntry(name, directory)) for after, name in enumerate(DOTS, 1)]
     entries = islice(directory.entries(max(position - len(DOTS), 0)), _BATCH)
     return dots[position:] + [(slot + len(DOTS), entry) for slot, entry in entries]

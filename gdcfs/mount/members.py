@@ -18,7 +18,7 @@ from gdcfs.mount.nodes import (
 )
 from gdcfs.mount.snapshot import Snapshot
 
-_KINDS = FIRST_RECORD  # the parts that lie in the member's own directory
+_SLOTS = FIRST_RECORD  # for each name: the parts that lie in the member's own directory
 
 
 class MemberRange(FileNode):
@@ -41,15 +41,15 @@ class SidecarFile(GeneratedFile):
 
     writable = True
 
-    def __init__(self, snapshot: Snapshot, member: int, kind: int) -> None:
+    def __init__(self, snapshot: Snapshot, member: int, part: int) -> None:
         facts = snapshot.store.member(member)
-        size = facts.fai_size if kind == FAI else facts.dict_size
-        super().__init__(snapshot, (member, kind), size, facts.mtime_ns)
-        self._member, self._kind = member, kind
-        self.number = snapshot.serials.of(member) * PARTS + kind
+        size = facts.fai_size if part == FAI else facts.dict_size
+        super().__init__(snapshot, (member, part), size, facts.mtime_ns)
+        self._member, self._part = member, part
+        self.number = snapshot.serials.of(member) * PARTS + part
 
     def chunks(self) -> Iterable[bytes]:
-        lines = faidx.fai_lines if self._kind == FAI else faidx.dict_lines
+        lines = faidx.fai_lines if self._part == FAI else faidx.dict_lines
         return lines(self._snapshot.store, self._member)
 
 
@@ -61,38 +61,31 @@ class MemberDirectory(DirectoryNode):
         self.mtime_ns = snapshot.mtime_ns
 
     def slots(self) -> int:
-        return len(self._folder.names) * _KINDS
+        return len(self._folder.names) * _SLOTS
 
     def at(self, slot: int) -> DirectoryEntry | None:
-        position, kind = divmod(slot, _KINDS)
-        snapshot, target = self._snapshot, self._folder.targets[position]
-        name = self._folder.names[position]
+        position, part = divmod(slot, _SLOTS)
+        snapshot = self._snapshot
+        name, target = self._folder.names[position], self._folder.targets[position]
+        if part != MEMBER:
+            if isinstance(target, Folder) or not (path := snapshot.index_path(target, part)):
+                return None
+            return DirectoryEntry(path.rpartition("/")[2], SidecarFile(snapshot, target, part))
         if isinstance(target, Folder):
-            return (
-                DirectoryEntry(name, MemberDirectory(snapshot, target)) if kind == MEMBER else None
-            )
-        if kind == MEMBER:
-            member = snapshot.store.member(target)
-            return DirectoryEntry(
-                name, MemberRange(snapshot, target, MEMBER, 0, member.size, member.mtime_ns)
-            )
-        sidecars = snapshot.sidecars.get()
-        path = sidecars.fai(target) if kind == FAI else sidecars.dict(target)
-        return (
-            DirectoryEntry(path.rpartition("/")[2], SidecarFile(snapshot, target, kind))
-            if path
-            else None
-        )
+            return DirectoryEntry(name, MemberDirectory(snapshot, target))
+        member = snapshot.store.member(target)
+        whole = MemberRange(snapshot, target, MEMBER, 0, member.size, member.mtime_ns)
+        return DirectoryEntry(name, whole)
 
     def find(self, name: str) -> DirectoryEntry | None:
         positions = self._folder.positions
         start, _, extension = name.rpartition(".")
         if name in positions:
-            slots = [positions[name] * _KINDS]
+            slots = [positions[name] * _SLOTS]
         elif extension == "fai" and start in positions:
-            slots = [positions[start] * _KINDS + FAI]
+            slots = [positions[start] * _SLOTS + FAI]
         elif extension == "dict":
-            slots = [position * _KINDS + DICT for position in self._folder.stems.get(start, ())]
+            slots = [position * _SLOTS + DICT for position in self._folder.stems.get(start, ())]
         else:
             return None
         return next(filter(None, map(self.at, slots)), None)

@@ -1,13 +1,16 @@
 """Opening the archive's path again, while the mount goes on answering."""
 
 import logging
+import os
 from collections.abc import Callable
+from contextlib import suppress
 
+import pyfuse3
 import trio
 
 from gdcfs.console import describe
 from gdcfs.errors import GdcfsError
-from gdcfs.mount.handlers import Handlers
+from gdcfs.mount.handlers import Doubts, Handlers
 from gdcfs.mount.tree import Tree
 
 log = logging.getLogger("gdcfs")
@@ -55,7 +58,7 @@ class Reloader:
                 reload, self._next = self._next, _Reload()
                 self._under_way = reload
                 try:
-                    tell_kernel = await handlers.replace(
+                    doubts = await handlers.replace(
                         await trio.to_thread.run_sync(
                             open_after, handlers.tree, abandon_on_cancel=True
                         )
@@ -65,16 +68,14 @@ class Reloader:
                     expected = isinstance(error, GdcfsError | OSError)
                     log.error("%s", reload.failure, exc_info=not expected)
                 else:
-                    nursery.start_soon(self._finish, reload, tell_kernel, handlers)
+                    nursery.start_soon(self._finish, reload, doubts, handlers)
                 self._under_way = None
                 reload.tried.set()
 
-    async def _finish(
-        self, reload: _Reload, tell_kernel: Callable[[], None], handlers: Handlers
-    ) -> None:
+    async def _finish(self, reload: _Reload, doubts: Doubts, handlers: Handlers) -> None:
         try:
             async with self._telling_kernel:
-                await trio.to_thread.run_sync(tell_kernel)
+                await trio.to_thread.run_sync(_tell_kernel, doubts)
         except OSError as error:
             reload.failure = (
                 f"reloaded, but the kernel may go on showing old sizes ({error.strerror}); "
@@ -85,3 +86,17 @@ class Reloader:
             reload.failure = ""
             self.completed += 1
             log.info("reloaded %s", handlers.tree.snapshot.store.path)
+
+
+def _tell_kernel(doubts: Doubts) -> None:
+    """Have the kernel ask again, and so learn what is stale. It may wait for the trio thread.
+
+    That is not enough for an outdated open file, which still answers, nor for a file that has
+    become a directory, about which a path through it never asks. There the name must go.
+    """
+    for parent, name in doubts.names:
+        with suppress(FileNotFoundError):
+            pyfuse3.invalidate_entry(parent, os.fsencode(name))
+    for inode in doubts.inodes:
+        with suppress(FileNotFoundError):
+            pyfuse3.invalidate_inode(inode, attr_only=True)

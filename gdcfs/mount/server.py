@@ -31,7 +31,7 @@ class Server:
     def __init__(self, settings: MountSettings, destination: LogDestination) -> None:
         self._settings, self._log = settings, destination
         self._cache = Cache(settings.cache)
-        for counter in "requests", "bytes_fetched":
+        for counter in "requests", "bytes_fetched":  # so that a local archive shows them too
             self._cache.count(counter, 0)
         self._reloader = Reloader()
         self._cold_requests = (
@@ -83,7 +83,8 @@ class Server:
                     await self._reloader.hold()
                     nursery.cancel_scope.cancel()
 
-                nursery.start_soon(stop_after, pyfuse3.main, 1, 2 * self._cold_requests)
+                most_tasks = 2 * self._cold_requests  # as many again stay free for warm requests
+                nursery.start_soon(stop_after, pyfuse3.main, 1, most_tasks)
                 nursery.start_soon(stop_after, watch.until_unmounted)
                 nursery.start_soon(stop_after, stops.__anext__)
                 if lifeline is not None:

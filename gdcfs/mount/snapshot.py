@@ -13,6 +13,7 @@ from gdcfs.location import Location, Url
 from gdcfs.mount.folders import Folder
 from gdcfs.mount.lazy import Lazy
 from gdcfs.mount.lookahead import Lookahead
+from gdcfs.mount.nodes import FAI
 from gdcfs.mount.options import VIEWS
 from gdcfs.mount.serials import Serials, disk_state
 from gdcfs.store import Store
@@ -30,17 +31,22 @@ class Snapshot:
     def __init__(self, path: Location, cache: Cache, earlier: "Snapshot | None" = None) -> None:
         store, state, modified = _open(path, cache)
         self.store = store
-        self.lookahead = Lookahead(self.store)
+        self.lookahead = Lookahead(store)
         weakref.finalize(self, _close, store).atexit = False  # workers may be reading at exit
         self.serials: Serials = Serials(store, state, earlier.serials if earlier else None)
         # The time of directories and views.
         self.mtime_ns = store.member(0).mtime_ns if modified is None else modified
-        self.sidecars = Lazy(partial(Sidecars, store))
+        self._sidecars = Lazy(partial(Sidecars, store))
         self.combined = Lazy(partial(Combined, store))
         self.top = Folder()
         for number, name in enumerate(store.names):
             if name.partition("/")[0] == VIEWS or not self.top.add(name, number):
                 log.warning("%s: %s cannot have its path; `gdcfs cat` reads it", store.path, name)
+
+    def index_path(self, member: int, part: int) -> str | None:
+        """Of a member's `FAI` or `DICT`, if it has one."""
+        sidecars = self._sidecars.get()
+        return sidecars.fai(member) if part == FAI else sidecars.dict(member)
 
 
 def _open(path: Location, cache: Cache) -> tuple[Store, Hashable, int | None]:

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from gdcfs.mount.nodes import DICT, FAI, FIRST_RECORD, MEMBER, PARTS, DirectoryNode, Node
+from gdcfs.mount.nodes import FIRST_RECORD, MEMBER, PARTS, DirectoryNode, Node
 from gdcfs.mount.options import VIEWS, MountSettings
 from gdcfs.mount.scratch import Scratch
 from gdcfs.mount.snapshot import Snapshot
@@ -40,9 +40,7 @@ class Tree:
         store = self.snapshot.store
         if part == MEMBER:
             return store.names[member]
-        if part == FAI:
-            return self.snapshot.sidecars.get().fai(member)
-        if part == DICT:
-            return self.snapshot.sidecars.get().dict(member)
+        if part < FIRST_RECORD:
+            return self.snapshot.index_path(member, part)
         name = record_files(store, member).name(part - FIRST_RECORD)
         return f"{VIEWS}/{RECORDS}/{store.names[member]}/{name}"

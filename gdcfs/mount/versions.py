@@ -5,6 +5,10 @@ after a member (`x.fa.bwt`, `x.mmi`) holds while that member keeps its bytes. An
 been made from any member, so it holds while all that were there keep theirs. Appending spoils
 neither kind, but only what lies among the views. So a file is judged by the members that its stamp
 counts, whichever have come since.
+
+    members COUNT DIGEST     the oldest COUNT members that it is named after
+    first COUNT DIGEST       the first COUNT members of the archive
+    archive TIME DIGEST      all of them, in the archive as it was written at that time
 """
 
 import hashlib
@@ -17,12 +21,11 @@ from contextlib import suppress
 from pathlib import Path
 
 from gdcfs.fasta.sidecars import stem
-from gdcfs.mount.folders import Folder
 from gdcfs.mount.options import VIEWS
 from gdcfs.mount.snapshot import Snapshot
 
 STAMPS = ".gdcfs-versions"
-_COUNTED = re.compile(r"(members|first) ([0-9]{1,18}) ")
+_COUNTED = re.compile(r"(?P<kind>members|first) (?P<count>[0-9]{1,18}) ")
 
 
 def _is_among_views(path: str) -> bool:
@@ -43,8 +46,8 @@ class Versions:
             return stamp == self._of_archive()
         if not (found := _COUNTED.match(stamp)):
             return False
-        count, owners = int(found[2]), self._owners(path)
-        if found[1] == "members":
+        count, owners = int(found["count"]), self._owners(path)
+        if found["kind"] == "members":
             expected, newcomers = self._of_members(owners[:count]), owners[count:]
         else:
             expected, newcomers = self._of_first(count), owners
@@ -98,7 +101,10 @@ class Versions:
     def drop(self, path: str) -> None:
         with suppress(FileNotFoundError, NotADirectoryError):
             stamp = self._stamps / path
-            shutil.rmtree(stamp) if stamp.is_dir() else stamp.unlink()
+            if stamp.is_dir():
+                shutil.rmtree(stamp)
+            else:
+                stamp.unlink()
 
     def _make_room(self, path: str) -> Path:
         """Clear away the stamps of files that were removed by hand."""
@@ -123,13 +129,8 @@ class Versions:
 
     def _owners(self, path: str) -> list[int]:
         """The members beside `path` whose name or stem starts its own, the oldest first."""
-        folder: Folder | int = self._snapshot.top
         *parents, name = path.split("/")
-        for parent in parents:
-            if not isinstance(folder, Folder) or parent not in folder.positions:
-                return []
-            folder = folder.targets[folder.positions[parent]]
-        if not isinstance(folder, Folder):
+        if not (folder := self._snapshot.top.below(parents)):
             return []
         positions: set[int] = set()
         while name := name.rpartition(".")[0]:

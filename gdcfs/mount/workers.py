@@ -14,8 +14,8 @@ if TYPE_CHECKING:
 
 T = TypeVar("T")
 
-_AT_ONCE = 4
-_PATIENCE = 0.5  # seconds
+_AT_ONCE = 4  # jobs that count
+_PATIENCE = 0.5  # seconds after which a job no longer does
 _FRESH_STARTS = 8  # a read waits in turn for a page, a head, blocks and a base page or two
 
 

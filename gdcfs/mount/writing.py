@@ -10,7 +10,8 @@ from typing import Any, cast
 import pyfuse3
 from pyfuse3 import EntryAttributes, FileHandleT, FileInfo, InodeT, RequestContext, SetattrFields
 
-from gdcfs.mount.handlers import Handlers, OpenedFile, guarded
+from gdcfs.mount.guard import guarded
+from gdcfs.mount.handlers import Handlers, OpenedFile
 from gdcfs.mount.inodes import Stale
 from gdcfs.mount.kept import KeptFile, KeptNode, on_disk
 from gdcfs.mount.nodes import DirectoryEntry, DirectoryNode, FileNode, Node, Refusal, join

@@ -21,8 +21,10 @@ from gdcfs.fasta.records import StoredRecord
 from gdcfs.store import Store, fill_lines
 from gdcfs.views import pansn
 
-_PAGE_RECORDS = 256
-_PAGE_TEXT = 1 << 18
+_PAGE_RECORDS = 256  # at most
+_PAGE_TEXT = 1 << 18  # bytes of headers, which end a page sooner
+_RUN_WEIGHT = 400  # about the bytes of Python objects for one run
+_SEARCH_STEP = 1 << 20  # bases that are searched for a mark at a time
 _MARK = ord(">")
 
 
@@ -60,7 +62,7 @@ class _CombinedPage:
             at += record.bases
             end = record.first_letter + record.letters if plain else None
         self._run_starts.append(at)
-        self.nbytes = layout.nbytes + 400 * len(self._origins)
+        self.nbytes = layout.nbytes + _RUN_WEIGHT * len(self._origins)
 
     def letters(self, store: Store, start: int, out: Bytes) -> None:
         while out.size:
@@ -85,7 +87,7 @@ class Combined:
     def __init__(self, store: Store) -> None:
         self._store = store
         self._unwrapped: set[int] = set()  # records, by first letter
-        self._repeats = pansn.Repeats()
+        self._repeats = pansn.Repeats()  # the first survey counts on none
         self._repeats = pansn.Repeats(self._survey())
         if self._repeats:  # their endings move all that follows
             for _ in self._survey():
@@ -106,7 +108,8 @@ class Combined:
 
     def fai_lines(self) -> Iterator[bytes]:
         for number, start in enumerate(self._starts[:-1]):
-            yield from self._lay_out(self._entries_of(number), start)[1]
+            _, index = self._lay_out(self._entries_of(number), start)
+            yield from index
 
     def _survey(self) -> Iterator[bytes]:
         """Cut the pages and measure them. Yields each record's name on the way."""
@@ -127,10 +130,9 @@ class Combined:
 
     def _has_mark(self, record: StoredRecord) -> bool:
         """Whether new line ends might turn one of the record's letters into a header."""
-        step = 1 << 20
         return record.bases > WIDTH and any(
-            _MARK in read_bases(self._store, record, at, min(at + step, record.bases))
-            for at in range(0, record.bases, step)
+            _MARK in read_bases(self._store, record, at, min(at + _SEARCH_STEP, record.bases))
+            for at in range(0, record.bases, _SEARCH_STEP)
         )
 
     def _entries(self, bookmark: _Bookmark) -> Iterator[_NamedRecord]:
@@ -150,6 +152,7 @@ class Combined:
         return list(islice(self._entries(start), stop.records - start.records))
 
     def _key(self, page: int) -> Hashable:
+        """A page that was laid out before the repeats were known is of no use after."""
         return "all.fa", page, len(self._repeats)
 
     def _page(self, number: int) -> _CombinedPage:
