@@ -10,10 +10,12 @@ from gdcfs.cache import this_thread
 from gdcfs.codec.arrays import Bytes
 from gdcfs.store import Store
 
-_STEP = 128 << 10  # bytes decoded at a time; a request that comes meanwhile waits for them
+# Bytes decoded at a time. A step calls a kernel for each group that it meets, so one of 128 KiB
+# costs about a third more for each byte. A request that comes meanwhile waits up to a millisecond.
+_STEP = 1 << 20
 _LEAD = 4 << 20  # how far to get ahead
 _BUFFER = 16 << 20
-_STREAMING = 1 << 20  # bytes read in order, after which more are expected
+_STREAMING = 1 << 20  # a reader of more in order, which takes several requests, is followed
 
 
 class Lookahead:
@@ -25,7 +27,7 @@ class Lookahead:
         self._origin = self._filled = 0  # what the buffer holds
         self._next = 0  # where the last read ended
         self._in_order = 0  # bytes that were read in order up to there
-        self._stalled = True
+        self._stalled = False  # a step has failed, and the reader has yet to come that far
 
     def read(self, member: int, offset: int, size: int) -> Bytes:
         """As `Store.read`. On the trio thread, use the result before the next `step`."""
@@ -34,8 +36,10 @@ class Lookahead:
             return store.read(member, offset, size)
         start = store.member_starts[member] + offset
         stop = max(min(start + size, store.member_starts[member + 1]), start)
-        self._in_order = self._in_order * (start == self._next) + stop - start
-        self._next, self._stalled = stop, False
+        self._in_order = (self._in_order if start == self._next else 0) + stop - start
+        self._next = stop
+        if start < self._origin or stop > self._filled:
+            self._stalled = False
         if not (self._origin <= start < self._filled and stop - self._origin <= self._buffer.size):
             return store.read(member, offset, size)
         self._fill_to(stop)
@@ -43,15 +47,16 @@ class Lookahead:
 
     def step(self) -> bool:
         """Decode a little more, on the trio thread. Returns False if there was nothing to do."""
-        if self._stalled or self._in_order < _STREAMING:
+        if self._stalled or self._in_order <= _STREAMING:
             return False
-        wanted = min(self._next + _LEAD, self._store.member_starts[-1])
-        if not self._origin <= self._next < self._filled or wanted - self._origin > _BUFFER:
+        limit = self._next + _LEAD
+        if not self._origin <= self._next < self._filled or limit - self._origin > _BUFFER:
             self._restart()
-        if self._filled >= wanted:
+        stop = min(self._filled + _STEP, self._store.member_starts[-1])
+        if not self._filled < stop <= limit:
             return False
         try:
-            self._fill_to(min(self._filled + _STEP, wanted))
+            self._fill_to(stop)
         except Exception:  # mostly `Cold`; the request for these bytes will meet it again
             self._stalled = True
         return True

@@ -58,10 +58,23 @@ def test_any_mix_of_reads_and_idle_time_gives_the_members_bytes(archive, cache):
 def test_it_goes_on_into_the_next_member_and_then_rests(archive):
     with open_store(archive) as store:
         ahead = Lookahead(store)
-        read(ahead, 1, 0, 100)
-        assert not ahead.step()  # one small read is no stream
+        read(ahead, 1, 0, 2000)
+        assert not ahead.step()  # one request is no stream
         read(ahead, 0, 0, len(CONTENTS[0]))
-        assert [ahead.step() for _ in range(10)] == [True] * 8 + [False] * 2
+        assert [ahead.step() for _ in range(10)] == [True] * 7 + [False] * 3  # whole steps
         hits = store.cache.stats()["hits"]
-        assert read(ahead, 1, 0, 5000) == CONTENTS[1][:5000]
+        assert read(ahead, 1, 0, 4900) == CONTENTS[1][:4900]
         assert store.cache.stats()["hits"] == hits
+
+
+def test_step_that_fails_is_not_tried_again_until_the_reader_is_there(archive):
+    with open_store(archive) as store:
+        ahead = Lookahead(store)
+        read(ahead, 0, 0, 3000)
+        assert ahead.step() and ahead.step()
+        store.cache.clear()
+        assert [ahead.step(), ahead.step()] == [True, False]
+        read(ahead, 0, 3000, 1400)
+        assert not ahead.step()
+        assert read(ahead, 0, 4400, 100) == CONTENTS[0][4400:4500]
+        assert ahead.step()
