@@ -10,9 +10,10 @@ from gdcfs.cache import this_thread
 from gdcfs.codec.arrays import Bytes
 from gdcfs.store import Store
 
-# Bytes decoded at a time. A step calls a kernel for each group that it meets, so one of 128 KiB
-# costs about a third more for each byte. A request that comes meanwhile waits up to a millisecond.
-_STEP = 1 << 20
+# A step decodes as many bytes as the reader's largest request, within these bounds. It calls a
+# kernel for each group that it meets, so the least costs a third more for each byte than the most.
+# But a reader with small requests has few under way, and would sit idle through a large step.
+_LEAST_STEP, _MOST_STEP = 128 << 10, 1 << 20
 _LEAD = 4 << 20  # how far to get ahead
 _BUFFER = 16 << 20
 _STREAMING = 1 << 20  # a reader of more in order, which takes several requests, is followed
@@ -27,6 +28,7 @@ class Lookahead:
         self._origin = self._filled = 0  # what the buffer holds
         self._next = 0  # where the last read ended
         self._in_order = 0  # bytes that were read in order up to there
+        self._step = _LEAST_STEP
         self._stalled = False  # a step has failed, and the reader has yet to come that far
 
     def read(self, member: int, offset: int, size: int) -> Bytes:
@@ -36,7 +38,11 @@ class Lookahead:
             return store.read(member, offset, size)
         start = store.member_starts[member] + offset
         stop = max(min(start + size, store.member_starts[member + 1]), start)
-        self._in_order = (self._in_order if start == self._next else 0) + stop - start
+        if start != self._next:
+            self._in_order, self._step = 0, _LEAST_STEP
+        self._in_order += stop - start
+        if stop - start > self._step:
+            self._step = min(stop - start, _MOST_STEP)
         self._next = stop
         if start < self._origin or stop > self._filled:
             self._stalled = False
@@ -52,7 +58,7 @@ class Lookahead:
         limit = self._next + _LEAD
         if not self._origin <= self._next < self._filled or limit - self._origin > _BUFFER:
             self._restart()
-        stop = min(self._filled + _STEP, self._store.member_starts[-1])
+        stop = min(self._filled + self._step, self._store.member_starts[-1])
         if not self._filled < stop <= limit:
             return False
         try:
