@@ -1,9 +1,12 @@
 """An LRU cache, counted in bytes, for everything that is decoded from an archive."""
 
 import threading
-from collections import Counter, OrderedDict
+from collections import Counter
 from collections.abc import Callable, Hashable
+from operator import attrgetter
 from typing import TYPE_CHECKING, Any, Protocol, TypeVar
+
+from cachetools import LRUCache
 
 if TYPE_CHECKING:
     from concurrent.futures import Future
@@ -67,7 +70,8 @@ class Cache:
 
     def __init__(self, size: int = DEFAULT_SIZE) -> None:
         self.size = size
-        self._plain, self._derived = _Shelf(), _Shelf()
+        self._plain: LRUCache[Hashable, _Entry] = LRUCache(size, attrgetter("weight"))
+        self._derived: LRUCache[Hashable, _Entry] = LRUCache(size, attrgetter("weight"))
         self._loading: dict[Hashable, _SharedLoad] = {}
         self._lock = threading.Lock()
         self._counts = Counter(hits=0, misses=0, pieces_resolved=0)
@@ -79,16 +83,16 @@ class Cache:
         """
         value: V
         with self._lock:
-            for entries in self._plain.entries, self._derived.entries:
-                if entry := entries.get(key):
-                    entries.move_to_end(key)
-                    entry.is_used = True
-                    self._counts["hits"] += 1
-                    value = entry.value
-                    return value
-            before_slow_work()
-            self._counts["misses"] += 1
-            shared = self._loading.setdefault(key, _SharedLoad())
+            try:
+                entry = (self._derived if key in self._derived else self._plain)[key]
+            except KeyError:
+                before_slow_work()
+                self._counts["misses"] += 1
+                shared = self._loading.setdefault(key, _SharedLoad())
+            else:
+                entry.is_used, value = True, entry.value
+                self._counts["hits"] += 1
+                return value
         with shared.lock:
             if shared.value is None:
                 try:
@@ -105,27 +109,28 @@ class Cache:
         entry = _Entry(value, is_used=True)
         own = self._derived if hasattr(value, "halved") else self._plain
         with self._lock:
-            own.remove(key)
+            own.pop(key, None)
             if entry.weight > self.size:
                 return
-            while self._plain.weight + self._derived.weight + entry.weight > self.size:
+            while self._plain.currsize + self._derived.currsize + entry.weight > self.size:
                 self._make_room(entry.weight * (own is self._derived))
-            own.add(key, entry)
+            own[key] = entry
 
     def _make_room(self, coming: int) -> None:
         """Drop or halve one entry. `coming` is the weight of a derived one about to be added."""
         plain, derived = self._plain, self._derived
-        too_many = derived.weight + coming > self.size * _DERIVED_SHARE
-        if not derived.entries or (plain.entries and not too_many):
-            plain.take_oldest()
+        too_many = derived.currsize + coming > self.size * _DERIVED_SHARE
+        if not derived or (plain and not too_many):
+            plain.popitem()
             return
-        key, entry = derived.take_oldest()
+        key, entry = derived.popitem()
         if entry.is_used and (half := entry.value.halved()):
-            derived.add(key, _Entry(half, is_used=False))
+            derived[key] = _Entry(half, is_used=False)
 
     def clear(self) -> None:
         with self._lock:
-            self._plain, self._derived = _Shelf(), _Shelf()
+            self._plain.clear()
+            self._derived.clear()
 
     def count(self, name: str, amount: int = 1) -> None:
         with self._lock:
@@ -133,7 +138,7 @@ class Cache:
 
     def stats(self) -> dict[str, int]:
         with self._lock:
-            held = self._plain.weight + self._derived.weight
+            held = int(self._plain.currsize + self._derived.currsize)
             return {**self._counts, "bytes_held": held, "bytes_limit": self.size}
 
 
@@ -143,30 +148,6 @@ class _Entry:
     def __init__(self, value: Any, is_used: bool) -> None:
         self.value, self.weight = value, int(value.nbytes) + _ENTRY_OVERHEAD
         self.is_used = is_used  # since it was last halved
-
-
-class _Shelf:
-    """Entries, the least recently used first, and their total weight.
-
-    cachetools' LRU would do, but takes longer both to import and to find an entry.
-    """
-
-    def __init__(self) -> None:
-        self.entries: OrderedDict[Hashable, _Entry] = OrderedDict()
-        self.weight = 0
-
-    def add(self, key: Hashable, entry: _Entry) -> None:
-        self.entries[key] = entry
-        self.weight += entry.weight
-
-    def remove(self, key: Hashable) -> None:
-        if entry := self.entries.pop(key, None):
-            self.weight -= entry.weight
-
-    def take_oldest(self) -> tuple[Hashable, _Entry]:
-        key, entry = self.entries.popitem(last=False)
-        self.weight -= entry.weight
-        return key, entry
 
 
 class _SharedLoad:

@@ -121,14 +121,14 @@ def in_thread(function: Callable[..., T], *arguments: Any) -> Future[T]:
 
 
 def _deadline() -> float:
-    text = os.environ.get("GDCFS_DEADLINE")
+    text = os.environ.get("GDCFS_URL_DEADLINE")
     try:
         seconds = float(text) if text else _DEADLINE
     except ValueError:
         seconds = math.nan
     if not 0 < seconds <= _LONGEST_DEADLINE:
         raise GdcfsError(
-            f"$GDCFS_DEADLINE: {text!r} is not a number of seconds, above 0 and up to "
+            f"$GDCFS_URL_DEADLINE: {text!r} is not a number of seconds, above 0 and up to "
             f"{_LONGEST_DEADLINE:,}; set it to one such as 30"
         )
     return seconds

@@ -103,7 +103,7 @@ def test_other_scheme_is_named(url):
 
 
 def test_closed_port(setenv):
-    setenv(GDCFS_DEADLINE=0.2)
+    setenv(GDCFS_URL_DEADLINE=0.2)
     assert "cannot connect" in refusal(Archive, f"http://{HOST}:{free_port()}/a.gdc?{TOKEN}")
 
 
@@ -116,7 +116,7 @@ def test_missing_extra_is_named(proxy):
 
 @pytest.mark.parametrize(
     ("name", "value"),
-    [("GDCFS_DEADLINE", "soon"), ("GDCFS_DEADLINE", "nan"), ("GDCFS_DISK_CACHE", "-1")],
+    [("GDCFS_URL_DEADLINE", "soon"), ("GDCFS_URL_DEADLINE", "nan"), ("GDCFS_DISK_CACHE", "-1")],
 )
 def test_bad_setting_is_named(name, value, proxy, setenv):
     setenv(**{name: value})
@@ -152,7 +152,7 @@ def test_passing_fault_is_retried_until_the_deadline(cause, small, proxy, setenv
         opened = True  # such a page is tried again only once a request has succeeded
         assert archive.open("s1.fa").read() == small.files["s1.fa"]
 
-    setenv(GDCFS_DEADLINE=0.6, GDCFS_DISK_CACHE=0)
+    setenv(GDCFS_URL_DEADLINE=0.6, GDCFS_DISK_CACHE=0)
     proxy.meddle = lambda _: None
     with Archive(f"{proxy.url}/small.gdc?{TOKEN}") as archive:
         proxy.reset()
@@ -164,7 +164,7 @@ def test_passing_fault_is_retried_until_the_deadline(cause, small, proxy, setenv
 
 
 def test_silent_server_is_given_up(small, proxy, setenv):
-    setenv(GDCFS_DEADLINE=0.3)
+    setenv(GDCFS_URL_DEADLINE=0.3)
     over = threading.Event()
     proxy.meddle = lambda _: over.wait(PATIENCE)
     assert "does not answer in time" in refusal(Archive, f"{proxy.url}/small.gdc")
@@ -178,7 +178,7 @@ def test_ctrl_c_does_not_wait_for_the_server(words, small, proxy, setenv):
             stalled.set()
             over.wait(PATIENCE)
 
-    setenv(GDCFS_DEADLINE=10 * PATIENCE)
+    setenv(GDCFS_URL_DEADLINE=10 * PATIENCE)
     stalled, over, proxy.meddle = threading.Event(), threading.Event(), stall
     command = GDCFS, *words.replace("FILE", str(small.path)).split(), f"{proxy.url}/small.gdc"
     with subprocess.Popen(command, stderr=subprocess.PIPE) as cat:

@@ -89,7 +89,7 @@ def test_run(small, proxy):
 
 
 def test_outage_gives_eio_and_a_log_line_and_then_passes(big, proxy, tmp_path, setenv):
-    setenv(GDCFS_DEADLINE=0.5)
+    setenv(GDCFS_URL_DEADLINE=0.5)
     with mounted(f"{proxy.url}/big.gdc?{TOKEN}", tmp_path, faults=True) as mount:
         proxy.meddle = lambda exchange: vars(exchange).update(status=503, body=b"")
         assert fails(mount / "s1.fa", 3_000_000)
@@ -106,7 +106,7 @@ def test_daemon_that_is_unmounted_does_not_wait_for_a_stalled_fetch(big, proxy, 
         stalled.set()
         over.wait(2 * PATIENCE)
 
-    setenv(GDCFS_DEADLINE=10 * PATIENCE)
+    setenv(GDCFS_URL_DEADLINE=10 * PATIENCE)
     stalled, over = threading.Event(), threading.Event()
     try:
         with mounted(f"{proxy.url}/big.gdc", tmp_path) as mount:  # which waits for its end

@@ -75,7 +75,15 @@ def nginx(directory: Path, locations: str = "", other_servers: str = "") -> Iter
 
 def is_network_setting(variable: str) -> bool:
     """Whether it could send a request elsewhere than to loopback, or change what is measured."""
-    ours = "AWS_", "AZURE_", "GOOGLE_", "GCE_", "IDENTITY_", "GDCFS_DISK_CACHE", "GDCFS_DEADLINE"
+    ours = (
+        "AWS_",
+        "AZURE_",
+        "GOOGLE_",
+        "GCE_",
+        "IDENTITY_",
+        "GDCFS_DISK_CACHE",
+        "GDCFS_URL_DEADLINE",
+    )
     return variable.startswith(ours) or variable.upper().endswith("_PROXY")
 
 
