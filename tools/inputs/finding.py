@@ -1,5 +1,6 @@
 """From the command line's INPUTs to the members to store."""
 
+import errno
 import functools
 import io
 import logging
@@ -163,7 +164,7 @@ class Finder:
                 self.met_own = True
             elif name[0] == "." and not self.all_files:
                 self.passed_over.append(entry.path)
-            elif entry.is_dir():
+            elif _is_folder(entry):
                 yield from self._walk(entry.path, f"{path}/", [*reals, real])
             else:
                 yield self._chosen(entry, path, absolute + name)
@@ -206,6 +207,16 @@ def _in_byte_order(directory: str) -> list[os.DirEntry[str]]:
     if all(map(str.isascii, map(by_name, entries))):
         return sorted(entries, key=by_name)
     return sorted(entries, key=lambda entry: os.fsencode(entry.name))
+
+
+def _is_folder(entry: os.DirEntry[str]) -> bool:
+    """A link that loops, or goes through a file, is surely none. Any other doubt is raised."""
+    try:
+        return entry.is_dir()
+    except OSError as error:
+        if error.errno in (errno.ELOOP, errno.ENOTDIR):
+            return False
+        raise
 
 
 def _is_hidden(path: str) -> bool:

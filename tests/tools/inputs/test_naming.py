@@ -52,10 +52,13 @@ def test_a_pipe_that_is_left_out_is_not_waited_for(build_here, pipe, glob):
     assert contents("a.gdc") == {"ref.fa": REF}
 
 
-def test_a_link_to_nothing_is_refused_unless_it_is_left_out(build_here):
-    os.symlink("nowhere", "lab/gone.fa.gz")
-    with pytest.raises(GdcfsError, match=r"lab/gone.fa.gz: no such file"):
-        build_here("-o", "a.gdc", "lab")
+@pytest.mark.parametrize(
+    ("target", "cause"),
+    [("nowhere", "no such file"), ("gone.fa.gz", "Too many levels"), ("../ref.fa/x", "Not a dir")],
+)
+def test_a_link_to_nothing_is_refused_unless_it_is_left_out(build_here, target, cause):
+    os.symlink(target, "lab/gone.fa.gz")
+    assert f"lab/gone.fa.gz: {cause}" in run("gdcfs-build", "-o", "a.gdc", "lab").stderr.decode()
     build_here("-o", "a.gdc", "--exclude", "gone.fa", "lab")
     assert contents("a.gdc") == {"s1/contigs.fasta": ONE, "s2/contigs.fasta": TWO}
 
