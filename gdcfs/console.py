@@ -27,11 +27,12 @@ class CommandParser(argparse.ArgumentParser):
     """Reports a usage error in one line, and ends its help with examples."""
 
     def __init__(self, *, examples: Sequence[str] = (), **settings: Any) -> None:
+        self._help_formatter = settings.pop("formatter_class", argparse.HelpFormatter)
         super().__init__(formatter_class=_FIXED_WIDTH, **settings)
         self._examples = examples
 
     def format_help(self) -> str:
-        self.formatter_class = argparse.HelpFormatter
+        self.formatter_class = self._help_formatter
         lines = "".join(f"  {example}\n" for example in self._examples)
         return super().format_help() + f"\nexamples:\n{lines}" * bool(lines)
 
