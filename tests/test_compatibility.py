@@ -3,7 +3,7 @@
 import json
 import pickle
 
-from support import DATA
+from support import DATA, run
 from support.mounting import output
 
 import gdcfs
@@ -33,3 +33,9 @@ def test_no_new_flag_makes_an_abbreviation_ambiguous(tmp_path):
     script = "touch {}/made; cat {}/.gdcfs/stats.json"
     stats = json.loads(output("gdcfs", "run", ARCHIVE, *flags, "--", "sh", "-ec", script))
     assert stats["bytes_limit"] == 3 << 20 and (tmp_path / "scratch/made").exists()
+
+
+def test_new_flags_must_be_written_in_full():
+    assert output("gdcfs", "ls", "--he") == output("gdcfs", "ls", "--help")
+    refused = run("gdcfs", "ls", ARCHIVE, "--rec")
+    assert refused.returncode == 2 and b"--rec" in refused.stderr

@@ -14,6 +14,11 @@ if TYPE_CHECKING:
 
 Arguments = argparse.Namespace
 
+# An abbreviation that is accepted once must be for good, and so stands in the way of later flags.
+# Only those that gdcfs 1.0 took are: any in these commands, and those of --help in all.
+_ABBREVIATED = "mount", "run", "info"
+_SHORT_HELP = "--h", "--he", "--hel"
+
 
 class Commands:
     """A parser's subcommands. The `action` of the chosen one is found among the arguments."""
@@ -38,7 +43,9 @@ class Commands:
             help=what,
             description=f"{what[0].upper()}{what[1:]}.",
             examples=examples,
+            allow_abbrev=name in _ABBREVIATED,
         )
+        command.add_argument(*_SHORT_HELP, action="help", help=argparse.SUPPRESS)
         command.set_defaults(action=action)
         if takes_archive:
             command.add_argument(
