@@ -52,7 +52,7 @@ def test_every_help_ends_with_examples_that_parse(capsys):
     [
         "extract A D m n --fai --cache 1K",
         "extract --fai A --cache 1K D m n",
-        "extract A D --fai m --ca=1K n",
+        "extract A D --fai m --cache=1K n",
         "extract --cache 1K --fai -- A D m n",
         "extract A D m --fai --cache 1K -- n",
     ],
