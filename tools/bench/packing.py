@@ -44,7 +44,7 @@ def build(arena: Arena) -> Iterator[Entry]:
     times: TableRow = {"`md5sum`": md5sum, "`--no-verify`": ours.seconds}
     times |= {"gdcfs by default": default.seconds, "its CPU": default.cpu}
     peaks: TableRow = {"gdcfs": default.memory}
-    finished = []
+    finished, absent = [], []
     for peer in arena.peers.values():
         cost = arena.attempt(peer.label, _cost, arena, peer)
         if isinstance(cost, Cost):
@@ -52,10 +52,12 @@ def build(arena: Arena) -> Iterator[Entry]:
             sizes[peer.label], times[peer.label], peaks[peer.label] = cost
         else:
             sizes[peer.label] = times[peer.label] = peaks[peer.label] = cost
+            absent.append(peer.label)
     if finished:
         best: TableRow = {"FASTA": arena.corpus.size, "gdcfs": ours.size}
         best |= {"Smallest peer": min(cost.size for cost in finished), "Build": ours.seconds}
-        yield BEST, best | {"Fastest peer": min(cost.seconds for cost in finished)}
+        best["Fastest peer"] = min(cost.seconds for cost in finished)
+        yield BEST, best | {"Failed or stopped, so not counted": ", ".join(absent)}
     yield from [(SIZE, sizes), (BUILDING, times), (MEMORY, peaks)]
     yield from targets.SIZE.judge(name, ours.size)
     yield from targets.BUILD.judge(name, Ratio(ours.seconds / md5sum))

@@ -57,6 +57,7 @@ def test_a_race_reports_every_tool_as_it_fared(tmp_path):
     assert sizes["gdcfs"] == (work / "a.gdc").stat().st_size
     copies = [*work.glob("*.gz"), *work.glob("*.gzi")]
     assert best["Smallest peer"] == sizes["bgzip"] == sum(path.stat().st_size for path in copies)
+    assert best["Failed or stopped, so not counted"] == "GDC 2, AGC"
     assert sizes["GDC 2"] == sizes["AGC"] == tables["Unpacking"][0]["AGC"] == "failed"
     assert {row["Tool"]: row["Remark"] for row in tables["Remarks"]} == {
         "GDC 2": "gdc2 ended with status 1: record counts differ",
