@@ -125,7 +125,9 @@ class Cache:
             return
         key, entry = derived.popitem()
         if entry.is_used and (half := entry.value.halved()):
-            derived[key] = _Entry(half, is_used=False)
+            kept = _Entry(half, is_used=False)
+            if kept.weight < entry.weight:  # another thread may have grown it since it was weighed
+                derived[key] = kept
 
     def clear(self) -> None:
         with self._lock:

@@ -91,6 +91,14 @@ def test_a_derived_value_is_halved_for_as_long_as_it_is_asked_for(is_asked_for):
         assert cache.get("a", pytest.fail) is quarter
 
 
+def test_a_derived_value_may_have_outgrown_the_cache_in_another_thread():
+    cache, growing = Cache(9 * MB), Derived(2 * MB, Derived(10 * MB))
+    cache.put("a", growing)
+    growing.nbytes = 20 * MB  # it is put again only when it has stopped
+    cache.put("b", Derived(8 * MB))
+    assert [key for key in "ab" if holds(cache, key)] == ["b"]
+
+
 def test_putting_a_value_again_takes_note_of_its_new_size():
     cache = Cache(10 * MB)
     for key in "ab":
