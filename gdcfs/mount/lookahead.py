@@ -10,13 +10,10 @@ from gdcfs.cache import this_thread
 from gdcfs.codec.arrays import Bytes
 from gdcfs.store import Store
 
-# A step decodes as many bytes as the reader's largest request, within these bounds. It calls a
-# kernel for each group that it meets, so the least costs a third more for each byte than the most.
-# But a reader with small requests has few under way, and would sit idle through a large step.
-_LEAST_STEP, _MOST_STEP = 128 << 10, 1 << 20
+_STEP = 128 << 10  # bytes decoded at a time; a request that comes meanwhile waits for them
 _LEAD = 4 << 20  # how far to get ahead
 _BUFFER = 16 << 20
-_STREAMING = 1 << 20  # a reader of more in order, which takes several requests, is followed
+_STREAMING = 1 << 20  # bytes read in order, after which more are expected
 
 
 class Lookahead:
@@ -28,8 +25,7 @@ class Lookahead:
         self._origin = self._filled = 0  # what the buffer holds
         self._next = 0  # where the last read ended
         self._in_order = 0  # bytes that were read in order up to there
-        self._step = _LEAST_STEP
-        self._stalled = False  # a step has failed, and the reader has yet to come that far
+        self._stalled = True
 
     def read(self, member: int, offset: int, size: int) -> Bytes:
         """As `Store.read`. On the trio thread, use the result before the next `step`."""
@@ -38,14 +34,8 @@ class Lookahead:
             return store.read(member, offset, size)
         start = store.member_starts[member] + offset
         stop = max(min(start + size, store.member_starts[member + 1]), start)
-        if start != self._next:
-            self._in_order, self._step = 0, _LEAST_STEP
-        self._in_order += stop - start
-        if stop - start > self._step:
-            self._step = min(stop - start, _MOST_STEP)
-        self._next = stop
-        if start < self._origin or stop > self._filled:
-            self._stalled = False
+        self._in_order = self._in_order * (start == self._next) + stop - start
+        self._next, self._stalled = stop, False
         if not (self._origin <= start < self._filled and stop - self._origin <= self._buffer.size):
             return store.read(member, offset, size)
         self._fill_to(stop)
@@ -53,16 +43,15 @@ class Lookahead:
 
     def step(self) -> bool:
         """Decode a little more, on the trio thread. Returns False if there was nothing to do."""
-        if self._stalled or self._in_order <= _STREAMING:
+        if self._stalled or self._in_order < _STREAMING:
             return False
-        limit = self._next + _LEAD
-        if not self._origin <= self._next < self._filled or limit - self._origin > _BUFFER:
+        wanted = min(self._next + _LEAD, self._store.member_starts[-1])
+        if not self._origin <= self._next < self._filled or wanted - self._origin > _BUFFER:
             self._restart()
-        stop = min(self._filled + self._step, self._store.member_starts[-1])
-        if not self._filled < stop <= limit:
+        if self._filled >= wanted:
             return False
         try:
-            self._fill_to(stop)
+            self._fill_to(min(self._filled + _STEP, wanted))
         except Exception:  # mostly `Cold`; the request for these bytes will meet it again
             self._stalled = True
         return True

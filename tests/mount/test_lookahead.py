@@ -22,9 +22,8 @@ def archive(tmp_path_factory):
 
 @pytest.fixture(autouse=True)
 def _small_and_on_the_trio_thread(monkeypatch):
-    sizes = {"LEAST_STEP": 200, "MOST_STEP": 700, "LEAD": 5000, "BUFFER": 12_000, "STREAMING": 2000}
-    for name, size in sizes.items():
-        monkeypatch.setattr(lookahead, f"_{name}", size)
+    for name, size in ("_STEP", 700), ("_LEAD", 5000), ("_BUFFER", 12_000), ("_STREAMING", 2000):
+        monkeypatch.setattr(lookahead, name, size)
     monkeypatch.setattr(this_thread, "may_wait", False)
 
 
@@ -59,33 +58,10 @@ def test_any_mix_of_reads_and_idle_time_gives_the_members_bytes(archive, cache):
 def test_it_goes_on_into_the_next_member_and_then_rests(archive):
     with open_store(archive) as store:
         ahead = Lookahead(store)
-        read(ahead, 1, 0, 2000)
-        assert not ahead.step()  # one request is no stream
+        read(ahead, 1, 0, 100)
+        assert not ahead.step()  # one small read is no stream
         read(ahead, 0, 0, len(CONTENTS[0]))
-        assert [ahead.step() for _ in range(10)] == [True] * 7 + [False] * 3  # whole steps
+        assert [ahead.step() for _ in range(10)] == [True] * 8 + [False] * 2
         hits = store.cache.stats()["hits"]
-        assert read(ahead, 1, 0, 4900) == CONTENTS[1][:4900]
+        assert read(ahead, 1, 0, 5000) == CONTENTS[1][:5000]
         assert store.cache.stats()["hits"] == hits
-
-
-@pytest.mark.parametrize(("size", "steps"), [(100, 25), (500, 10), (1000, 7)])
-def test_steps_are_as_large_as_the_requests(archive, size, steps):
-    with open_store(archive) as store:
-        ahead = Lookahead(store)
-        read(ahead, 0, 0, 10_000)  # an earlier reader, which leaves nothing cold
-        for offset in range(0, 3000, size):
-            read(ahead, 0, offset, size)
-        assert sum(ahead.step() for _ in range(30)) == steps
-
-
-def test_step_that_fails_is_not_tried_again_until_the_reader_is_there(archive):
-    with open_store(archive) as store:
-        ahead = Lookahead(store)
-        read(ahead, 0, 0, 3000)
-        assert ahead.step() and ahead.step()
-        store.cache.clear()
-        assert [ahead.step(), ahead.step()] == [True, False]
-        read(ahead, 0, 3000, 1400)
-        assert not ahead.step()
-        assert read(ahead, 0, 4400, 100) == CONTENTS[0][4400:4500]
-        assert ahead.step()
