@@ -88,7 +88,7 @@ class Groups:
         block_of, count = self._block_finder(number, places), len(held)
         if not self._extend(number, held, places, block_of, must=not held):
             before_slow_work()  # a thread that may wait was stopped only by the room
-            held = held.halved() or self._unresolved(number)
+            held = (held.halved() if _has_sources(held) else None) or self._unresolved(number)
             self._extend(number, held, places, block_of, must=True)
             self._cache.put((self._token, number), held)
         elif len(held) > count:
@@ -170,3 +170,8 @@ class Groups:
 
 def _title(group: int, block: int) -> str:
     return f"block {block} of group {group}"
+
+
+def _has_sources(held: Resolved) -> bool:
+    """Whether most of its edits are copies. If not, its first pieces are of no use to the rest."""
+    return held.sequences.order.size > 2 * held.sequences.edits.size
